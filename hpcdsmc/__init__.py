@@ -1,0 +1,38 @@
+"""Parallel DSMC of trapped dipolar gases, and weak-form learning of equations for their widths.
+
+The names in `__all__` are the public API. Each is imported on first use, so that `import hpcdsmc` is
+quick, and only simulating starts MPI.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Case": "case",
+    "HpcdsmcError": "errors",
+    "HpcdsmcWarning": "errors",
+    "InputError": "errors",
+    "Trace": "trace",
+    "load_trace": "io.traces",
+}
+__all__ = sorted(_HOMES)
+
+if TYPE_CHECKING:
+    from hpcdsmc.case import Case as Case
+    from hpcdsmc.errors import HpcdsmcError as HpcdsmcError
+    from hpcdsmc.errors import HpcdsmcWarning as HpcdsmcWarning
+    from hpcdsmc.errors import InputError as InputError
+    from hpcdsmc.io.traces import load_trace as load_trace
+    from hpcdsmc.trace import Trace as Trace
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hpcdsmc' has no attribute {name!r}")
+    return getattr(import_module(f"hpcdsmc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

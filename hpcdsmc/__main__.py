@@ -1,0 +1,3 @@
+from hpcdsmc.cli import main
+
+main()

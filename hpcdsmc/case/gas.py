@@ -1,0 +1,104 @@
+"""The [gas] section."""
+
+import math
+from typing import Any, cast
+
+from hpcdsmc import units
+from hpcdsmc.case.section import Section, within
+from hpcdsmc.errors import InputError
+from hpcdsmc.physics.gas import Gas
+from hpcdsmc.physics.species import DEBYE, SPECIES, Species, Statistics
+
+KEYS = ("species", "mass", "statistics", "number", "temperature", "dipole", "tilt", "scattering_length")
+
+_DIPOLE_LIMITS = {
+    units.ELECTRIC_DIPOLE: ("0 D", "100 D"),
+    units.MAGNETIC_DIPOLE: ("0 bohr_magneton", "1000 bohr_magneton"),
+}
+
+
+def read(section: Section) -> Gas:
+    name = section.choice("species", SPECIES) if "species" in section else None
+    species = _species(section, name)
+    electric, magnetic = _dipoles(section, species)
+    return Gas(
+        mass=species.mass,
+        statistics=species.statistics,
+        number=section.number("number", 2, 1e15, "5e5"),
+        temperature=section.quantity("temperature", units.TEMPERATURE, ("1 pK", "1000 K")),
+        electric_dipole=electric,
+        magnetic_dipole=magnetic,
+        tilt=section.quantity("tilt", units.ANGLE, ("-360 deg", "360 deg")) if "tilt" in section else 0.0,
+        scattering_length=_scattering_length(section, species),
+        species=name,
+    )
+
+
+def write(gas: Gas) -> dict[str, Any]:
+    table: dict[str, Any] = {"species": gas.species} if gas.species else {}
+    table |= {
+        "mass": units.exact(gas.mass, units.MASS),
+        "statistics": gas.statistics,
+        "number": gas.number,
+        "temperature": units.exact(gas.temperature, units.TEMPERATURE),
+        "dipole": units.exact(gas.magnetic_dipole, units.MAGNETIC_DIPOLE)
+        if gas.magnetic_dipole
+        else units.exact(gas.electric_dipole, units.ELECTRIC_DIPOLE),
+        "tilt": units.exact(gas.tilt, units.ANGLE),
+    }
+    if gas.statistics == "boson":
+        table["scattering_length"] = units.exact(gas.scattering_length, units.LENGTH)
+    return table
+
+
+def _species(section: Section, name: str | None) -> Species:
+    """The named species, or the one that `mass` and `statistics` describe. Given both, they must agree."""
+    if name is None and "mass" not in section:
+        raise section.error("species", 'is missing. Add species = "NaK-40", or give mass and statistics.')
+    known = SPECIES[name] if name else None
+    if known and "mass" not in section:
+        mass = known.mass
+    else:
+        mass = section.quantity("mass", units.MASS, ("0.1 u", "1e6 u"))
+    if known and "statistics" not in section:
+        statistics = known.statistics
+    else:
+        statistics = cast(Statistics, section.choice("statistics", ("fermion", "boson")))
+    if known is None:
+        return Species(mass, statistics)
+    if not math.isclose(mass, known.mass, rel_tol=1e-3):
+        raise section.error("mass", f"is not the mass of {name}. Remove either mass or species.")
+    if statistics != known.statistics:
+        raise section.error("statistics", f"{name} is a {known.statistics}. Remove statistics or species.")
+    return Species(mass, statistics, known.magnetic_dipole, known.permanent_dipole)
+
+
+def _dipoles(section: Section, species: Species) -> tuple[float, float]:
+    """The electric and the magnetic dipole, of which one is zero."""
+    if "dipole" not in section:
+        if species.permanent_dipole:
+            raise section.error(
+                "dipole",
+                'is missing. A molecule\'s depends on the field: give the induced one, like "0.75 D".',
+            )
+        return 0.0, species.magnetic_dipole
+    with section.field("dipole", '"0.75 D"') as text:
+        _, dimension = units.parse_either(text, *_DIPOLE_LIMITS)
+        dipole = within(text, dimension, _DIPOLE_LIMITS[dimension])
+        if dimension is units.MAGNETIC_DIPOLE:
+            return 0.0, dipole
+        if 0 < species.permanent_dipole * 1.001 < dipole:
+            raise InputError(
+                f"{text!r} is more than this molecule's permanent dipole, "
+                f"{species.permanent_dipole / DEBYE:.3g} D. Give the induced dipole."
+            )
+        return dipole, 0.0
+
+
+def _scattering_length(section: Section, species: Species) -> float:
+    if species.statistics == "fermion" and "scattering_length" not in section:
+        return 0.0
+    length = section.quantity("scattering_length", units.LENGTH, ("-100 um", "100 um"))
+    if species.statistics == "fermion" and length:
+        raise section.error("scattering_length", "identical fermions have no s-wave scattering. Remove it.")
+    return length

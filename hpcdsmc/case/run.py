@@ -1,0 +1,137 @@
+"""The [run] section, and the defaults that follow from the gas and the trap."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdsmc import units
+from hpcdsmc.case.section import Section
+from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.physics.gas import Gas
+from hpcdsmc.physics.trap import Trap
+
+KEYS = ("duration", "sample_every", "seed", "time_step", "particles", "cell_particles")
+
+MOST_SAMPLES = 1_000_000
+MOST_STEPS = 10**10
+_TIMES = ("1 ps", "1e6 s")
+
+# Störmer-Verlet runs fast by (ω Δt)²/24, which at this phase per step is 4e-5.
+_PHASE_PER_STEP = 0.03
+_COLLISIONS_PER_STEP = 0.5  # per molecule, averaged over the cloud
+_SAMPLES_PER_PERIOD = 40
+
+
+@dataclass(frozen=True)
+class Run:
+    duration: float  # s
+    sample_every: float  # s
+    time_step: float  # s
+    seed: int
+    particles: int  # simulated; each stands for gas.number / particles molecules
+    cell_particles: int  # the most that share a collision cell
+
+    @property
+    def steps_per_sample(self) -> int:
+        return round(self.sample_every / self.time_step)
+
+    @property
+    def steps(self) -> int:
+        return round(self.duration / self.sample_every) * self.steps_per_sample
+
+    @property
+    def sample_times(self) -> NDArray[np.float64]:
+        return np.arange(round(self.duration / self.sample_every) + 1) * self.sample_every
+
+
+def read(section: Section, gas: Gas, trap: Trap) -> Run:
+    duration = section.quantity("duration", units.TIME, _TIMES)
+    sample_every, time_step = _intervals(section, gas, trap)
+    if duration / sample_every > MOST_SAMPLES:
+        raise section.error(
+            "duration", f"takes over {MOST_SAMPLES:,} samples. Shorten it, or raise run.sample_every."
+        )
+    if duration / time_step > MOST_STEPS:
+        raise section.error(
+            "duration",
+            f"takes {duration / time_step:.1e} steps of {units.readable(time_step, 's')}, and the limit is "
+            f"{MOST_STEPS:.0e}. Shorten it, and check the gas's number, temperature and dipole.",
+        )
+    if not _divides(sample_every, duration):
+        nearest = max(1, round(duration / sample_every)) * sample_every
+        raise section.error(
+            "duration",
+            f"is not a whole number of samples of {_text(sample_every)}. "
+            f'Use "{_text(nearest)}", or set run.sample_every to a time that divides it.',
+        )
+    return Run(
+        duration=duration,
+        sample_every=sample_every,
+        time_step=time_step,
+        seed=section.integer("seed", 0, 2**63 - 1, "1") if "seed" in section else 1,
+        particles=section.integer("particles", 16, 10**12, "2e6")
+        if "particles" in section
+        else default_particles(gas),
+        cell_particles=section.integer("cell_particles", 2, 1000, "8") if "cell_particles" in section else 8,
+    )
+
+
+def write(run: Run) -> dict[str, Any]:
+    times = {
+        key: units.exact(getattr(run, key), units.TIME) for key in ("duration", "sample_every", "time_step")
+    }
+    return times | {"seed": run.seed, "particles": run.particles, "cell_particles": run.cell_particles}
+
+
+def default_particles(gas: Gas) -> int:
+    """One per molecule, but enough to quieten a small cloud and few enough for a laptop."""
+    return round(min(max(gas.number, 1e5), 5e6))
+
+
+def collision_rate(gas: Gas, trap: Trap) -> float:
+    """Collisions per molecule and second, before or long after the quench, whichever is more."""
+    return max(Equilibrium.initial(gas, trap).collision_rate, Equilibrium.final(gas, trap).collision_rate)
+
+
+def longest_step(gas: Gas, trap: Trap) -> float:
+    """The longest time step that resolves both the trap and the collisions."""
+    return 1 / max(max(trap.omega) / _PHASE_PER_STEP, collision_rate(gas, trap) / _COLLISIONS_PER_STEP)
+
+
+def _intervals(section: Section, gas: Gas, trap: Trap) -> tuple[float, float]:
+    """The time between samples and the time step. Neither depends on the duration, so a run can grow."""
+    step = section.quantity("time_step", units.TIME, _TIMES) if "time_step" in section else None
+    if "sample_every" in section:
+        sample_every = section.quantity("sample_every", units.TIME, _TIMES)
+    else:
+        sample_every = _round_down(math.tau / max(trap.omega) / _SAMPLES_PER_PERIOD)
+        sample_every = step * max(1, round(sample_every / step)) if step else sample_every
+    if step is None:
+        step = sample_every / math.ceil(sample_every / longest_step(gas, trap))
+        if step < 1e-12:
+            raise section.error(
+                "time_step", "would be under 1 ps. Check the gas's number, temperature and dipole."
+            )
+    elif not _divides(step, sample_every):
+        nearest = sample_every / math.ceil(sample_every / step)
+        raise section.error(
+            "time_step", f'does not divide run.sample_every, {_text(sample_every)}. Use "{_text(nearest)}".'
+        )
+    return sample_every, step
+
+
+def _round_down(time: float) -> float:
+    """The next lower 1, 2 or 5 times a power of ten."""
+    power = math.floor(math.log10(time))
+    return float(f"{max(digit for digit in (1, 2, 5) if digit == 1 or digit * 10.0**power <= time)}e{power}")
+
+
+def _divides(part: float, whole: float) -> bool:
+    return math.isclose(whole / part, round(whole / part), rel_tol=1e-9)
+
+
+def _text(time: float) -> str:
+    return units.readable(time, "s", digits=12)

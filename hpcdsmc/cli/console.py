@@ -1,0 +1,47 @@
+"""What every command uses to speak."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON, in SI.")
+
+
+def error(message: str) -> None:
+    click.echo(f"{click.style('error:', fg='red', bold=True)} {message}", err=True)
+
+
+def warning(message: str) -> None:
+    click.echo(f"{click.style('warning:', fg='yellow', bold=True)} {message}", err=True)
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """For `warnings.showwarning`: the words, without the line of code that raised them."""
+    warning(str(message))
+
+
+def print_json(figures: Any) -> None:
+    """Strict JSON: a figure that is not finite becomes null."""
+    click.echo(json.dumps(_finite(figures), indent=2, allow_nan=False))
+
+
+def print_rows(rows: Iterable[Sequence[str]], title: str | None = None) -> None:
+    """Text in aligned columns, indented under `title` if there is one."""
+    table = list(rows)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    if title:
+        click.secho(title, bold=True)
+    for row in table:
+        line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        click.echo(("  " if title else "") + line.rstrip())
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

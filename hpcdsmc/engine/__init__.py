@@ -1,0 +1,1 @@
+"""The simulation: its state, its time step, and the loop that runs it."""

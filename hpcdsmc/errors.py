@@ -1,0 +1,28 @@
+"""The errors and warnings that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class HpcdsmcError(Exception):
+    """A failure with a message that is complete without a traceback."""
+
+    exit_status = 1
+
+
+class InputError(HpcdsmcError, ValueError):
+    """Bad input. The message names the file, the field and the fix."""
+
+    exit_status = 2
+
+
+class HpcdsmcWarning(UserWarning):
+    """The work goes on, but its result needs care."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The fix for a name that is not among `choices`: the closest of them, or else all."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    if close := get_close_matches(word.lower(), by_lower, n=1):
+        return f"Did you mean {by_lower[close[0]]!r}?"
+    return f"Choose from: {', '.join(by_lower.values())}."

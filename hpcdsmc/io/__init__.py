@@ -1,0 +1,1 @@
+"""Files that hpcdsmc reads and writes."""

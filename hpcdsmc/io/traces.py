@@ -1,0 +1,63 @@
+"""trace.h5, and the one entry point that opens a trace of any kind."""
+
+import io
+import json
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import h5py
+
+from hpcdsmc.case import Case
+from hpcdsmc.errors import InputError
+from hpcdsmc.io.atomic import replacing
+from hpcdsmc.io.tables import read_table
+from hpcdsmc.trace import Trace
+
+FORMAT = "hpcdsmc-trace"
+FORMAT_VERSION = 1
+
+
+def load_trace(path: str | PathLike[str], case: Case | str | PathLike[str] | None = None) -> Trace:
+    """Open a run directory, a `trace.h5` or a table. `case` says which experiment the trace records."""
+    file = Path(path)
+    if file.is_dir():
+        file /= "trace.h5"
+        if not file.exists():
+            raise InputError(f"{path} holds no trace.h5. Give a directory that `hpcdsmc run` wrote.")
+    if not file.exists():
+        raise InputError(f"{path} does not exist. Give a run directory, a trace.h5 or a CSV file.")
+    trace = read_hdf5(file) if file.suffix in (".h5", ".hdf5") or h5py.is_hdf5(file) else read_table(file)
+    if case is None:
+        return trace
+    return replace(trace, case=case if isinstance(case, Case) else Case.from_toml(case))
+
+
+def write_hdf5(trace: Trace, path: Path) -> None:
+    # Built in memory, because the HDF5 library does not recover from a write that fails.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        file.attrs.update(format=FORMAT, version=FORMAT_VERSION, info=json.dumps(dict(trace.info)))
+        if trace.case:
+            file.attrs["case"] = json.dumps(trace.case.to_dict())
+        columns = file.create_group("columns", track_order=True)
+        for name, values in trace.columns.items():
+            columns[name] = values
+    with replacing(path) as temporary:
+        temporary.write_bytes(image.getbuffer())
+
+
+def read_hdf5(path: Path) -> Trace:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if file.attrs.get("format") != FORMAT:
+                raise InputError(f"{path} is not an hpcdsmc trace. Give the trace.h5 of a run.")
+            if (version := file.attrs["version"]) > FORMAT_VERSION:
+                raise InputError(f"{path} is a version {version} trace. Upgrade hpcdsmc to read it.")
+            columns = {name: values[()] for name, values in file["columns"].items()}
+            info, case = json.loads(file.attrs["info"]), json.loads(file.attrs.get("case", "null"))
+    except (OSError, KeyError, RuntimeError, json.JSONDecodeError) as error:
+        raise InputError(
+            f"{path} cannot be read ({error}). The run's trace.csv has the same columns."
+        ) from None
+    return Trace(columns, Case.from_dict(case, source=str(path)) if case else None, info, str(path))

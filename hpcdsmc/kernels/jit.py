@@ -1,0 +1,68 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: a vector loop and its scalar remainder must round alike, or results would depend on where
+# a particle sits in a rank's arrays. NumPy's error model leaves out the zero checks that stop vectorising.
+_OPTIONS = {"error_model": "numpy", "nogil": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    directory = cache_directory()
+    if directory is None:
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    # numba reads this setting as it decorates, so the user's own functions are not affected.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into the kernels that call it."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@cache
+def cache_directory() -> Path | None:
+    """Where compiled kernels are kept, or None if that place cannot be written.
+
+    It is named after the source of all kernels, since numba misses a change to a callee in another file.
+    """
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    try:
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        directory = Path(root, "hpcdsmc", digest.hexdigest()[:16])
+        directory.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=directory).close()
+    except (OSError, RuntimeError):
+        return None
+    return directory
+
+
+def describe() -> dict[str, Any]:
+    """The state of the compiler, for `hpcdsmc doctor`."""
+    from llvmlite import binding
+
+    features = binding.get_host_cpu_features()
+    return {
+        "version": numba.__version__,
+        "enabled": not numba.config.DISABLE_JIT,
+        "cpu": binding.get_host_cpu_name(),
+        "vectors": [name for name in ("avx2", "avx512f", "neon", "sve") if features.get(name)],
+        "cache": str(cache_directory() or "") or None,
+    }

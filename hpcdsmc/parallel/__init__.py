@@ -1,0 +1,1 @@
+"""The domain decomposition: the only code that imports mpi4py."""

@@ -1,0 +1,1 @@
+"""Formulas in plain NumPy, in SI units."""

@@ -1,0 +1,71 @@
+"""A classical gas at rest in a harmonic trap, and its scales."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import Boltzmann, hbar, pi
+from scipy.special import zeta
+
+from hpcdsmc.physics.gas import Gas
+from hpcdsmc.physics.trap import Trap, Triple
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    gas: Gas
+    omega: Triple  # rad/s
+    temperature: float  # K
+
+    @classmethod
+    def initial(cls, gas: Gas, trap: Trap) -> "Equilibrium":
+        """The gas before the quench."""
+        return cls(gas, trap.initial_omega, gas.temperature)
+
+    @classmethod
+    def final(cls, gas: Gas, trap: Trap) -> "Equilibrium":
+        """The gas long after the quench, at the T0 that conserves energy."""
+        stiffening = sum((new / old) ** 2 for new, old in zip(trap.omega, trap.initial_omega, strict=True))
+        return cls(gas, trap.omega, gas.temperature * (3 + stiffening) / 6)
+
+    @property
+    def thermal_speed(self) -> float:
+        """√(k_B T / m), the rms velocity along one axis."""
+        return math.sqrt(Boltzmann * self.temperature / self.gas.mass)
+
+    @property
+    def widths(self) -> NDArray[np.float64]:
+        return self.thermal_speed / np.array(self.omega)
+
+    @property
+    def peak_density(self) -> float:
+        return float(self.gas.number / ((2 * pi) ** 1.5 * self.widths.prod()))
+
+    @property
+    def peak_collision_rate(self) -> float:
+        """Collisions per molecule and second at the centre."""
+        return self.peak_density * self.gas.scattering.mean * 4 * self.thermal_speed / math.sqrt(pi)
+
+    @property
+    def collision_rate(self) -> float:
+        """Collisions per molecule and second, over the whole cloud. Pair events are half of these."""
+        return self.peak_collision_rate / 2**1.5
+
+    @property
+    def mean_free_path(self) -> float:
+        """At the centre."""
+        opacity = math.sqrt(2) * self.peak_density * self.gas.scattering.mean
+        return 1 / opacity if opacity else math.inf
+
+    @property
+    def degeneracy_temperature(self) -> float:
+        """The Fermi temperature, or the condensation temperature of bosons."""
+        states = 6 * self.gas.number if self.gas.statistics == "fermion" else self.gas.number / zeta(3)
+        return float(hbar * math.cbrt(math.prod(self.omega) * states) / Boltzmann)
+
+    @property
+    def threshold_temperature(self) -> float:
+        """ħ²/(μ ℓ² k_B), with ℓ the larger of a_d and |a|: threshold cross sections hold below it."""
+        length = max(self.gas.dipole_length, abs(self.gas.scattering_length))
+        return float(hbar**2 / (self.gas.mass / 2 * length**2 * Boltzmann)) if length else math.inf

@@ -1,0 +1,31 @@
+"""A gas of identical atoms or molecules."""
+
+from dataclasses import dataclass
+
+from scipy.constants import epsilon_0, hbar, mu_0, pi
+
+from hpcdsmc.physics.scattering import Scattering
+from hpcdsmc.physics.species import Statistics
+
+
+@dataclass(frozen=True)
+class Gas:
+    mass: float  # kg
+    statistics: Statistics
+    number: float
+    temperature: float  # K, before t = 0
+    electric_dipole: float = 0.0  # C m, induced
+    magnetic_dipole: float = 0.0  # J/T
+    tilt: float = 0.0  # rad, of the dipoles from z towards x
+    scattering_length: float = 0.0  # m
+    species: str | None = None
+
+    @property
+    def dipole_length(self) -> float:
+        """a_d in m, as Bohn and Jin define it: 1.5 times the a_dd of the condensate literature."""
+        coupling = self.electric_dipole**2 / epsilon_0 + mu_0 * self.magnetic_dipole**2
+        return float(self.mass * coupling / (8 * pi * hbar**2))
+
+    @property
+    def scattering(self) -> Scattering:
+        return Scattering(self.statistics, self.dipole_length, self.scattering_length)

@@ -1,0 +1,144 @@
+"""Text such as "700 nK" to SI, and SI back to text. Pint knows the units; nothing is evaluated."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from hpcdsmc.errors import InputError
+
+
+@dataclass(frozen=True)
+class Dimension:
+    name: str
+    si: str
+    example: str
+
+
+TIME = Dimension("time", "s", "100 ms")
+LENGTH = Dimension("length", "m", "100 bohr")
+MASS = Dimension("mass", "kg", "62.954 u")
+TEMPERATURE = Dimension("temperature", "K", "700 nK")
+ANGLE = Dimension("angle", "rad", "45 deg")
+FREQUENCY = Dimension("frequency", "rad/s", "100 Hz")
+ELECTRIC_DIPOLE = Dimension("electric dipole", "C*m", "0.75 D")
+MAGNETIC_DIPOLE = Dimension("magnetic dipole", "J/T", "6.98 bohr_magneton")
+
+_LONGEST_TEXT = 100
+_QUANTITY = re.compile(
+    r"""(?P<two_pi> 2 \s* [*×·]? \s* (?:pi|π) \s* [*×·x]? \s* )?
+        (?P<number> [-+]? (?: (?:\d+\.?\d*|\.\d+) (?:e[-+]?\d+)? | nan\b | inf(?:inity)?\b ) )
+        \s* (?P<unit>.*)""",
+    re.VERBOSE | re.IGNORECASE,
+)
+# Names joined by * or /, each with at most a one-digit power: pint would compute any 9**9**9.
+_FACTOR = r"(?:[^\W\d]\w*|°)(?:\s*(?:\^|\*\*)\s*-?\d)?"
+_UNIT = re.compile(rf"(?:1?\s*/\s*)?{_FACTOR}(?:\s*[*/· ]\s*{_FACTOR})*")
+_ALIASES = {
+    "°": "deg",
+    "Debye": "debye",
+    "Bohr": "bohr",
+    "hz": "Hz",
+    "μB": "mu_B",
+    "μ_B": "mu_B",
+    "muB": "mu_B",
+}
+
+
+def parse(text: object, dimension: Dimension) -> float:
+    """The SI value of `text`. Frequencies come out angular, in rad/s."""
+    return parse_either(text, dimension)[0]
+
+
+def parse_either(text: object, *dimensions: Dimension) -> tuple[float, Dimension]:
+    """The SI value of `text`, and which of `dimensions` it has."""
+    fix = "Write it like " + " or ".join(f'"{dimension.example}"' for dimension in dimensions) + "."
+    try:
+        number, unit, two_pi = _split(text)
+        for dimension in dimensions:
+            if (factor := _factor(unit, dimension)) is not None:
+                # "2*pi*100 Hz" is how physicists write 100 Hz: the 2π is the conversion, not a factor.
+                if two_pi and not (dimension is FREQUENCY and _is_hertz(unit)):
+                    factor *= math.tau
+                if not math.isfinite(number * factor):
+                    raise InputError("is not a finite number")
+                return number * factor, dimension
+        raise InputError(f"is not in a unit of {' or '.join(dimension.name for dimension in dimensions)}")
+    except InputError as error:
+        raise InputError(f"{text!r:.{_LONGEST_TEXT}} {error}. {fix}") from None
+
+
+def exact(value: float, dimension: Dimension) -> str:
+    """Text that `parse` reads back as the very same number."""
+    return f"{float(value)!r} {dimension.si}"
+
+
+def readable(value: float, unit: str, digits: int = 4) -> str:
+    """An SI value with the prefix that suits it: readable(7e-7, "K") is "700 nK"."""
+    prefixes = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: ""} | (
+        {} if unit == "s" else {3: "k", 6: "M", 9: "G"}
+    )
+    rounded = float(f"{value:.{digits}g}")
+    power = 3 * math.floor(math.log10(abs(rounded)) / 3) if rounded and math.isfinite(rounded) else 0
+    power = power if power in prefixes else 0
+    return f"{value / 10**power:.{digits}g} {prefixes[power]}{unit}"
+
+
+def _split(text: object) -> tuple[float, str, bool]:
+    if isinstance(text, bool) or not isinstance(text, str | int | float):
+        raise InputError("is not a number with a unit")
+    if len(str(text)) > _LONGEST_TEXT:
+        raise InputError(f"is longer than {_LONGEST_TEXT} characters")
+    # NFKC would read 10³ as 103.
+    clean = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", str(text))
+    clean = unicodedata.normalize("NFKC", clean).replace("−", "-").strip()
+    if re.search(r"\d,\d", clean):
+        raise InputError("has a comma in its number: use a decimal point, and no thousands separator")
+    if not (match := _QUANTITY.fullmatch(clean)):
+        raise InputError("is not a number with a unit")
+    if not math.isfinite(number := float(match["number"])):
+        raise InputError("is not a finite number")
+    if not (unit := match["unit"]):
+        raise InputError("has no unit")
+    if not _UNIT.fullmatch(unit):
+        raise InputError("is not one number followed by a unit")
+    return number, _ALIASES.get(unit, unit), bool(match["two_pi"])
+
+
+def _factor(unit: str, dimension: Dimension) -> float | None:
+    """SI per `unit`, or None if it measures something else."""
+    if unit == dimension.si:
+        return 1.0
+    if dimension is FREQUENCY and _is_hertz(unit):
+        return math.tau * _pint(unit).m_as("Hz")
+    # Root units keep the radian, which pint's own conversion drops: it takes 1 Hz for 1 rad/s.
+    given, wanted = _pint(unit).to_root_units(), _pint(dimension.si).to_root_units()
+    if given.units == wanted.units:
+        if _registry().Quantity(0.0, _pint(unit).units).to_root_units().magnitude:
+            raise InputError("is on a scale that does not start at zero")
+        return float(given.magnitude / wanted.magnitude)
+    if dimension is FREQUENCY and given.units == _pint("1/s").units:
+        raise InputError("could be cycles or radians per second: use Hz or rad/s")
+    return None
+
+
+def _is_hertz(unit: str) -> bool:
+    return unit != FREQUENCY.si and re.fullmatch(r"\w*hertz", str(_pint(unit).units)) is not None
+
+
+@cache
+def _pint(unit: str) -> Any:
+    registry = _registry()
+    try:
+        return registry.Quantity(1.0, registry.parse_units(re.sub(r"^\s*/", "1/", unit)))
+    except Exception:  # pint's parser lets the errors of Python's tokenizer through
+        raise InputError(f"has an unknown unit, {unit!r} (capitals matter)") from None
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

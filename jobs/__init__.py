@@ -1,0 +1,1 @@
+"""Example cases and job templates that ship with hpcdsmc."""
