@@ -9,8 +9,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Array = NDArray[Any]
+Vectors = tuple[Array, Array, Array]  # x, y and z of many particles
+Triple = tuple[float, float, float]
 
 # No fastmath: a vector loop and its scalar remainder must round alike, or results would depend on where
 # a particle sits in a rank's arrays. NumPy's error model leaves out the zero checks that stop vectorising.

@@ -1,0 +1,64 @@
+"""The collisions of one rank: its cells, and the case's cross section in the kernels' terms."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdsmc.case import Case
+from hpcdsmc.kernels.collisions import Cells, collide
+from hpcdsmc.kernels.deflection import Law
+from hpcdsmc.kernels.morton import find_cells
+from hpcdsmc.kernels.random import Purpose, stream_for
+from hpcdsmc.parallel.particles import Patch
+from hpcdsmc.physics.scattering import Scattering
+
+# The time that a particle and a trial take, relative to each other.
+_PARTICLE_WORK, _TRIAL_WORK = 3, 1
+
+
+def kernel_law(scattering: Scattering, tilt: float) -> Law:
+    s0, s1, s2 = (coefficient / (scattering.peak or 1.0) for coefficient in scattering.polynomial)
+    return Law(
+        fermions=scattering.statistics == "fermion",
+        dipole_length=float(scattering.dipole_length),
+        scattering_length=float(scattering.scattering_length),
+        shape=(s0, s1, s2),
+        sin_tilt=math.sin(tilt),
+        cos_tilt=math.cos(tilt),
+    )
+
+
+class Collider:
+    def __init__(self, case: Case) -> None:
+        self._run = case.run
+        self._law = kernel_law(case.gas.scattering, case.gas.tilt)
+        self._swept = case.gas.number / case.run.particles * case.gas.scattering.peak * case.run.time_step
+        self._room = _empty_cells(0)
+
+    def find_cells(self, patch: Patch) -> Cells:
+        """The cells that hold any of this rank's own particles. They are valid until the next call."""
+        if len(self._room.starts) <= len(patch.keys):
+            self._room = _empty_cells(2 * len(patch.keys) + 1)
+        starts, levels, trials = self._room
+        count = find_cells(patch.keys, self._run.cell_particles, starts, levels)
+        own_start, own_end = np.array(patch.own, starts.dtype)
+        first = int(np.searchsorted(starts[1 : count + 1], own_start, side="right"))
+        last = int(np.searchsorted(starts[:count], own_end))
+        return Cells(starts[first : last + 1], levels[first:last], trials[first:last])
+
+    def collide(self, patch: Patch, cells: Cells, site_volume: float, step: int) -> int:
+        """Returns this rank's share of the collisions. One on a border is counted by one rank."""
+        stream = stream_for(self._run.seed, Purpose.COLLISIONS, step)
+        return collide(
+            patch.velocity, patch.keys, cells, patch.own, self._law, self._swept / site_volume, stream
+        )
+
+
+def work(cells: Cells) -> NDArray[np.int64]:
+    """What each cell cost in the last step."""
+    return _PARTICLE_WORK * np.diff(cells.starts).astype(np.int64) + _TRIAL_WORK * cells.trials
+
+
+def _empty_cells(count: int) -> Cells:
+    return Cells(np.empty(count, np.uint32), np.empty(count, np.uint8), np.empty(count, np.uint32))

@@ -1,0 +1,121 @@
+"""The ranks of a run, and the few ways in which they talk. Importing this starts MPI."""
+
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hpcdsmc.errors import HpcdsmcError
+
+try:
+    from mpi4py import MPI
+except (ImportError, RuntimeError) as missing:
+    raise HpcdsmcError(
+        f"mpi4py found no MPI library ({str(missing).splitlines()[0]}). "
+        "Run `pip install mpich`, or load your cluster's MPI module."
+    ) from None
+
+Result = TypeVar("Result")
+
+
+class World:
+    """Every method that talks is collective: all ranks call it, in the same order."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm: MPI.Intracomm = MPI.COMM_WORLD if comm is None else comm
+        self.rank, self.size = self.comm.rank, self.comm.size
+
+    @classmethod
+    def alone(cls) -> "World":
+        return cls(MPI.COMM_SELF)
+
+    def share(self, total: int) -> tuple[int, int]:
+        """This rank's part of range(total)."""
+        return total * self.rank // self.size, total * (self.rank + 1) // self.size
+
+    def sum(self, values: ArrayLike) -> NDArray[np.int64]:
+        """Of integers, whose sum is the same in any order."""
+        return self._reduce(np.array(values, np.int64), MPI.SUM)
+
+    def max(self, values: ArrayLike) -> NDArray[np.float64]:
+        return self._reduce(np.array(values, np.float64), MPI.MAX)
+
+    def counts(self, mine: int) -> NDArray[np.int64]:
+        """One integer from each rank."""
+        counts = np.empty(self.size, np.int64)
+        self.comm.Allgather(np.array([mine], np.int64), counts)
+        return counts
+
+    def transpose(self, to_each: ArrayLike) -> NDArray[np.int64]:
+        """Give one integer to each rank, and get one from each."""
+        from_each = np.empty(self.size, np.int64)
+        self.comm.Alltoall(np.array(to_each, np.int64), from_each)
+        return from_each
+
+    def exchange(self, outgoing: Mapping[int, NDArray[Any]], incoming: Mapping[int, NDArray[Any]]) -> None:
+        """Send arrays to some ranks, and fill arrays from others."""
+        requests = [self.comm.Irecv(array, source=rank) for rank, array in incoming.items()]
+        requests += [self.comm.Isend(array, dest=rank) for rank, array in outgoing.items()]
+        MPI.Request.Waitall(requests)
+
+    def on_root(self, action: Callable[[], Result]) -> Result:
+        """Run `action` on rank 0. All ranks get its result, or raise its error."""
+        outcome = self.comm.bcast(_attempt(action) if self.rank == 0 else None)
+        if isinstance(outcome, HpcdsmcError):
+            raise _shared(outcome)
+        return outcome
+
+    def on_each(self, action: Callable[[], Result]) -> Result:
+        """Run `action` on every rank. If it fails on any, all raise the first rank's error."""
+        outcome = _attempt(action)
+        for error in self.comm.allgather(outcome if isinstance(outcome, HpcdsmcError) else None):
+            if error is not None:
+                raise _shared(error)
+        return outcome
+
+    def ranks_on_this_node(self) -> int:
+        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        size = node.Get_size()
+        node.Free()
+        return size
+
+    @contextmanager
+    def ending_together(self) -> Iterator[None]:
+        """End all ranks if this one fails alone, since they would wait for it for ever."""
+        try:
+            yield
+        except BaseException as error:
+            if self.size == 1 or getattr(error, "on_all_ranks", False):
+                raise
+            if isinstance(error, HpcdsmcError | MemoryError):
+                print(f"error on rank {self.rank}: {error}", file=sys.stderr)
+            elif not isinstance(error, KeyboardInterrupt):
+                print(f"error on rank {self.rank}:\n{traceback.format_exc()}", file=sys.stderr)
+            sys.stderr.flush()
+            self.comm.Abort(1)
+
+    def _reduce(self, values: NDArray[Any], operation: MPI.Op) -> NDArray[Any]:
+        self.comm.Allreduce(MPI.IN_PLACE, values, operation)
+        return values
+
+
+def describe() -> dict[str, Any]:
+    """The state of MPI, for traces and `hpcdsmc doctor`."""
+    vendor, version = MPI.get_vendor()
+    return {"library": f"{vendor} {'.'.join(map(str, version))}", "ranks": MPI.COMM_WORLD.size}
+
+
+def _attempt(action: Callable[[], Any]) -> Any:
+    try:
+        return action()
+    except HpcdsmcError as error:
+        return error
+
+
+def _shared(error: HpcdsmcError) -> HpcdsmcError:
+    vars(error)["on_all_ranks"] = True
+    return error
