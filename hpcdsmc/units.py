@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from decimal import Context, Decimal, localcontext
 from functools import cache
 from typing import Any
 
@@ -27,11 +28,13 @@ ELECTRIC_DIPOLE = Dimension("electric dipole", "C*m", "0.75 D")
 MAGNETIC_DIPOLE = Dimension("magnetic dipole", "J/T", "6.98 bohr_magneton")
 
 _LONGEST_TEXT = 100
+# Decimal arithmetic, rounded to a double once at the end, gives 20 us and 0.02 ms the same bits.
+_ARITHMETIC = Context(prec=50, traps=[])
 _QUANTITY = re.compile(
     r"""(?P<two_pi> 2 \s* [*×·]? \s* (?:pi|π) \s* [*×·x]? \s* )?
         (?P<number> [-+]? (?: (?:\d+\.?\d*|\.\d+) (?:e[-+]?\d+)? | nan\b | inf(?:inity)?\b ) )
         \s* (?P<unit>.*)""",
-    re.VERBOSE | re.IGNORECASE,
+    re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 # Names joined by * or /, each with at most a one-digit power: pint would compute any 9**9**9.
 _FACTOR = r"(?:[^\W\d]\w*|°)(?:\s*(?:\^|\*\*)\s*-?\d)?"
@@ -56,15 +59,15 @@ def parse_either(text: object, *dimensions: Dimension) -> tuple[float, Dimension
     """The SI value of `text`, and which of `dimensions` it has."""
     fix = "Write it like " + " or ".join(f'"{dimension.example}"' for dimension in dimensions) + "."
     try:
-        number, unit, two_pi = _split(text)
-        for dimension in dimensions:
-            if (factor := _factor(unit, dimension)) is not None:
-                # "2*pi*100 Hz" is how physicists write 100 Hz: the 2π is the conversion, not a factor.
-                if two_pi and not (dimension is FREQUENCY and _is_hertz(unit)):
-                    factor *= math.tau
-                if not math.isfinite(number * factor):
-                    raise InputError("is not a finite number")
-                return number * factor, dimension
+        with localcontext(_ARITHMETIC):
+            number, unit, two_pi = _split(text)
+            for dimension in dimensions:
+                if (factor := _factor(unit, dimension)) is not None:
+                    # "2*pi*100 Hz" is how physicists write 100 Hz: the 2π is the conversion, applied once.
+                    cycles = two_pi or (dimension is FREQUENCY and _is_hertz(unit))
+                    if not math.isfinite(value := float(number * factor) * (math.tau if cycles else 1)):
+                        raise InputError("is not a finite number")
+                    return value, dimension
         raise InputError(f"is not in a unit of {' or '.join(dimension.name for dimension in dimensions)}")
     except InputError as error:
         raise InputError(f"{text!r:.{_LONGEST_TEXT}} {error}. {fix}") from None
@@ -83,10 +86,10 @@ def readable(value: float, unit: str, digits: int = 4) -> str:
     rounded = float(f"{value:.{digits}g}")
     power = 3 * math.floor(math.log10(abs(rounded)) / 3) if rounded and math.isfinite(rounded) else 0
     power = power if power in prefixes else 0
-    return f"{value / 10**power:.{digits}g} {prefixes[power]}{unit}"
+    return f"{rounded / 10**power:.{max(digits, 3)}g} {prefixes[power]}{unit}"
 
 
-def _split(text: object) -> tuple[float, str, bool]:
+def _split(text: object) -> tuple[Decimal, str, bool]:
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise InputError("is not a number with a unit")
     if len(str(text)) > _LONGEST_TEXT:
@@ -98,7 +101,7 @@ def _split(text: object) -> tuple[float, str, bool]:
         raise InputError("has a comma in its number: use a decimal point, and no thousands separator")
     if not (match := _QUANTITY.fullmatch(clean)):
         raise InputError("is not a number with a unit")
-    if not math.isfinite(number := float(match["number"])):
+    if not (number := _ARITHMETIC.create_decimal(match["number"])).is_finite():
         raise InputError("is not a finite number")
     if not (unit := match["unit"]):
         raise InputError("has no unit")
@@ -107,32 +110,41 @@ def _split(text: object) -> tuple[float, str, bool]:
     return number, _ALIASES.get(unit, unit), bool(match["two_pi"])
 
 
-def _factor(unit: str, dimension: Dimension) -> float | None:
-    """SI per `unit`, or None if it measures something else."""
+def _factor(unit: str, dimension: Dimension) -> Decimal | None:
+    """SI per `unit`, or Hz per `unit` if that counts cycles. None if it measures something else."""
     if unit == dimension.si:
-        return 1.0
+        return Decimal(1)
+    given, wanted = _root(unit), _root(dimension.si)
     if dimension is FREQUENCY and _is_hertz(unit):
-        return math.tau * _pint(unit).m_as("Hz")
-    # Root units keep the radian, which pint's own conversion drops: it takes 1 Hz for 1 rad/s.
-    given, wanted = _pint(unit).to_root_units(), _pint(dimension.si).to_root_units()
+        return given.magnitude
     if given.units == wanted.units:
-        if _registry().Quantity(0.0, _pint(unit).units).to_root_units().magnitude:
+        if _root(unit, 0).magnitude:
             raise InputError("is on a scale that does not start at zero")
-        return float(given.magnitude / wanted.magnitude)
-    if dimension is FREQUENCY and given.units == _pint("1/s").units:
+        return given.magnitude / wanted.magnitude
+    if dimension is FREQUENCY and given.units == _root("1/s").units:
         raise InputError("could be cycles or radians per second: use Hz or rad/s")
     return None
 
 
 def _is_hertz(unit: str) -> bool:
-    return unit != FREQUENCY.si and re.fullmatch(r"\w*hertz", str(_pint(unit).units)) is not None
+    return unit != FREQUENCY.si and re.fullmatch(r"\w*hertz", str(_pint(unit))) is not None
+
+
+@cache
+def _root(unit: str, amount: int = 1) -> Any:
+    """Root units keep the radian, which pint's own conversion drops: it takes 1 Hz for 1 rad/s."""
+    known = _pint(unit)
+    try:
+        return _registry().Quantity(Decimal(amount), known).to_root_units()
+    except Exception:  # logarithmic units fail in several ways
+        raise InputError(f"has a unit that does not convert to SI, {unit!r}") from None
 
 
 @cache
 def _pint(unit: str) -> Any:
     registry = _registry()
     try:
-        return registry.Quantity(1.0, registry.parse_units(re.sub(r"^\s*/", "1/", unit)))
+        return registry.parse_units(re.sub(r"^\s*/", "1/", unit))
     except Exception:  # pint's parser lets the errors of Python's tokenizer through
         raise InputError(f"has an unknown unit, {unit!r} (capitals matter)") from None
 
@@ -141,4 +153,4 @@ def _pint(unit: str) -> Any:
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    return pint.UnitRegistry(non_int_type=Decimal)

@@ -1,27 +1,37 @@
 """From a file's bytes to tables whose keys are all known."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.text import read_lines
 
 LARGEST_FILE = 1_000_000  # bytes
+_LONGEST_STATEMENT = 500  # characters; Python cannot print the deepest key or the largest integer beyond
+# What physicists call a key, where no likeness of spelling would lead to it.
+_SYMBOLS = {
+    "n": "number",
+    "t": "temperature",
+    "temp": "temperature",
+    "dt": "time_step",
+    "lambda": "aspect_ratio",
+    "omega": "frequencies",
+    "frequency": "frequencies",
+}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. `hpcdsmc example` lists cases to start from.") from None
-    if len(raw) > LARGEST_FILE:
-        raise InputError(f"{path} is over {LARGEST_FILE // 10**6} MB, so it is not a case. Give a TOML file.")
-    # Word processors and web pages leave spaces that look like any other, and TOML refuses them.
-    text = re.sub(r"\r\n?", "\n", _decode(raw, path)).translate({0xA0: " ", 0x202F: " ", 0x200B: None})
+    lines = list(read_lines(path, LARGEST_FILE, "Give a case in TOML, as `hpcdsmc example` prints them."))
+    for number, line in enumerate(lines, 1):
+        if len(line.partition("#")[0].strip()) > _LONGEST_STATEMENT:
+            raise InputError(
+                f"{path}: line {number} is over {_LONGEST_STATEMENT} characters. Give each key its own line."
+            )
+    text = "".join(lines)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -31,8 +41,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 def parse_assignment(text: str) -> tuple[str, Any]:
     """The key and value of `--set KEY=VALUE`. A value that is not TOML is text, as in `gas.tilt=45 deg`."""
     key, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f'--set {text!r} has no "=". Write it like --set "gas.temperature=500 nK".')
+    if not (key.strip() and equals and value.strip()) or len(text) > _LONGEST_STATEMENT:
+        raise InputError(
+            f'--set {text!r:.100} is not KEY=VALUE. Write it like --set "gas.temperature=500 nK".'
+        )
     return key.strip(), _parse_value(value.strip())
 
 
@@ -44,11 +56,9 @@ def sections(
     source: str,
 ) -> dict[str, dict[str, Any]]:
     """A table for each section in `keys`, with `overrides` applied."""
-    if (found := data.get("version", version)) not in range(1, version + 1):
-        raise InputError(
-            f"{source}: version is {found!r}, and this hpcdsmc reads cases up to version {version}. "
-            "Correct the line, or upgrade hpcdsmc."
-        )
+    if not isinstance(data, Mapping):
+        raise InputError(f"{source}: {data!r:.100} is not a dictionary. To read a file, use Case.from_toml.")
+    _check_version(data.get("version", version), version, source)
     values: dict[str, Any] = {}
     for name, table in data.items():
         if name in keys and isinstance(table, Mapping):
@@ -56,9 +66,9 @@ def sections(
         elif name in keys:
             raise InputError(f"{source}: {name} must be one section. Start it with the line [{name}].")
         elif isinstance(table, Mapping):
-            raise InputError(f"{source}: unknown section [{name}]. {suggestion(name, keys)}")
+            raise InputError(f"{source}: unknown section [{name}]. {suggestion(str(name), keys)}")
         elif name != "version":
-            raise InputError(f"{source}: {name} stands outside any section. {_fix_for_key(name, keys)}")
+            raise InputError(f"{source}: {name} stands outside any section. {_fix_for_key(str(name), keys)}")
     tables: dict[str, dict[str, Any]] = {name: {} for name in keys}
     for dotted, value in (values | dict(overrides)).items():
         name, _, key = dotted.partition(".")
@@ -68,12 +78,26 @@ def sections(
     return tables
 
 
+def _check_version(found: Any, newest: int, source: str) -> None:
+    if isinstance(found, bool) or found not in range(1, newest + 1):
+        raise InputError(
+            f"{source}: version is {found!r}, and this hpcdsmc reads cases up to version {newest}. "
+            "Correct the line, or upgrade hpcdsmc."
+        )
+
+
 def _fix_for_key(dotted: str, keys: Mapping[str, Collection[str]]) -> str:
     name, _, key = dotted.rpartition(".")
     homes = {known: section for section in keys for known in keys[section]}
-    if key in homes:
-        return f"It belongs under [{homes[key]}], as {homes[key]}.{key}."
-    return suggestion(key, keys.get(name, homes))
+    if dotted in keys:
+        return f"Name one key of the section, like {dotted}.{next(iter(keys[dotted]))}."
+    meant = _SYMBOLS.get(key.lower()) or next(iter(get_close_matches(key.lower(), homes, n=1)), None)
+    if meant is None:
+        return f"Choose from: {', '.join(keys.get(name, homes))}."
+    if homes[meant] == name:
+        return f"Did you mean {meant!r}?"
+    place = f"It belongs under [{homes[meant]}], as {homes[meant]}.{meant}."
+    return place if meant == key else f"Did you mean {meant!r}? {place}"
 
 
 def _parse_value(text: str) -> Any:
@@ -85,23 +109,10 @@ def _parse_value(text: str) -> Any:
         return text
 
 
-def _decode(raw: bytes, path: Path) -> str:
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    else:
-        encodings = [] if b"\0" in raw else ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{path} is not a text file. Give a case in TOML, saved as UTF-8.")
-
-
 def _syntax_hint(text: str, message: str) -> str:
     lines = text.split("\n")
     found = re.search(r"at line (\d+)", message)
-    line = (lines[int(found[1]) - 1] if found else lines[-1]).strip()[:200]
+    line = (lines[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]).strip()[:200]
     if re.search("[“”„‘’]", line):
         fix = 'Use straight quotes (").'
     elif "overwrite" in message or "twice" in message:

@@ -18,7 +18,8 @@ _DIPOLE_LIMITS = {
 
 
 def read(section: Section) -> Gas:
-    name = section.choice("species", SPECIES) if "species" in section else None
+    otherwise = "For a species that is not built in, give mass and statistics instead."
+    name = section.choice("species", SPECIES, otherwise) if "species" in section else None
     species = _species(section, name)
     electric, magnetic = _dipoles(section, species)
     return Gas(

@@ -125,6 +125,7 @@ def _intervals(section: Section, gas: Gas, trap: Trap) -> tuple[float, float]:
 
 def _round_down(time: float) -> float:
     """The next lower 1, 2 or 5 times a power of ten."""
+    time *= 1 + 1e-9  # so that a time which is round already stays, whatever its last bit
     power = math.floor(math.log10(time))
     return float(f"{max(digit for digit in (1, 2, 5) if digit == 1 or digit * 10.0**power <= time)}e{power}")
 

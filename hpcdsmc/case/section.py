@@ -54,12 +54,13 @@ class Section:
             raise self.error(key, f"{number} is not a whole number. Write it like {example}.")
         return int(self.values[key] if isinstance(self.values[key], Integral) else number)
 
-    def choice(self, key: str, choices: Collection[str]) -> str:
+    def choice(self, key: str, choices: Collection[str], otherwise: str = "") -> str:
         with self.field(key, f'"{next(iter(choices))}"') as text:
             for choice in choices:
                 if str(text).strip().lower() == choice.lower():
                     return choice
-            raise InputError(f"{text!r:.100} is not known. {suggestion(str(text)[:100], choices)}")
+            fix = f"{suggestion(str(text)[:100], choices)} {otherwise}".strip()
+            raise InputError(f"{text!r:.100} is not known. {fix}")
 
 
 def within(text: Any, dimension: Dimension, limits: Range) -> float:
