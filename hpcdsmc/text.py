@@ -3,7 +3,7 @@
 import codecs
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 
 from hpcdsmc.errors import InputError
@@ -21,8 +21,11 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
 _PLAIN = str.maketrans("\u00a0\u2009\u202f", "   ", "\u200b\u200e\u200f\ufeff")
 
 
-def read_lines(path: Path, largest: int, fix: str) -> Iterator[str]:
-    """Each line, ended by "\\n" if the file ends it. Errors close with `fix`; `largest` is in bytes."""
+def read_lines(path: Path, largest: int, fix: str) -> Generator[str, None, None]:
+    """Each line, ended by "\\n" if the file ends it. `largest` is in bytes.
+
+    Errors close with `fix`. The caller names the file, as it does for its own errors.
+    """
     try:
         with path.open("rb") as file:
             stated, start = os.fstat(file.fileno()).st_size, file.peek(64)[:64]
@@ -37,9 +40,9 @@ def read_lines(path: Path, largest: int, fix: str) -> Iterator[str]:
                         raise InputError(f"it is over the limit of {largest / 1e6:g} MB")
                     yield _plain(line)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. {fix}") from None
+        raise InputError(f"{error.strerror}. {fix}") from None
     except InputError as error:
-        raise InputError(f"{path}: {error}. {fix}") from None
+        raise InputError(f"{error}. {fix}") from None
 
 
 def _encoding(start: bytes) -> str:

@@ -37,5 +37,5 @@ def test_a_line_from_another_editor_does_not_spoil_the_rest(read):
     ids=["xlsx", "xls", "png", "long", "large"],
 )
 def test_refusals(read, raw, cause):
-    with pytest.raises(InputError, match=f"file: .*{cause}.*Mend it"):
+    with pytest.raises(InputError, match=f"{cause}.*Mend it"):
         read(raw)

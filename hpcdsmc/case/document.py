@@ -25,7 +25,10 @@ _SYMBOLS = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    lines = list(read_lines(path, LARGEST_FILE, "Give a case in TOML, as `hpcdsmc example` prints them."))
+    try:
+        lines = list(read_lines(path, LARGEST_FILE, "Give a case in TOML, as `hpcdsmc example` prints them."))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     for number, line in enumerate(lines, 1):
         if len(line.partition("#")[0].strip()) > _LONGEST_STATEMENT:
             raise InputError(
@@ -79,7 +82,9 @@ def sections(
 
 
 def _check_version(found: Any, newest: int, source: str) -> None:
-    if isinstance(found, bool) or found not in range(1, newest + 1):
+    if isinstance(found, bool) or not isinstance(found, int | float):
+        raise InputError(f"{source}: version is {found!r}, not a number. Write version = {newest}, unquoted.")
+    if found not in range(1, newest + 1):
         raise InputError(
             f"{source}: version is {found!r}, and this hpcdsmc reads cases up to version {newest}. "
             "Correct the line, or upgrade hpcdsmc."

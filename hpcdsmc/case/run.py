@@ -44,7 +44,7 @@ class Run:
 
     @property
     def sample_times(self) -> NDArray[np.float64]:
-        return np.arange(round(self.duration / self.sample_every) + 1) * self.sample_every
+        return np.arange(round(self.duration / self.sample_every) + 1, dtype=np.float64) * self.sample_every
 
 
 def read(section: Section, gas: Gas, trap: Trap) -> Run:

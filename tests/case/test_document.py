@@ -56,7 +56,7 @@ def test_refusals(read, pancake, old, new, message):
 
 @pytest.mark.parametrize("name", ["absent.toml", "."])
 def test_a_path_that_is_no_file(tmp_path, name):
-    with pytest.raises(InputError, match="hpcdsmc example"):
+    with pytest.raises(InputError, match=f"{tmp_path.name}.*hpcdsmc example"):
         Case.from_toml(tmp_path / name)
 
 
