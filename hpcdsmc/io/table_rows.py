@@ -54,12 +54,13 @@ class _Body:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._most = len(layout.header.cells)
+        self._named = max(index for index, cell in enumerate(layout.header.cells, 1) if cell)
         self._last = max(column.index for column in layout.columns)
         # Between spaces an empty cell leaves no trace, and the cells after it would shift.
         self._fewest = self._most if layout.separator.startswith(" ") else self._last + 1
         self._last_cells: deque[str] = deque(maxlen=1000)
         self._labelled = False  # whether even the first row starts with a word like "mean"
-        self._footer = 0  # the first line with widths but a word for a time; no row may follow it
+        self._footer = 0  # the first line with a word for a time and more under a width; no row may follow
         self._skipped: list[int] = []
         self._cut: list[int] = []
 
@@ -104,7 +105,7 @@ class _Body:
         self._skipped.append(line.number)
         if self._repeats_header(line):
             self._footer = 0
-        elif self._has_widths(cells) and any(map(is_number, cells)):
+        elif self._has_widths(cells):
             self._footer = self._footer or line.number
 
     def _repeats_header(self, line: Line) -> bool:
@@ -126,6 +127,12 @@ class _Body:
             return True
         return len(cells) < self._fewest
 
+    def _has_split_number(self, cells: Sequence[str]) -> bool:
+        """Whether an unquoted decimal comma seems to have pushed digits into a spare column."""
+        if self._layout.separator != "," or len(cells) <= self._named:
+            return False
+        return cells[self._last + 1].isdigit() and not any("." in cell for cell in cells)
+
     def _require_in_place(self, line: Line, cells: Sequence[str]) -> None:
         if self._footer:
             raise InputError(
@@ -135,7 +142,7 @@ class _Body:
         separator = self._layout.separator
         if len(cells) < self._fewest:
             fix = "Write NA for each missing value."
-        elif any(cell.strip() for cell in cells[self._most :]):
+        elif any(cell.strip() for cell in cells[self._most :]) or self._has_split_number(cells):
             fix = "Give each column a heading, and quote cells that hold the separator."
             fix += " Decimal commas need semicolons or tabs between cells." if separator == "," else ""
         else:
@@ -143,7 +150,7 @@ class _Body:
         raise InputError(
             f"line {line.number}: {SEPARATORS.get(separator, repr(separator))} split it into {len(cells)} "
             f"cell{'s' if len(cells) > 1 else ''}, but the header on line {self._layout.header.line.number} "
-            f"has {self._most}. {fix}"
+            f"names {self._named}. {fix}"
         )
 
 

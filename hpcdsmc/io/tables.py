@@ -49,7 +49,7 @@ def _without_gaps(rows: Rows) -> Rows:
     is_width = np.array([column.name in WIDTHS for column in rows.columns])
     usable = filled[:, 0] & filled[:, is_width].any(axis=1)
     if not usable.any():
-        raise InputError("no row has both a time and a width. Fill in the table.")
+        raise InputError("no row has both a time and a width. Add some, with no # before them.")
     used = np.count_nonzero(filled[usable], axis=0) > 0
     gaps = usable & ~filled[:, is_width & used].all(axis=1)
     remarks = list(rows.remarks)
