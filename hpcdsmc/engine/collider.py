@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
+from hpcdsmc.kernels.cells import find_cells
 from hpcdsmc.kernels.collisions import Cells, collide
 from hpcdsmc.kernels.deflection import Law
-from hpcdsmc.kernels.morton import find_cells
 from hpcdsmc.kernels.random import Purpose, stream_for
 from hpcdsmc.parallel.particles import Patch
 from hpcdsmc.physics.scattering import Scattering
@@ -34,12 +34,12 @@ class Collider:
         self._run = case.run
         self._law = kernel_law(case.gas.scattering, case.gas.tilt)
         self._swept = case.gas.number / case.run.particles * case.gas.scattering.peak * case.run.time_step
-        self._room = _empty_cells(0)
+        self._room = empty_cells(0)
 
     def find_cells(self, patch: Patch) -> Cells:
         """The cells that hold any of this rank's own particles. They are valid until the next call."""
         if len(self._room.starts) <= len(patch.keys):
-            self._room = _empty_cells(2 * len(patch.keys) + 1)
+            self._room = empty_cells(2 * len(patch.keys) + 1)
         starts, levels, trials = self._room
         count = find_cells(patch.keys, self._run.cell_particles, starts, levels)
         own_start, own_end = np.array(patch.own, starts.dtype)
@@ -60,5 +60,5 @@ def work(cells: Cells) -> NDArray[np.int64]:
     return _PARTICLE_WORK * np.diff(cells.starts).astype(np.int64) + _TRIAL_WORK * cells.trials
 
 
-def _empty_cells(count: int) -> Cells:
+def empty_cells(count: int) -> Cells:
     return Cells(np.empty(count, np.uint32), np.empty(count, np.uint8), np.empty(count, np.uint32))

@@ -5,23 +5,40 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcdsmc.case import Case
-from hpcdsmc.parallel.moments import Moments, moments
+from hpcdsmc.parallel.moments import Bounds, Moments, moments
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 
 Row = dict[str, float]
 
 
-def measure(world: World, particles: Particles) -> Moments:
-    """The moments of (x, y, z, vx, vy, vz) that the trace needs."""
-    return moments(world, [*particles.position, *particles.velocity], [(0, 3), (1, 4), (2, 5)])
+class Sample:
+    """One instant, measured before and after its collisions.
 
-
-def trace_row(case: Case, time: float, measured: Sequence[Moments], collisions: int) -> Row:
-    """A row from the moments before and after a step's collisions, which both belong to this instant.
-
-    Their mean is the stress that drives the widths. After the collisions alone it is too relaxed.
+    The mean of the two is the stress that drives the widths. After the collisions alone it is too relaxed.
     """
+
+    def __init__(self, case: Case, world: World, particles: Particles) -> None:
+        self._case, self._world, self._particles = case, world, particles
+        # Collisions turn one component of velocity into another, so all three share their reach.
+        low, high = Bounds.of(world, particles.coordinates)
+        middle, reach = (low[3:] + high[3:]) / 2, np.max(high[3:] - low[3:]) / 2
+        low[3:], high[3:] = middle - reach, middle + reach
+        self._bounds = Bounds(low, high)
+        self._before = self._measure()
+
+    def row(self, time: float, collisions: int) -> Row:
+        """Measure again, and give the row. `collisions` counts those of simulated particles."""
+        return _row(self._case, time, [self._before, self._measure()], collisions)
+
+    def _measure(self) -> Moments:
+        pairs = [(0, 3), (1, 4), (2, 5)]
+        return moments(
+            self._world, self._particles.coordinates, pairs, self._bounds, self._case.run.particles
+        )
+
+
+def _row(case: Case, time: float, measured: Sequence[Moments], collisions: int) -> Row:
     mean = np.mean([each.mean for each in measured], axis=0)
     covariance = np.mean([each.covariance for each in measured], axis=0)
     variance = covariance.diagonal()

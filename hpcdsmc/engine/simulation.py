@@ -1,20 +1,18 @@
 """The state of a simulation, and its time step."""
 
 from hpcdsmc.case import Case
-from hpcdsmc.engine.collider import Collider, work
-from hpcdsmc.engine.observables import Row, measure, trace_row
+from hpcdsmc.engine.collider import Collider, empty_cells, work
+from hpcdsmc.engine.observables import Row, Sample
 from hpcdsmc.engine.start import thermal_particles
 from hpcdsmc.engine.stopwatch import Stopwatch
-from hpcdsmc.kernels.collisions import Cells
 from hpcdsmc.kernels.motion import verlet
 from hpcdsmc.parallel import balance
-from hpcdsmc.parallel.box import Box, bounds
+from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.exchange import add_ghosts, migrate
-from hpcdsmc.parallel.moments import Moments
 from hpcdsmc.parallel.particles import Particles, Patch
 from hpcdsmc.parallel.world import World
 
-BALANCE_EVERY = 20  # steps
+REVIEW_EVERY = 20  # steps between looks at the balance of work and at the size of the box
 
 
 class Simulation:
@@ -33,9 +31,10 @@ class Simulation:
         self.case, self.world = case, world
         self.particles = thermal_particles(case, world) if particles is None else particles
         self.clock = clock  # steps taken
-        self.box = box or Box.around(*bounds(world, self.particles.position))
+        self.box = box or Box.around(world, self.particles)
         self.collisions = collisions  # of simulated particles; this rank's share
         self.stopwatch = Stopwatch()
+        self.cells = empty_cells(0)  # of the last step
         self._collider = Collider(case)
         self._borders: balance.Borders | None = None
 
@@ -43,7 +42,7 @@ class Simulation:
         """Advance by one time step. Returns a row of the trace when one is due."""
         world, particles, timed = self.world, self.particles, self.stopwatch
         self.clock += 1
-        sampled = self.clock % self.case.run.steps_per_sample == 0
+        due = self.clock % self.case.run.steps_per_sample == 0
 
         with timed("move"):
             for x, v, omega in zip(particles.position, particles.velocity, self.case.trap.omega, strict=True):
@@ -57,36 +56,38 @@ class Simulation:
         with timed("ghosts"):
             patch = add_ghosts(world, particles, self.case.run.cell_particles)
         with timed("cells"):
-            cells = self._collider.find_cells(patch)
+            self.cells = self._collider.find_cells(patch)
         with timed("sample"):
-            before = [measure(world, particles)] if sampled else []
+            sample = Sample(self.case, world, particles) if due else None
         with timed("collide"):
-            self.collisions += self._collider.collide(patch, cells, self.box.site_volume, self.clock)
+            self.collisions += self._collider.collide(patch, self.cells, self.box.site_volume, self.clock)
         with timed("balance"):
-            self._rebalance(patch, cells)
+            self._rebalance(patch)
         with timed("sample"):
-            return self.sample(*before) if sampled else None
+            return self._row(sample) if sample else None
 
-    def sample(self, *earlier: Moments) -> Row:
-        """The row of the trace for now."""
-        run = self.case.run
-        time = self.clock // run.steps_per_sample * run.sample_every
-        collisions = int(self.world.sum([self.collisions])[0])
-        return trace_row(self.case, time, [*earlier, measure(self.world, self.particles)], collisions)
+    def first_row(self) -> Row:
+        return self._row(Sample(self.case, self.world, self.particles))
+
+    def _row(self, sample: Sample) -> Row:
+        time = self.clock // self.case.run.steps_per_sample * self.case.run.sample_every
+        return sample.row(time, int(self.world.sum([self.collisions])[0]))
 
     def _locate(self) -> balance.Borders:
         """Give each particle its key, in a box that holds them all. Returns who owns which keys."""
-        low, high = bounds(self.world, self.particles.position)
-        if not self.box.suits(low, high):
-            self.box, self._borders = Box.around(low, high), None
-        self.box.assign_keys(self.particles)
+        world, particles = self.world, self.particles
+        shrunk = self.clock % REVIEW_EVERY == 0 and self.box.is_too_wide(world, particles)
+        if shrunk or not self.box.assign_keys(world, particles):
+            self.box, self._borders = Box.around(world, particles), None
+            if not self.box.assign_keys(world, particles):
+                raise FloatingPointError("the particles' positions are not finite")
         if self._borders is None:
-            self._borders = balance.split_particles(self.world, self.particles.keys)
+            self._borders = balance.split_particles(world, particles.keys)
         return self._borders
 
-    def _rebalance(self, patch: Patch, cells: Cells) -> None:
-        if self.world.size == 1 or self.clock % BALANCE_EVERY != 1:
+    def _rebalance(self, patch: Patch) -> None:
+        if self.world.size == 1 or self.clock % REVIEW_EVERY != 1:
             return
-        cost = work(cells)
+        cost = work(self.cells)
         if balance.is_uneven(self.world, int(cost.sum())):
-            self._borders = balance.split_work(self.world, patch.keys[cells.starts[:-1]], cost)
+            self._borders = balance.split_work(self.world, patch.keys[self.cells.starts[:-1]], cost)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 from numba.cpython.unsafe.numbers import leading_zeros
 
 from hpcdsmc.kernels.jit import inline
@@ -17,6 +17,19 @@ def bits_of(value: float) -> Any:
 @inline
 def float_from(bits: int) -> Any:
     return np.uint64(bits).view(np.float64)
+
+
+@inline
+def nearest_integer(value: float) -> int:
+    """For sizes below 2^51. Beyond them it is wrong, but never small."""
+    # Adding this leaves the integer in the low bits of the mantissa.
+    rounder = 1.5 * 2.0**52
+    return int64(bits_of(value + rounder) - bits_of(rounder))
+
+
+@inline
+def power_of_half(exponent: int) -> float:
+    return float_from(bits_of(1.0) - (uint64(exponent) << uint64(52)))
 
 
 @inline

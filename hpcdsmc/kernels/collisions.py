@@ -3,7 +3,7 @@
 A cell of m particles and volume V tries m(m − 1)/2 · w σ_max g_max Δt / V pairs, one after another, and
 accepts each with probability σ g / (σ_max g_max). The trials of a cell depend on each other and those of
 different cells do not, so a batch of cells is taken in rounds of one trial each. That leaves no branch
-to mispredict, and lets the deflections of a round share vector lanes.
+to mispredict, and lets the trials of a round share vector lanes.
 
 A cell's random numbers follow from its box and the step alone, so two ranks that share it agree.
 """
@@ -12,15 +12,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint32, uint64
+from numba import int32, uint32, uint64
 
+from hpcdsmc.kernels.bits import power_of_half
 from hpcdsmc.kernels.deflection import DRAWS, Law, deflect
 from hpcdsmc.kernels.jit import Array, Vectors, inline, kernel
+from hpcdsmc.kernels.memory import select
 from hpcdsmc.kernels.morton import KEY_BITS
 from hpcdsmc.kernels.random import STRIDE, draw, uniform
 
-_BATCH = 512  # cells; their particles stay in cache from round to round
-_PER_SITE = 0.5 ** np.arange(KEY_BITS + 1)
+_BATCH = 256  # cells; their particles stay in cache from round to round
+_LANES = 4  # loops run to a multiple of this, so that none ends in a scalar remainder
 
 
 class Cells(NamedTuple):
@@ -29,23 +31,22 @@ class Cells(NamedTuple):
     trials: Array  # set by `collide`: how many pairs it tried
 
 
-class _Queue(NamedTuple):
-    """Cells with trials left."""
-
+class _Batch(NamedTuple):
     start: Array
     size: Array
-    left: Array
-    g_max_squared: Array
+    g_max: Array
     stream: Array
 
 
-class _Hits(NamedTuple):
-    """The pairs that one round accepted."""
+class _Pairs(NamedTuple):
+    """The pairs of one round."""
 
     first: Array
     second: Array
     g: Vectors
     stream: Array
+    threshold: Array  # which σ g / σ_max must exceed
+    chosen: Array
 
 
 @kernel
@@ -62,37 +63,32 @@ def collide(
 
     `reach` is w σ_max Δt over the volume of one site, in s/m.
     """
-    queue = _Queue(_integers(), _integers(), _integers(), _reals(), _streams())
-    hits = _Hits(_integers(), _integers(), (_reals(), _reals(), _reals()), _streams())
+    batch = _Batch(_integers(), _integers(), _reals(), _streams())
+    queue = _Batch(_integers(), _integers(), _reals(), _streams())
+    pairs = _Pairs(
+        _integers(), _integers(), (_reals(), _reals(), _reals()), _streams(), _reals(), _integers()
+    )
     collisions = 0
     for first in range(0, len(cells.levels), _BATCH):
-        waiting = _enqueue(queue, velocity, keys, cells, first, reach, stream)
-        while waiting:
-            waiting, accepted = _try_pairs(queue, waiting, velocity, law, hits)
-            deflect(hits.g, hits.stream, accepted, law)
-            collisions += _recoil(velocity, hits, accepted, own)
+        part = slice(first, first + _BATCH)
+        _survey(batch, velocity, keys, cells.starts[first:], cells.levels[part])
+        _draw_trials(batch, cells.levels[part], reach, stream, cells.trials[part])
+        for turn, waiting in enumerate(_busiest_first(batch, cells.trials[part], queue)):
+            _pick_pairs(queue, waiting, turn, velocity, pairs)
+            accepted = _accept(pairs, waiting, law)
+            deflect(pairs.g, pairs.stream, _padded(accepted), law)
+            collisions += _recoil(velocity, pairs, accepted, own)
     return collisions
 
 
 @kernel
-def _enqueue(
-    queue: _Queue, velocity: Vectors, keys: Array, cells: Cells, first: int, reach: float, stream: np.uint64
-) -> int:
-    """Queue the cells of a batch that have any trials."""
-    waiting = uint64(0)
-    for cell in range(uint64(first), uint64(min(first + _BATCH, len(cells.levels)))):
-        start, end, level = cells.starts[cell], cells.starts[cell + uint64(1)], cells.levels[cell]
-        size = uint32(end - start)
-        box = (keys[start] | uint64(1) << uint64(KEY_BITS)) >> uint64(level)
-        own_stream = draw(uint64(stream), box)
-        g_max_squared = _speed_bound_squared(velocity, start, end)
-        expected = 0.5 * size * (size - 1.0) * math.sqrt(g_max_squared) * (reach * _PER_SITE[level])
-        trials = uint32(expected + uniform(own_stream, 32, 32))
-        cells.trials[cell] = trials
-        queue.start[waiting], queue.size[waiting], queue.left[waiting] = start, size, trials
-        queue.g_max_squared[waiting], queue.stream[waiting] = g_max_squared, own_stream
-        waiting += uint64(trials > 0)
-    return int(waiting)
+def _survey(batch: _Batch, velocity: Vectors, keys: Array, starts: Array, levels: Array) -> None:
+    """Fill in each cell, with g_max² in the place of g_max and the name of its box in that of its stream."""
+    for cell in range(len(levels)):
+        start, end = starts[cell], starts[cell + 1]
+        batch.start[cell], batch.size[cell] = start, end - start
+        batch.g_max[cell] = _speed_bound_squared(velocity, start, end)
+        batch.stream[cell] = (keys[start] | uint64(1) << uint64(KEY_BITS)) >> uint64(levels[cell])
 
 
 @inline
@@ -110,55 +106,86 @@ def _speed_bound_squared(velocity: Vectors, start: int, end: int) -> float:
 
 
 @kernel
-def _try_pairs(queue: _Queue, waiting: int, velocity: Vectors, law: Law, hits: _Hits) -> tuple[int, int]:
-    """One trial in each waiting cell. Returns how many cells still wait, and how many pairs were accepted."""
-    vx, vy, vz = velocity
-    kept = accepted = uint64(0)
-    for k in range(waiting):
-        start, size, left = queue.start[k], queue.size[k], queue.left[k]
-        g_max_squared, stream = queue.g_max_squared[k], queue.stream[k]
-        bits = draw(stream, 0)
-        i, j = _pair(start, size, bits)
-        gx, gy, gz = vx[i] - vx[j], vy[i] - vy[j], vz[i] - vz[j]
+def _draw_trials(batch: _Batch, levels: Array, reach: float, stream: np.uint64, trials: Array) -> None:
+    """Finish each cell's g_max and stream, and round its expected number of trials up or down at random."""
+    for cell in range(len(levels)):
+        batch.g_max[cell] = g_max = math.sqrt(batch.g_max[cell])
+        batch.stream[cell] = bits = draw(uint64(stream), batch.stream[cell])
+        size = float(int32(batch.size[cell]))
+        expected = 0.5 * size * (size - 1) * g_max * reach * power_of_half(levels[cell])
+        trials[cell] = int32(expected + uniform(bits, 32, 32))
 
-        # Always written, and kept by advancing the count.
-        hits.first[accepted], hits.second[accepted], hits.stream[accepted] = i, j, stream
-        hits.g[0][accepted], hits.g[1][accepted], hits.g[2][accepted] = gx, gy, gz
-        accepted += uint64(_accepts(gx, gy, gz, g_max_squared, law, uniform(bits, 0, 32)))
 
-        queue.start[kept], queue.size[kept], queue.left[kept] = start, size, left - uint32(1)
-        queue.g_max_squared[kept], queue.stream[kept] = g_max_squared, stream + uint64(1 + DRAWS) * STRIDE
-        kept += uint64(left > 1)
-    return int(kept), int(accepted)
+@kernel
+def _busiest_first(batch: _Batch, trials: Array, queue: _Batch) -> Array:
+    """Sort the cells into `queue` by their trials. Returns how many take part in each round."""
+    most = uint32(0)
+    for cell in range(len(trials)):
+        most = max(most, trials[cell])
+    busier = np.zeros(most + 1, np.uint32)
+    for cell in range(len(trials)):
+        queue.start[cell] = busier[trials[cell]]
+        busier[trials[cell]] += uint32(1)
+    total = uint32(0)
+    for count in range(most, -1, -1):
+        busier[count], total = total, uint32(total + busier[count])
+    for cell in range(len(trials)):
+        queue.size[busier[trials[cell]] + queue.start[cell]] = cell
+    for place in range(busier[0]):
+        cell = queue.size[place]
+        queue.start[place], queue.size[place] = batch.start[cell], batch.size[cell]
+        queue.g_max[place], queue.stream[place] = batch.g_max[cell], batch.stream[cell]
+    return busier[:most]
+
+
+@kernel
+def _pick_pairs(queue: _Batch, count: int, turn: int, velocity: Vectors, pairs: _Pairs) -> None:
+    """Two different particles of each waiting cell, and their relative velocity."""
+    for k in range(_padded(count)):
+        pairs.stream[k] = stream = queue.stream[k] + uint64(turn * (1 + DRAWS)) * STRIDE
+        bits, size = draw(stream, 0), uint64(queue.size[k])
+        scaled = (bits >> uint64(32)) * size
+        i = uint32(scaled >> uint64(32))
+        j = uint32(uint64(uint32(scaled)) * uint64(uint32(size - uint64(1))) >> uint64(32))
+        pairs.first[k], pairs.second[k] = queue.start[k] + i, queue.start[k] + j + uint32(j >= i)
+        pairs.threshold[k] = uniform(bits, 0, 32) * queue.g_max[k]
+    (vx, vy, vz), (gx, gy, gz) = velocity, pairs.g
+    for k in range(count):
+        i, j = pairs.first[k], pairs.second[k]
+        gx[k], gy[k], gz[k] = vx[i] - vx[j], vy[i] - vy[j], vz[i] - vz[j]
+
+
+@kernel
+def _accept(pairs: _Pairs, count: int, law: Law) -> int:
+    """Move the pairs that collide to the front, and count them."""
+    gx, gy, gz = pairs.g
+    for k in range(_padded(count)):
+        pairs.chosen[k] = _rate_squared(gx[k], gy[k], gz[k], law) > pairs.threshold[k] * pairs.threshold[k]
+    accepted = select(pairs.chosen, count)
+    for place in range(accepted):
+        k = pairs.chosen[place]
+        pairs.stream[place], gx[place], gy[place], gz[place] = pairs.stream[k], gx[k], gy[k], gz[k]
+    return accepted
 
 
 @inline
-def _pair(start: int, size: int, bits: int) -> tuple[int, int]:
-    """Two different particles of a cell, from the upper half of a draw."""
-    scaled = (bits >> uint64(32)) * uint64(size)
-    i = scaled >> uint64(32)
-    j = (scaled & uint64(0xFFFFFFFF)) * (uint64(size) - uint64(1)) >> uint64(32)
-    return uint64(start) + i, uint64(start) + j + uint64(j >= i)
-
-
-@inline
-def _accepts(gx: float, gy: float, gz: float, g_max_squared: float, law: Law, u: float) -> bool:
-    """Whether σ g > u σ_max g_max. For g = 0 the left side is NaN, and so it is not."""
+def _rate_squared(gx: float, gy: float, gz: float, law: Law) -> float:
+    """(σ g / σ_max)². For g = 0 it is NaN, which exceeds no threshold."""
     g_squared = gx * gx + gy * gy + gz * gz
     axial = gx * law.sin_tilt + gz * law.cos_tilt
     cos_squared = axial * axial / g_squared
     sigma = law.shape[0] + cos_squared * (law.shape[1] + cos_squared * law.shape[2])
-    return sigma * sigma * g_squared > u * u * g_max_squared
+    return sigma * sigma * g_squared
 
 
 @kernel
-def _recoil(velocity: Vectors, hits: _Hits, count: int, own: tuple[int, int]) -> int:
+def _recoil(velocity: Vectors, pairs: _Pairs, count: int, own: tuple[int, int]) -> int:
     """Share each change of relative velocity between the partners."""
     vx, vy, vz = velocity
     counted = 0
     for k in range(count):
-        i, j = hits.first[k], hits.second[k]
-        x, y, z = 0.5 * hits.g[0][k], 0.5 * hits.g[1][k], 0.5 * hits.g[2][k]
+        i, j = pairs.first[pairs.chosen[k]], pairs.second[pairs.chosen[k]]
+        x, y, z = 0.5 * pairs.g[0][k], 0.5 * pairs.g[1][k], 0.5 * pairs.g[2][k]
         vx[i], vy[i], vz[i] = vx[i] + x, vy[i] + y, vz[i] + z
         vx[j], vy[j], vz[j] = vx[j] - x, vy[j] - y, vz[j] - z
         counted += (own[0] <= i) & (i < own[1])
@@ -166,15 +193,20 @@ def _recoil(velocity: Vectors, hits: _Hits, count: int, own: tuple[int, int]) ->
 
 
 @inline
+def _padded(count: int) -> int:
+    return (count + _LANES - 1) // _LANES * _LANES
+
+
+@inline
 def _integers() -> Array:
-    return np.empty(_BATCH, np.uint32)
+    return np.zeros(_BATCH, np.uint32)
 
 
 @inline
 def _reals() -> Array:
-    return np.empty(_BATCH, np.float64)
+    return np.zeros(_BATCH, np.float64)
 
 
 @inline
 def _streams() -> Array:
-    return np.empty(_BATCH, np.uint64)
+    return np.zeros(_BATCH, np.uint64)

@@ -28,15 +28,30 @@ class Law(NamedTuple):
 
 @kernel
 def deflect(g: Vectors, streams: Array, count: int, law: Law) -> None:
-    """Replace each of the first `count` relative velocities, none zero, by its change in a collision."""
+    """Replace each of the first `count` relative velocities by its change in a collision (NaN for zero)."""
     gx, gy, gz = g
-    # Two loops, so that neither computes the other's case in its vector lanes.
-    if law.fermions:
+    # A loop for each case, so that none computes another's in its vector lanes.
+    if law.dipole_length == 0:
+        for i in range(count):
+            gx[i], gy[i], gz[i] = _isotropic_change(gx[i], gy[i], gz[i], draw(streams[i], 1))
+    elif law.fermions:
         for i in range(count):
             gx[i], gy[i], gz[i] = _change(gx[i], gy[i], gz[i], streams[i], law, True)
     else:
         for i in range(count):
             gx[i], gy[i], gz[i] = _change(gx[i], gy[i], gz[i], streams[i], law, False)
+
+
+@inline
+def _isotropic_change(gx: float, gy: float, gz: float, bits: int) -> Triple:
+    g, cos_theta = math.sqrt(gx * gx + gy * gy + gz * gz), 2 * uniform(bits, 0, 32) - 1
+    sin_phi = _quarter_sine(2 * uniform(bits, 32, 31) - 1)
+    cos_phi, across = math.sqrt(1 - sin_phi * sin_phi), g * math.sqrt(1 - cos_theta * cos_theta)
+    return (
+        across * (-cos_phi if bits >> uint64(63) else cos_phi) - gx,
+        across * sin_phi - gy,
+        g * cos_theta - gz,
+    )
 
 
 @inline
@@ -117,7 +132,7 @@ def _signed(x: float, even: float, odd: float, u: float) -> float:
 
 @inline
 def _quarter_sine(u: float) -> float:
-    """sin(π u / 2) for u in (0, 1), from below, within 6e-8: finer than u itself."""
+    """sin(π u / 2) for |u| < 1, within 6e-8, and never above 1 in size."""
     x = 0.5 * math.pi * u
     y = x * x
     return x * (1 + y * (-1 / 6 + y * (1 / 120 + y * (-1 / 5040 + y * (1 / 362880 - y * (1 / 39916800))))))

@@ -1,74 +1,108 @@
-"""Sorting particles by key: a radix sort whose digits adapt to the density, finished by insertion."""
+"""Sorting particles by key in one counting pass, with buckets that follow the density.
+
+A sample of the keys says how many lie under each prefix, and each prefix gets buckets in proportion. Most
+buckets then hold one key or none, so insertion has little left to do. A crowded one gets a pass of its own.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import uint32, uint64
 
 from hpcdsmc.kernels.bits import bit_length
 from hpcdsmc.kernels.jit import Array, inline, kernel
+from hpcdsmc.kernels.memory import gather
 
-_WIDEST_DIGIT = 15  # bits; the counts stay in the second-level cache
-_SHORT_RUN = 12  # insertion sorts this many quicker than another pass would
+_PREFIX_BITS = 15  # at most
+_STRIDE = 16  # of the sample
+_BUCKETS_PER_SAMPLE = 24
+_CROWDED = 32  # keys in a bucket
+
+
+class Scratch(NamedTuple):
+    places: Array
+    edges: Array
+    prefixes: Array
+    crowded: Array  # a stack of (start, end)
+
+    @classmethod
+    def for_keys(cls, count: int) -> "Scratch":
+        buckets = (count // _STRIDE + 1) * _BUCKETS_PER_SAMPLE + (1 << _PREFIX_BITS)
+        return cls(
+            np.empty(count, np.uint32),
+            np.empty(buckets, np.uint32),
+            np.empty(1 << _PREFIX_BITS, np.uint64),
+            np.empty((count // _CROWDED + 1, 2), np.uint32),
+        )
 
 
 @kernel
-def sort_keys(keys: Array, ids: Array, order: Array, spare_keys: Array, spare_order: Array) -> None:
-    """Sort `keys` in place, equal ones by `ids`. order[i] is where the i-th came from."""
+def sort_keys(keys: Array, ids: Array, order: Array, out: Array, scratch: Scratch) -> None:
+    """Set out = keys[order], sorted, and equal keys by `ids`. `keys` is spoilt."""
+    places, spare_order = scratch.places, scratch.edges
+    depth = _find_places(keys, 0, 0, scratch)
     for i in range(len(keys)):
-        order[i] = i
-    edges = np.empty(1 << _WIDEST_DIGIT, np.uint32)
-    # Runs that wait are disjoint, and each pass takes at least 4 of the 63 bits.
-    waiting = np.empty((min(len(keys) // _SHORT_RUN, 16 << _WIDEST_DIGIT) + 1, 2), np.uint32)
-    waiting[0, 0], waiting[0, 1] = 0, len(keys)
-    depth = int(len(keys) > _SHORT_RUN)
+        order[places[i]] = i
+    gather(keys, order, out)
     while depth:
-        depth -= 1
-        start, end = waiting[depth, 0], waiting[depth, 1]
-        run = slice(start, end)
-        buckets, longest = _distribute(keys[run], order[run], spare_keys, spare_order, edges)
-        if longest > _SHORT_RUN:
-            previous = uint32(0)
-            for bucket in range(buckets):
-                waiting[depth, 0], waiting[depth, 1] = start + previous, start + edges[bucket]
-                depth += edges[bucket] - previous > _SHORT_RUN
-                previous = edges[bucket]
-    _insertion_sort(keys, ids, order)
+        start, end = int(scratch.crowded[depth - 1, 0]), int(scratch.crowded[depth - 1, 1])
+        depth = _find_places(out[start:end], start, depth - 1, scratch)
+        for i in range(end - start):
+            keys[places[i]], spare_order[places[i]] = out[start + i], order[start + i]
+        for i in range(end - start):
+            out[start + i], order[start + i] = keys[i], spare_order[i]
+    _insertion_sort(out, ids, order)
 
 
-@inline
-def _distribute(
-    keys: Array, order: Array, spare_keys: Array, spare_order: Array, edges: Array
-) -> tuple[int, int]:
-    """One counting pass on the highest bits that differ. Bucket b ends at edges[b].
-
-    Returns the number of buckets and the size of the largest, or zeros if all keys are equal.
-    """
-    first, differing = keys[0], uint64(0)
+@kernel
+def _find_places(keys: Array, offset: int, depth: int, scratch: Scratch) -> int:
+    """Where each key goes when they are ordered by bucket. Stacks crowded buckets, and returns the depth."""
+    places, edges, prefixes, crowded = scratch
+    differing = uint64(0)
     for i in range(len(keys)):
-        differing |= keys[i] ^ first
-        spare_keys[i] = keys[i]
-    if differing == 0:
-        return 0, 0
-    for i in range(len(keys)):
-        spare_order[i] = order[i]
-    width = min(bit_length(len(keys)) + uint64(1), bit_length(differing), uint64(_WIDEST_DIGIT))
-    shift, mask = bit_length(differing) - width, (uint64(1) << width) - uint64(1)
-    buckets = 1 << int(width)
+        differing |= keys[i] ^ keys[0]
+    shared = uint64(64) - bit_length(differing | uint64(1))
+    width = uint64(min(max(int(bit_length(len(keys))) - 4, 1), _PREFIX_BITS))
+    buckets = _allot_buckets(keys, shared, width, prefixes)
 
     for bucket in range(buckets):
         edges[bucket] = 0
     for i in range(len(keys)):
-        edges[spare_keys[i] >> shift & mask] += uint32(1)
-    total, longest = uint32(0), uint32(0)
+        places[i] = bucket = _bucket(keys[i] << shared, width, prefixes)
+        edges[bucket] += uint32(1)
+    total = uint32(0)
     for bucket in range(buckets):
-        size = edges[bucket]
-        edges[bucket] = total
-        total, longest = uint32(total + size), max(longest, size)
+        size, edges[bucket] = edges[bucket], total
+        if size > _CROWDED and differing:
+            crowded[depth, 0], crowded[depth, 1] = offset + total, offset + total + size
+            depth += 1
+        total = uint32(total + size)
     for i in range(len(keys)):
-        key = spare_keys[i]
-        place = edges[key >> shift & mask]
-        edges[key >> shift & mask] = place + uint32(1)
-        keys[place], order[place] = key, spare_order[i]
-    return buckets, int(longest)
+        bucket = places[i]
+        places[i] = edges[bucket]
+        edges[bucket] += uint32(1)
+    return depth
+
+
+@inline
+def _allot_buckets(keys: Array, shared: int, width: int, prefixes: Array) -> int:
+    """Give each prefix its first bucket, in the upper 32 bits, and its number of buckets, in the lower."""
+    for prefix in range(1 << int(width)):
+        prefixes[prefix] = 1
+    for i in range(0, len(keys), _STRIDE):
+        prefixes[keys[i] << shared >> (uint64(64) - width)] += uint64(_BUCKETS_PER_SAMPLE)
+    total = uint64(0)
+    for prefix in range(1 << int(width)):
+        count = prefixes[prefix]
+        prefixes[prefix] = total << uint64(32) | count
+        total += count
+    return int(total)
+
+
+@inline
+def _bucket(bits: int, width: int, prefixes: Array) -> int:
+    entry, fraction = prefixes[bits >> (uint64(64) - width)], bits << width >> uint64(32)
+    return uint32((entry >> uint64(32)) + (fraction * uint64(uint32(entry)) >> uint64(32)))
 
 
 @inline
@@ -85,9 +119,3 @@ def _insertion_sort(keys: Array, ids: Array, order: Array) -> None:
             keys[place], order[place] = keys[place - one], order[place - one]
             place -= one
         keys[place], order[place] = key, origin
-
-
-@kernel
-def gather(source: Array, order: Array, out: Array) -> None:
-    for i in range(len(order)):
-        out[i] = source[order[i]]

@@ -1,30 +1,42 @@
-"""Sums that do not depend on the order of their terms: each term is rounded to an integer first."""
+"""Reductions that do not depend on the order of their terms."""
 
 import numpy as np
 from numba import int64
 
-from hpcdsmc.kernels.bits import bits_of
+from hpcdsmc.kernels.bits import bits_of, float_from, nearest_integer
 from hpcdsmc.kernels.jit import Array, inline, kernel
-
-FINEST_BITS = 50  # what the rounding below has room for
-
-
-@inline
-def _nearest_integer(value: float) -> int:
-    return int64(bits_of(value + 1.5 * 2.0**52) - bits_of(1.5 * 2.0**52))
 
 
 @kernel
 def pair_sums(
     a: Array, b: Array, centre: tuple[float, float], scale: tuple[float, float], unit: float
 ) -> Array:
-    """Σ of p, q, p², q² and p q, in multiples of 1/unit, for p = (a − centre) · scale and q likewise of b."""
+    """Σ of p, q, p², q² and p q, where p = (a − centre[0]) scale[0] and q likewise comes from b.
+
+    Each term is first rounded to a multiple of 1/unit, and must be less than 2^51 of those.
+    """
     sum_p = sum_q = sum_pp = sum_qq = sum_pq = 0
     for i in range(len(a)):
         p, q = (a[i] - centre[0]) * scale[0], (b[i] - centre[1]) * scale[1]
-        sum_p += _nearest_integer(unit * p)
-        sum_q += _nearest_integer(unit * q)
-        sum_pp += _nearest_integer(unit * p * p)
-        sum_qq += _nearest_integer(unit * q * q)
-        sum_pq += _nearest_integer(unit * p * q)
+        sum_p += nearest_integer(unit * p)
+        sum_q += nearest_integer(unit * q)
+        sum_pp += nearest_integer(unit * p * p)
+        sum_qq += nearest_integer(unit * q * q)
+        sum_pq += nearest_integer(unit * p * q)
     return np.array([sum_p, sum_q, sum_pp, sum_qq, sum_pq])
+
+
+@kernel
+def extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest. Compared as integers, which vectorises where floats would not."""
+    low, high = _ordered(int64(bits_of(np.inf))), _ordered(int64(bits_of(-np.inf)))
+    for i in range(len(values)):
+        rank = _ordered(int64(bits_of(values[i])))
+        low, high = min(low, rank), max(high, rank)
+    return float_from(_ordered(low)), float_from(_ordered(high))
+
+
+@inline
+def _ordered(bits: int) -> int:
+    """Maps the bits of floats to integers in the same order, and back."""
+    return bits ^ 0x7FFFFFFFFFFFFFFF if bits < 0 else bits

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.kernels.jit import Vectors
-from hpcdsmc.kernels.sorting import gather, sort_keys
+from hpcdsmc.kernels.memory import gather
+from hpcdsmc.kernels.sorting import Scratch, sort_keys
 
 FIELDS = 8  # x, y, z, vx, vy, vz, id, key: 8 bytes each
-MOST_PER_RANK = 2**32 - 2**16  # indices have 32 bits
+MOST_PER_RANK = 2**31  # indices, and those of the sort's buckets, have 32 bits
 _ID, _KEY = 6, 7
 _HEADROOM = 1.1
 
@@ -39,6 +40,10 @@ class Particles:
     @property
     def velocity(self) -> Vectors:
         return self._vectors(3, self._own)
+
+    @property
+    def coordinates(self) -> list[NDArray[np.float64]]:
+        return [*self.position, *self.velocity]
 
     @property
     def ids(self) -> NDArray[np.uint64]:
@@ -73,7 +78,8 @@ class Particles:
     def sort(self) -> None:
         """Order by key, and by id where keys are equal: the same order however the particles came here."""
         order = self._order[: self.count]
-        sort_keys(self.keys, self.ids, order, self._spare, self._spare_order)
+        sort_keys(self.keys, self.ids, order, self._spare[self._own], self._scratch)
+        self._fields[_KEY], self._spare = self._spare, self._fields[_KEY]
         for index, field in enumerate(self._fields[:_KEY]):
             gather(field[self._own], order, self._spare[self._own])
             self._fields[index], self._spare = self._spare, field
@@ -106,7 +112,7 @@ class Particles:
         if count + 2 * self._margin > len(self._fields[0]):
             capacity = int(count * _HEADROOM) + 2 * self._margin
             self._spare: NDArray[Any] = np.empty(capacity, np.uint64)
-            self._order, self._spare_order = np.empty(capacity, np.uint32), np.empty(capacity, np.uint32)
+            self._order, self._scratch = np.empty(capacity, np.uint32), Scratch.for_keys(capacity)
             for index, field in enumerate(self._fields):
                 self._fields[index] = np.empty(capacity, np.uint64)
                 self._fields[index][self._own] = field[self._own]

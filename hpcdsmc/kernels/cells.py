@@ -1,0 +1,67 @@
+"""Density-adaptive cells: the largest boxes of the Morton tree that hold at most so many particles.
+
+No tree is stored. Between two neighbours in sorted order lies a cut, whose height is that of the smallest
+box that holds both. The tree makes that cut exactly if the box is overfull, which is if some window of
+most + 1 particles around the cut has no higher one.
+"""
+
+import numpy as np
+from numba import uint8, uint64
+
+from hpcdsmc.kernels.bits import bit_length
+from hpcdsmc.kernels.jit import Array, inline, kernel
+from hpcdsmc.kernels.memory import select
+from hpcdsmc.kernels.morton import KEY_BITS
+
+_ROOT = KEY_BITS + 1  # the height of the cuts at both ends
+_BLOCK = 4096
+
+
+@kernel
+def find_cells(keys: Array, most: int, starts: Array, levels: Array) -> int:
+    """Split sorted keys into cells, and return how many there are.
+
+    Cell c holds the particles from starts[c] up to starts[c + 1], and has 2^levels[c] sites. Only a cell
+    of a single site can hold more than `most`. Both arrays need one place more than there are keys.
+    """
+    heights = np.empty(_BLOCK + 2 * most, np.uint8)
+    highest, lowest = np.empty(_BLOCK + most, np.uint8), np.empty(_BLOCK, np.uint8)
+    made = np.empty(_BLOCK, np.uint16)
+    cuts = uint64(0)
+    for first in range(0, len(keys), _BLOCK):
+        count = min(_BLOCK, len(keys) - first)
+        _fill_heights(keys, first - most + 1, heights)
+        _slide(heights, most, highest, True)
+        _slide(highest, most, lowest, False)
+        own = heights[most - 1 :]
+        for i in range(count):
+            made[i] = (lowest[i] == own[i]) & (own[i] > 0)
+        for i in made[: select(made, count)]:
+            starts[cuts], levels[cuts] = first + i, own[i]
+            cuts += uint64(1)
+    starts[cuts], levels[cuts] = len(keys), _ROOT
+    # A cell is one half of the box of the lower of its two cuts.
+    for cell in range(int(cuts)):
+        levels[cell] = min(levels[cell], levels[cell + 1]) - uint8(1)
+    return int(cuts)
+
+
+@inline
+def _fill_heights(keys: Array, first: int, heights: Array) -> None:
+    """heights[i] is that of the cut before particle first + i."""
+    start, end = max(first, 1), min(first + len(heights), len(keys))
+    heights[:] = _ROOT
+    before, after, inner = keys[start - 1 : end], keys[start:end], heights[start - first :]
+    for i in range(len(after)):
+        inner[i] = bit_length(before[i] ^ after[i])
+
+
+@inline
+def _slide(values: Array, window: int, out: Array, greatest: bool) -> None:
+    """The greatest or the least of values[i : i + window]."""
+    for i in range(len(out)):
+        out[i] = values[i]
+    for shift in range(1, window):
+        shifted = values[shift:]
+        for i in range(len(out)):
+            out[i] = max(out[i], shifted[i]) if greatest else min(out[i], shifted[i])
