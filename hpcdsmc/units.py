@@ -34,7 +34,7 @@ _QUANTITY = re.compile(
     r"""(?P<two_pi> 2 \s* [*×·]? \s* (?:pi|π) \s* [*×·x]? \s* )?
         (?P<number> [-+]? (?: (?:\d+\.?\d*|\.\d+) (?:e[-+]?\d+)? | nan\b | inf(?:inity)?\b ) )
         \s* (?P<unit>.*)""",
-    re.VERBOSE | re.IGNORECASE | re.ASCII,
+    re.VERBOSE | re.IGNORECASE,
 )
 # Names joined by * or /, each with at most a one-digit power: pint would compute any 9**9**9.
 _FACTOR = r"(?:[^\W\d]\w*|°)(?:\s*(?:\^|\*\*)\s*-?\d)?"

@@ -27,6 +27,10 @@ def test_default_sampling_is_round_and_at_least_40_per_period(build, hertz, inte
     assert build(trap={"frequencies": ["10 Hz", f"{hertz} Hz", "10 Hz"]}).run.sample_every == interval
 
 
+def test_default_sampling_ignores_the_last_bit_of_a_frequency(build):
+    assert build(trap={"frequencies": ["10 Hz", "10 Hz", "250.0000000000001 Hz"]}).run.sample_every == 1e-4
+
+
 def test_default_step_of_a_dilute_gas_resolves_the_trap(build):
     assert build(gas={"number": 100}).run.steps_per_sample == 5  # 2π · 200 Hz · 0.1 ms / 0.03 = 4.2
 
