@@ -28,7 +28,7 @@ def test_default_sampling_is_round_and_at_least_40_per_period(build, hertz, inte
 
 
 def test_default_sampling_ignores_the_last_bit_of_a_frequency(build):
-    assert build(trap={"frequencies": ["10 Hz", "10 Hz", "250.0000000000001 Hz"]}).run.sample_every == 1e-4
+    assert build(trap={"frequencies": ["10 Hz", "10 Hz", "125.0000000000001 Hz"]}).run.sample_every == 2e-4
 
 
 def test_default_step_of_a_dilute_gas_resolves_the_trap(build):
