@@ -14,17 +14,27 @@ _HOMES = {
     "HpcdsmcError": "errors",
     "HpcdsmcWarning": "errors",
     "InputError": "errors",
+    "Model": "learning.model",
     "Trace": "trace",
+    "analyse": "analysis.analyse",
+    "learn": "learning.learn",
     "load_trace": "io.traces",
+    "predict_ansatz": "learning.prediction",
+    "write_report": "report.page",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from hpcdsmc.analysis.analyse import analyse as analyse
     from hpcdsmc.case import Case as Case
     from hpcdsmc.errors import HpcdsmcError as HpcdsmcError
     from hpcdsmc.errors import HpcdsmcWarning as HpcdsmcWarning
     from hpcdsmc.errors import InputError as InputError
     from hpcdsmc.io.traces import load_trace as load_trace
+    from hpcdsmc.learning.learn import learn as learn
+    from hpcdsmc.learning.model import Model as Model
+    from hpcdsmc.learning.prediction import predict_ansatz as predict_ansatz
+    from hpcdsmc.report.page import write_report as write_report
     from hpcdsmc.trace import Trace as Trace
 
 

@@ -9,7 +9,7 @@ import warnings
 import click
 
 from hpcdsmc import __version__
-from hpcdsmc.cli import console
+from hpcdsmc.cli import console, export, learn, learners, predict, report
 from hpcdsmc.errors import HpcdsmcError
 
 
@@ -17,6 +17,10 @@ from hpcdsmc.errors import HpcdsmcError
 @click.version_option(__version__, prog_name="hpcdsmc")
 def cli() -> None:
     """Simulate a trapped dipolar gas, and learn equations for its widths."""
+
+
+for command in learn.learn, predict.predict, export.export, report.report, learners.learners:
+    cli.add_command(command)
 
 
 def main() -> None:

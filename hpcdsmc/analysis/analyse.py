@@ -1,0 +1,163 @@
+"""`analyse`: every figure that describes a model."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdsmc.analysis import validation
+from hpcdsmc.analysis.forces import magnitudes
+from hpcdsmc.analysis.modes import modes, viscous_coefficients
+from hpcdsmc.analysis.results import Analysis, ByWidth, Linearisation, Mode, Score, TermRow
+from hpcdsmc.analysis.uncertainty import Estimate, Uncertainty
+from hpcdsmc.errors import HpcdsmcError, InputError
+from hpcdsmc.learning import learners
+from hpcdsmc.learning.dataset import Dataset
+from hpcdsmc.learning.equations import Equations
+from hpcdsmc.learning.libraries import ansatz_equations
+from hpcdsmc.learning.model import Model
+from hpcdsmc.learning.records import Record, is_cylindrical, thermal_widths
+from hpcdsmc.learning.stability import resting_widths, settles, stays_bounded
+from hpcdsmc.learning.terms import CARTESIAN, CYLINDRICAL, reduced
+from hpcdsmc.physics.ansatz import Ansatz
+from hpcdsmc.physics.equilibrium import Equilibrium
+
+Floats = NDArray[np.float64]
+
+MOST_RESAMPLES = 1000
+
+
+def analyse(model: Model, resamples: int = 20) -> Analysis:
+    """Errors, modes, V_hy and the table of terms, from the data that the model carries.
+
+    It runs the model's learner again: once for the error on held-out time, and `resamples` times for the
+    inclusion frequencies.
+    """
+    if not isinstance(resamples, int) or not 0 <= resamples <= MOST_RESAMPLES:
+        raise InputError(f"resamples is {resamples!r}. Give a whole number from 0 to {MOST_RESAMPLES}.")
+    equations, first = model.equations, model.records[0]
+    data, ansatz = Dataset.prepare(model.records, model.settings), ansatz_for(first)
+    held_out, inclusion, notes = _relearned(model, data, resamples)
+    scores = [score(model, record, errors) for record, errors in zip(model.records, held_out, strict=True)]
+    bounded = stays_bounded(equations, model.records)
+    uncertainty = Uncertainty.of(model) if bounded else Uncertainty(equations, ())
+    widths = resting_widths(equations, first)
+    final = Equilibrium.final(model.case.gas, model.case.trap) if model.case and ansatz else None
+    return Analysis(
+        strategy=model.settings.strategy,
+        learner=model.settings.learner,
+        widths=list(equations.axes),
+        delta2=_worst([each.delta2 for each in scores]) or {},
+        ansatz_delta2=_worst([each.ansatz_delta2 for each in scores]),
+        noise_floor=_worst([each.noise_floor for each in scores]) or {},
+        held_out_delta2=_worst([each.held_out_delta2 for each in scores]),
+        traces=scores,
+        bounded=bounded,
+        stable=settles(equations, first),
+        linear=None if widths is None else linearisation(uncertainty, widths),
+        ansatz_linear=linearisation(Uncertainty(ansatz, ()), thermal_widths(final, first.axes))
+        if ansatz and final
+        else None,
+        hydrodynamic_volume_m3=_volumes(uncertainty, widths, final),
+        empirical_hydrodynamic_volume_m3=Ansatz(final).hydrodynamic_volume if final else None,
+        terms=_term_rows(uncertainty, ansatz, magnitudes(equations, data, model.settings)),
+        inclusion=inclusion,
+        notes=notes,
+    )
+
+
+def ansatz_for(record: Record) -> Equations | None:
+    """The ansatz of a record's case, if the record has the widths that it needs."""
+    if record.case and (
+        record.axes == CARTESIAN or (record.axes == CYLINDRICAL and is_cylindrical(record.case))
+    ):
+        return ansatz_equations(record.case, record.axes)
+    return None
+
+
+def score(model: Model, record: Record, held_out: Floats | None = None) -> Score:
+    def by_width(values: Floats) -> ByWidth:
+        return dict(zip(record.axes, values.tolist(), strict=True))
+
+    ansatz = ansatz_for(record)
+    return Score(
+        source=record.source,
+        delta2=by_width(record.delta2(record.simulate(model.equations, model.case))),
+        ansatz_delta2=by_width(record.delta2(record.simulate(ansatz, record.case))) if ansatz else None,
+        noise_floor=by_width(record.noise / record.spread),
+        held_out_delta2=None if held_out is None else by_width(held_out),
+    )
+
+
+def linearisation(uncertainty: Uncertainty, widths: Floats) -> Linearisation:
+    """About the equilibrium at `widths`, which moves when the coefficients do."""
+
+    def matrices(equations: Equations) -> Floats:
+        return np.array(equations.linearised(_rest(equations, widths)))
+
+    stiffness, damping = uncertainty.propagate(matrices)
+    equilibrium = uncertainty.propagate(lambda equations: _rest(equations, widths))
+    rows = uncertainty.propagate(lambda equations: modes(equations, _rest(equations, widths)))
+    by_width = dict(zip(uncertainty.equations.axes, equilibrium, strict=True))
+    return Linearisation(by_width, stiffness, damping, [Mode(*row) for row in rows])
+
+
+def _rest(equations: Equations, near: Floats) -> Floats:
+    """One Newton step is enough from so near."""
+    force = equations.acceleration(np.pad(near, (0, len(near))))[0]
+    return near + np.linalg.solve(equations.linearised(near)[0], force)
+
+
+def _volumes(
+    uncertainty: Uncertainty, widths: Floats | None, final: Equilibrium | None
+) -> list[list[Estimate]] | None:
+    """V_hy,ij: the ansatz's c_ij are proportional to its V_hy."""
+    if widths is None or final is None or not final.gas.scattering.mean:
+        return None
+    ansatz = Ansatz(final)
+    per_volume = reduced(ansatz.viscous_coefficients, uncertainty.equations.axes) / ansatz.hydrodynamic_volume
+    return uncertainty.propagate(lambda each: viscous_coefficients(each, _rest(each, widths)) / per_volume)
+
+
+def _term_rows(uncertainty: Uncertainty, ansatz: Equations | None, sizes: Floats) -> list[TermRow]:
+    expected = {term.name: term.coefficient for term in ansatz.terms} if ansatz else {}
+    estimates = uncertainty.propagate(lambda equations: equations.coefficients)
+    return [
+        TermRow(
+            term=term.name,
+            group=term.group,
+            enforced=term.enforced,
+            ansatz=expected.get(term.name, 0.0) if ansatz else None,
+            coefficient=Estimate(term.coefficient, None) if term.enforced else estimate,
+            magnitude=float(size),
+        )
+        for term, estimate, size in zip(uncertainty.equations.terms, estimates, sizes, strict=True)
+    ]
+
+
+def _relearned(
+    model: Model, data: Dataset, resamples: int
+) -> tuple[list[Floats | None], dict[str, float] | None, list[str]]:
+    """The held-out errors and the inclusion frequencies, and the reason for any that is missing."""
+    held_out: list[Floats | None] = [None] * len(model.records)
+    inclusion, notes = None, []
+
+    @contextmanager
+    def noting(what: str) -> Iterator[None]:
+        try:
+            yield
+        except HpcdsmcError as error:
+            notes.append(f"{what}: {error}")
+
+    with noting("The model cannot be learned again"):
+        learner = learners.find(model.settings.learner).create(model.settings.options)
+        with noting("There is no held-out error, as the first half of the data gives no model"):
+            held_out = list(validation.held_out_delta2(model, learner))
+        inclusion = validation.inclusion(model, data, learner, resamples) if resamples else None
+    return held_out, inclusion, notes
+
+
+def _worst(errors: list[ByWidth | None]) -> ByWidth | None:
+    known = [each for each in errors if each]
+    return {axis: max(each[axis] for each in known) for axis in known[0]} if known else None

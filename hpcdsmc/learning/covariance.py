@@ -1,0 +1,74 @@
+"""How well the data determine the parameters of a refined model.
+
+The noise has two parts. One is independent from sample to sample, as a camera's is. The other comes from
+the finite number of particles: a random pressure that kicks the modes, so that its effect lasts as long as
+they ring. A fit absorbs much of that part, and errors taken from the misfit alone would be far too small.
+Here the strength of the kicks is set so that the misfit expected after fitting is the one observed. What the
+model itself misses counts as kicks too.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.linalg import expm
+
+from hpcdsmc.learning import signals
+from hpcdsmc.learning.equations import Equations
+from hpcdsmc.learning.records import Record
+from hpcdsmc.learning.refinement import Objective, orthogonalising
+from hpcdsmc.learning.stability import resting_widths
+
+Floats = NDArray[np.float64]
+
+
+def covariance_factor(objective: Objective) -> Floats:
+    """F such that F Fᵀ is the covariance of the objective's parameters at its minimum."""
+    slopes, misfits = objective.slopes(objective.parameters), objective.misfits(objective.parameters)
+    basis = orthogonalising(np.concatenate(slopes).reshape(-1, len(objective.parameters)))
+    # Of each part of the noise: its covariance along the fitted directions, and its sum of squares.
+    white, kicks = np.zeros((2, basis.shape[1], basis.shape[1]))
+    white_total = kicks_total = 0.0
+    for record, slope, misfit in zip(objective.records, slopes, misfits, strict=True):
+        fitted, measured = slope @ basis, ~np.isnan(record.widths)
+        levels = [signals.white_noise(record.t[m], e[m]) for e, m in zip(misfit.T, measured.T, strict=True)]
+        white += _gram(fitted * np.array(levels)[:, None])
+        white_total += measured.sum(axis=0) @ np.square(levels)
+        projected, total = _kicks(objective.equations, record, fitted)
+        kicks, kicks_total = kicks + projected, kicks_total + total
+    unexplained = sum(np.sum(misfit**2) for misfit in misfits) - (white_total - np.trace(white))
+    strength = max(unexplained, 0) / (kicks_total - np.trace(kicks))
+    variances, directions = np.linalg.eigh(white + strength * kicks)
+    return basis @ directions * np.sqrt(variances.clip(0))
+
+
+def _kicks(equations: Equations, record: Record, fitted: Floats) -> tuple[Floats, float]:
+    """The covariance along `fitted`, and the expected sum of squares, of the response to unit kicks."""
+    interval = max(record.interval, record.duration / (4 * len(record.t)))
+    slots = np.rint((record.t - record.t[0]) / interval).astype(int)
+    response = _response(equations, record, interval, slots[-1] + 1)
+    on_grid = np.zeros((len(response), *fitted.shape[1:]))
+    np.add.at(on_grid, slots, fitted)
+    # A kick at one time moves every later sample, which is a correlation with the response.
+    size = fft.next_fast_len(2 * len(response), real=True)
+    spectrum = fft.rfft(response, size, axis=0).conj().mT @ fft.rfft(on_grid, size, axis=0)
+    variances = np.cumsum(np.sum(response**2, axis=2), axis=0)[slots]
+    total = float(variances[~np.isnan(record.widths)].sum())
+    return _gram(fft.irfft(spectrum, size, axis=0)[: len(response)]), total
+
+
+def _response(equations: Equations, record: Record, interval: float, count: int) -> Floats:
+    """[lag, width, kicked width]: the linear response to a pulse of pressure, in units of the spread."""
+    d, widths = len(record.axes), resting_widths(equations, record)
+    generator = equations.generator(np.nanmean(record.widths, axis=0) if widths is None else widths)
+    # About an unstable point the true response saturates, so none is allowed to grow.
+    growth = max(np.linalg.eigvals(generator).real.max(), 0)
+    advance = expm((generator - growth * np.eye(2 * d)) * interval)
+    states = np.vstack([np.zeros((d, d)), np.diag(1 / np.nanmean(np.abs(record.widths), axis=0))])[None]
+    while len(states) < count:
+        states, advance = np.concatenate([states, advance @ states]), advance @ advance
+    return states[:count, :d] / record.spread[:, None] * np.sqrt(interval)
+
+
+def _gram(rows: Floats) -> Floats:
+    flat = rows.reshape(-1, rows.shape[-1])
+    return flat.T @ flat

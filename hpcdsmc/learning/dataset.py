@@ -1,0 +1,163 @@
+"""The traces of one fit: checked, smoothed, and put on even times."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import BSpline
+
+from hpcdsmc.case import Case
+from hpcdsmc.errors import InputError
+from hpcdsmc.learning import signals
+from hpcdsmc.learning.libraries import shortest_period
+from hpcdsmc.learning.records import Record, warmth
+from hpcdsmc.learning.settings import Settings
+from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.units import readable
+
+Floats = NDArray[np.float64]
+
+FEWEST_SAMPLES = 50  # of each width in each trace
+MOST_SAMPLES = 100_000  # in all
+FEWEST_PER_PERIOD = 6
+MOST_PERIODS = 20_000
+_KNOTS_PER_PERIOD = 10  # enough for a quintic spline to follow the third harmonic to 1%
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """States at even times, without a gap."""
+
+    states: Floats
+    warmth: float
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    records: tuple[Record, ...]
+    stretches: tuple[Stretch, ...]
+    interval: float  # s, between the states of a stretch
+    periods: tuple[float, float]  # s, the shortest and the longest in the widths
+    scales: tuple[float, float]  # the paper's γ_σ in m and γ_t in s
+
+    @classmethod
+    def prepare(cls, records: Sequence[Record], settings: Settings) -> "Dataset":
+        """Refuses, with the reason, records that the weak form cannot use."""
+        if (samples := sum(len(record.t) for record in records)) > MOST_SAMPLES:
+            raise InputError(
+                f"the traces hold {samples:,} samples, and the limit is {MOST_SAMPLES:,}. "
+                "Sample less often, or learn from the start only, with --until."
+            )
+        periods = np.concatenate([_checked_periods(record) for record in records])
+        shortest = float(periods.min())
+        # Coarse traces are interpolated, so that even the narrowest test function spans several samples.
+        interval = min(record.interval for record in records)
+        interval = max(interval, sum(record.duration for record in records) / (4 * samples))
+        if settings.recipe == "robust":
+            interval /= math.ceil(30 * interval / shortest)
+        started, stretches = [], []
+        for record in records:
+            spacing = max(shortest / _KNOTS_PER_PERIOD, record.interval)
+            curves = [signals.smooth(*series, spacing) for series in record.series()]
+            start = None if record.starts_at_quench else _estimated_start(record, curves)
+            started.append(replace(record, start=start))
+            heat = warmth(record.case, records[0].case)
+            for times in _unbroken_times(record, interval, shortest):
+                stretches.append(Stretch(_states(record, curves, times, settings), heat))
+        scales = _scales(records, settings, float(periods.max()))
+        return cls(tuple(started), tuple(stretches), interval, (shortest, float(periods.max())), scales)
+
+    @property
+    def case(self) -> Case | None:
+        """The case that the coefficients refer to."""
+        return self.records[0].case
+
+
+def _checked_periods(record: Record) -> Floats:
+    """The periods in a record that is long, dense and varied enough."""
+    found = [shortest_period(record.case)] if record.case else []
+    for axis, (t, values) in zip(record.axes, record.series(), strict=True):
+        if len(t) < FEWEST_SAMPLES:
+            raise InputError(
+                f"{record.source} is too short: sigma_{axis} has {len(t)} samples, and the weak form needs "
+                f"{FEWEST_SAMPLES}. Record more times."
+            )
+        if np.ptp(values) <= 1e-9 * np.abs(values).max():
+            raise InputError(f"{record.source}: sigma_{axis} is constant. Learning needs a cloud that moves.")
+    if found:
+        _check_sampling(record, found[0])
+    moving = record.spread > 2 * record.noise
+    if not moving.any():
+        raise InputError(
+            f"{record.source}: the widths are constant within their noise"
+            f"{'' if found else ', or sampled too sparsely to follow'}. "
+            "Use a stronger quench, more particles or closer samples."
+        )
+    for series, moves in zip(record.series(), moving, strict=True):
+        found += list(signals.periods(*series)) if moves else []
+    if record.case:
+        # What is faster than the trap allows is a harmonic, and the spline has room for those.
+        return np.maximum(found, found[0])
+    _check_sampling(record, min(found))
+    return np.array(found)
+
+
+def _check_sampling(record: Record, period: float) -> None:
+    text = readable(period, "s", 3)
+    if record.duration < 2 * period:
+        raise InputError(
+            f"{record.source} is too short: it lasts {readable(record.duration, 's', 3)}, under two of its "
+            f"fastest oscillations ({text} each). Record for longer."
+        )
+    for axis, (t, _) in zip(record.axes, record.series(), strict=True):
+        if (interval := float(np.median(np.diff(t)))) > period / FEWEST_PER_PERIOD:
+            raise InputError(
+                f"{record.source} is too sparse: sigma_{axis} is sampled every {readable(interval, 's', 3)}, "
+                f"and oscillates in {text}. "
+                f"Sample every {readable(period / FEWEST_PER_PERIOD, 's', 2)} or faster."
+            )
+    if record.duration > MOST_PERIODS * period:
+        raise InputError(
+            f"{record.source} lasts for over {MOST_PERIODS:,} oscillations of {text}. Check its times."
+        )
+
+
+def _unbroken_times(record: Record, interval: float, period: float) -> list[Floats]:
+    """Even times over each stretch in which no width has a gap too long to bridge."""
+    times = signals.even_times(record.t, interval)
+    covered = np.ones(len(times), bool)
+    for t, _ in record.series():
+        after = np.searchsorted(t, times - 1e-6 * interval).clip(1, len(t) - 1)
+        inside = np.abs(times - times.clip(t[0], t[-1])) < interval / 2
+        covered &= inside & (t[after] - t[after - 1] < period / 2.5)
+    pieces = np.split(np.arange(len(times)), np.flatnonzero(np.diff(covered)) + 1)
+    kept = [times[piece] for piece in pieces if covered[piece[0]] and len(piece) * interval > period]
+    if sum(map(len, kept)) * interval < 2 * period:
+        raise InputError(
+            f"{record.source} is too sparse: gaps of over {readable(period / 2.5, 's', 2)} leave less "
+            "than two oscillations unbroken. Fill the gaps."
+        )
+    return kept
+
+
+def _states(record: Record, curves: list[BSpline], times: Floats, settings: Settings) -> Floats:
+    if settings.recipe == "paper":
+        widths = np.column_stack([np.interp(times, *series) for series in record.series()])
+        return np.hstack([widths, np.gradient(widths, times, axis=0, edge_order=2)])
+    return np.column_stack([curve(times, order) for order in (0, 1) for curve in curves])
+
+
+def _estimated_start(record: Record, curves: list[BSpline]) -> Floats:
+    first = [t[0] for t, _ in record.series()]
+    return np.array([curve(at, order) for order in (0, 1) for curve, at in zip(curves, first, strict=True)])
+
+
+def _scales(records: Sequence[Record], settings: Settings, longest_period: float) -> tuple[float, float]:
+    if settings.strategy != "nd" and (case := records[0].case):
+        return Equilibrium.final(
+            case.gas, case.trap
+        ).thermal_speed / case.trap.mean_omega, 1 / case.trap.mean_omega
+    mean_width = np.nanmean(np.abs(np.vstack([record.widths for record in records])))
+    return float(mean_width), signals.peak_spacing(*records[0].series()[-1]) or longest_period

@@ -1,0 +1,126 @@
+"""`learn`: from traces to a model."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hpcdsmc import units
+from hpcdsmc.errors import HpcdsmcWarning, InputError
+from hpcdsmc.learning import learners
+from hpcdsmc.learning.fitting import fit
+from hpcdsmc.learning.model import Model
+from hpcdsmc.learning.records import Record, is_cylindrical, thermal_widths
+from hpcdsmc.learning.settings import Option, Settings
+from hpcdsmc.learning.stability import settles
+from hpcdsmc.learning.terms import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes
+from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.trace import Trace
+
+_POOR_FIT = 0.5  # Δ2
+
+
+def learn(
+    traces: Trace | Sequence[Trace],
+    strategy: str = "pi",
+    learner: str = "mstls",
+    *,
+    options: Mapping[str, Option] | None = None,
+    widths: Sequence[str] | None = None,
+    until: str | None = None,
+    recipe: str = "robust",
+    refine: bool = True,
+    vortical: bool = False,
+    add: Sequence[str] = (),
+    remove: Sequence[str] = (),
+    fix: Mapping[str, float] | None = None,
+) -> Model:
+    """Learn equations of motion for the widths in one trace, or in several of one gas in one trap.
+
+    strategy: "nd" knows no physics, "av" fits the ansatz's coefficients, and "pi" corrects the ansatz.
+    learner, options: the name of a plugin, which `hpcdsmc learners` lists, and its options.
+    widths: such as ("perp", "z") or ("x", "y", "z"). By default the symmetry decides.
+    until: ignore the samples after this time, such as "50 ms".
+    recipe: "robust", or "paper" for the published method taken literally.
+    refine: whether the robust recipe ends with least squares on the integrated trajectory.
+    vortical: also fit the α² of a vortical flow.
+    add, remove, fix: terms such as "z: sigma_perp^-1 dsigma_z". `fix` gives each its coefficient in SI.
+
+    Raises InputError for a trace that cannot be learned from, and HpcdsmcError if every model diverges.
+    """
+    given = [traces] if isinstance(traces, Trace) else list(traces)
+    if not given or not all(isinstance(trace, Trace) for trace in given):
+        raise InputError("learn needs one Trace or a list of them. Open files with hpcdsmc.load_trace.")
+    added, removed = ((terms,) if isinstance(terms, str) else tuple(terms) for terms in (add, remove))
+    settings = Settings(
+        strategy, learner, dict(options or {}), recipe, refine, vortical, added, removed, dict(fix or {})
+    )
+    axes = _default_axes(given, strategy) if widths is None else checked_axes(widths)
+    if strategy != "nd":
+        _check_ansatz_applies(given, axes, strategy)
+    records = [Record.from_trace(trace, axes) for trace in given]
+    if until is not None:
+        records = [record.until(units.parse(until, units.TIME)) for record in records]
+    model = fit(records, settings, learners.find(learner).create(settings.options))
+    for doubt in _doubts(model):
+        warnings.warn(doubt, HpcdsmcWarning, stacklevel=2)
+    return model
+
+
+def _default_axes(traces: Sequence[Trace], strategy: str) -> Axes:
+    present = tuple(axis for axis in AXES if f"sigma_{axis}_m" in traces[0].columns)
+    if not present:
+        raise InputError(f"{traces[0].source} has no widths. Add a column such as sigma_z_m.")
+    if strategy != "nd":
+        return CYLINDRICAL if all(map(_is_round, traces)) else CARTESIAN
+    if {"x", "y"} <= set(present):
+        merged = all(map(_is_round, traces))
+        return ("perp",) * merged + ("x", "y") * (not merged) + ("z",) * ("z" in present)
+    return tuple(axis for axis in present if axis in CYLINDRICAL) if "perp" in present else present
+
+
+def _is_round(trace: Trace) -> bool:
+    """By the case if there is one. Otherwise σx and σy must agree to a small part of their motion."""
+    if trace.case:
+        return is_cylindrical(trace.case)
+    if not {"sigma_x_m", "sigma_y_m"} <= trace.columns.keys():
+        return True
+    x, y = trace.width("x"), trace.width("y")
+    return bool(np.nansum((x - y) ** 2) <= 0.2**2 * np.nansum((x - np.nanmean(x)) ** 2))
+
+
+def _check_ansatz_applies(traces: Sequence[Trace], axes: Axes, strategy: str) -> None:
+    for trace in traces:
+        if trace.case is None:
+            raise InputError(
+                f"{trace.source} does not say which gas and trap it records, and {strategy} needs both. "
+                "Give the case with --case, or use --strategy nd."
+            )
+        if axes != CARTESIAN and not (axes == CYLINDRICAL and is_cylindrical(trace.case)):
+            fix = (
+                "perp,z or x,y,z"
+                if is_cylindrical(trace.case)
+                else "x,y,z, since it has no cylindrical symmetry"
+            )
+            raise InputError(f"{strategy} cannot describe {trace.source} by {','.join(axes)}. Use {fix}.")
+
+
+def _doubts(model: Model) -> list[str]:
+    doubts = []
+    for record in model.records:
+        if (worst := record.delta2(record.simulate(model.equations, model.case)).max()) > _POOR_FIT:
+            doubts.append(f"the model follows {record.source} poorly: Δ2 reaches {worst:.0%}.")
+        if record.case and model.settings.strategy != "nd":
+            thermal = thermal_widths(Equilibrium.final(record.case.gas, record.case.trap), record.axes)
+            offsets = np.abs(np.nanmean(record.widths, axis=0) - thermal)
+            if (offsets > 0.02 * thermal + record.spread).any():
+                doubts.append(
+                    f"the widths in {record.source} are up to {(offsets / thermal).max():.0%} off the "
+                    f"thermal ones of {record.case.source}. Check the case's temperature and trap, "
+                    "and that the widths are rms."
+                )
+    if not settles(model.equations, model.records[0]):
+        doubts.append(
+            "the model stays bounded, but has no stable equilibrium. Take care with long predictions."
+        )
+    return doubts

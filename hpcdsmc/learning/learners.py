@@ -1,0 +1,129 @@
+"""Finding learners through their entry points, and holding them to the contract."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import EntryPoint, entry_points
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError, suggestion
+from hpcdsmc.learning.settings import Option
+from hpcdsmc.plugin import CONTRACT_VERSION, Learner, Problem
+
+GROUP = "hpcdsmc.learners"
+MOST_CANDIDATES = 100
+
+
+@dataclass(frozen=True)
+class Plugin:
+    name: str
+    package: str
+    learner: type[Learner]
+    options: Mapping[str, Option]  # with their defaults
+
+    @property
+    def summary(self) -> str:
+        return (self.learner.__doc__ or "").strip().partition("\n")[0]
+
+    def create(self, options: Mapping[str, Option]) -> Learner:
+        """The learner with these options. Text, as from a command line, is read as the default's type."""
+        values = {}
+        for key, value in options.items():
+            if key not in self.options:
+                fix = suggestion(key, self.options) if self.options else "It takes none."
+                raise InputError(f"the learner {self.name} has no option {key!r}. {fix}")
+            values[key] = _typed(key, value, self.options[key])
+        try:
+            return self.learner(**values)
+        except ValueError as error:
+            raise InputError(f"the learner {self.name} refuses its options: {error}.") from None
+        except Exception as error:
+            raise HpcdsmcError(f"the learner {self.name} failed to start: {error!r}.") from error
+
+
+def installed() -> list[Plugin]:
+    """Every learner that loads. Each that does not is named in a warning."""
+    plugins = []
+    for name in _names():
+        try:
+            plugins.append(find(name))
+        except HpcdsmcError as error:
+            warnings.warn(str(error), HpcdsmcWarning, stacklevel=2)
+    return plugins
+
+
+def find(name: str) -> Plugin:
+    """Load one learner, and no other."""
+    # The bundled learners come first, so that installing a package cannot change what a script computes.
+    points = sorted(
+        entry_points(group=GROUP, name=name), key=lambda p: (_package(p) != "hpcdsmc", _package(p))
+    )
+    if not points:
+        raise InputError(f"there is no learner {name!r}. {suggestion(name, _names())}")
+    for other in points[1:]:
+        warnings.warn(
+            f"the learner {name} of {_package(other)} is ignored: "
+            f"{_package(points[0])} has one of that name.",
+            HpcdsmcWarning,
+            stacklevel=2,
+        )
+    try:
+        return _load(points[0])
+    except (Exception, SystemExit) as error:  # importing a plugin runs its code
+        raise HpcdsmcError(
+            f"the learner {name} of {_package(points[0])} is broken ({type(error).__name__}: {error}). "
+            "Upgrade or uninstall that package."
+        ) from error
+
+
+def propose(learner: Learner, problem: Problem) -> list[NDArray[np.float64]]:
+    """The learner's candidates, once they are known to be of the right form."""
+    name = type(learner).__name__
+    try:
+        candidates = np.array(learner.fit(problem), float)
+    except Exception as error:
+        raise HpcdsmcError(f"the learner {name} failed ({type(error).__name__}: {error}).") from error
+    if candidates.ndim != 2 or candidates.shape[1] != len(problem.orders) or not len(candidates):
+        raise HpcdsmcError(
+            f"the learner {name} returned an array of shape {candidates.shape}. "
+            f"It must return a list of candidates, each of {len(problem.orders)} weights."
+        )
+    if not np.isfinite(candidates).all():
+        raise HpcdsmcError(f"the learner {name} returned weights that are not finite.")
+    return list(candidates[:MOST_CANDIDATES])
+
+
+def _names() -> list[str]:
+    return sorted(entry_points(group=GROUP).names)
+
+
+def _package(point: EntryPoint) -> str:
+    return point.dist.name if point.dist else point.module
+
+
+def _load(point: EntryPoint) -> Plugin:
+    learner = point.load()
+    if not (isinstance(learner, type) and callable(getattr(learner, "fit", None))):
+        raise TypeError(f"{point.value} is not a class with a method fit")
+    if (version := getattr(learner, "contract_version", None)) not in range(1, CONTRACT_VERSION + 1):
+        raise TypeError(f"its contract_version is {version!r}, and this hpcdsmc offers {CONTRACT_VERSION}")
+    options = {key: parameter.default for key, parameter in inspect.signature(learner).parameters.items()}
+    for key, default in options.items():
+        if not isinstance(default, Option):
+            raise TypeError(f"its option {key} has no bool, int, float or str default")
+    return Plugin(point.name, _package(point), learner, options)
+
+
+def _typed(key: str, value: Option, default: Option) -> Option:
+    with suppress(ValueError, KeyError):
+        if isinstance(default, bool):
+            return {"true": True, "false": False}[str(value).lower()]
+        typed = type(default)(str(value))
+        if not isinstance(typed, float) or math.isfinite(typed):
+            return typed
+    raise InputError(f"the option {key} cannot be {value!r}. Give a value like {str(default).lower()}.")

@@ -1,0 +1,116 @@
+"""The terms that each strategy enforces, and those that it offers to the learner."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from hpcdsmc.case import Case
+from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.learning.equations import STEPS_PER_PERIOD, Equations
+from hpcdsmc.learning.settings import Settings
+from hpcdsmc.learning.terms import Axes, Term, directions, parse_term, reduced, vortical_terms
+from hpcdsmc.physics.ansatz import Ansatz
+from hpcdsmc.physics.equilibrium import Equilibrium
+
+
+def shortest_period(case: Case) -> float:
+    """Of the widths, in s: no mode is faster than twice the highest trap frequency."""
+    return math.pi / max(case.trap.omega)
+
+
+def ansatz_equations(case: Case, axes: Axes) -> Equations:
+    """The ansatz term by term. Only the viscous terms are not enforced."""
+    final, members = Equilibrium.final(case.gas, case.trap), directions(axes)
+    counts, omega = members.sum(axis=0), np.array(final.omega)[members.argmax(axis=0)]
+    viscous = reduced(Ansatz(final).viscous_coefficients, axes)
+    width, velocity = np.split(np.eye(2 * len(axes), dtype=int), 2)
+    terms = []
+    for i in range(len(axes)):
+        parts = [(width[i], -(omega[i] ** 2) * (1 + counts[i] / 3)), (-width[i], 2 * final.thermal_speed**2)]
+        for j in range(len(axes)):
+            parts += [(2 * width[j] - width[i], -counts[j] * omega[j] ** 2 / 3)] if j != i else []
+            parts += [(2 * velocity[j] - width[i], -counts[j] / 3)]
+        parts += [(velocity[j] - width[i] - width[j], viscous[i, j]) for j in range(len(axes))]
+        terms += [Term.of(axes, i, powers).times(coefficient) for powers, coefficient in parts]
+    marked = tuple(replace(term, enforced=not term.viscous, in_ansatz=True) for term in terms)
+    return Equations(axes, marked, shortest_period(case) / STEPS_PER_PERIOD)
+
+
+def library(settings: Settings, axes: Axes, case: Case | None) -> tuple[Term, ...]:
+    """The strategy's terms after the user's changes. Each has its coefficient in the ansatz, or zero."""
+    if settings.strategy == "nd" or case is None:
+        offered = list(_monomials(axes))
+    elif settings.strategy == "av":
+        offered = [_released(term) for term in ansatz_equations(case, axes).terms]
+    else:
+        # The vortical terms stand in for the forcing library, which holds the same monomials untied.
+        forcing = () if settings.vortical else _forcing(axes)
+        offered = [*ansatz_equations(case, axes).terms, *forcing, *_viscous(axes)]
+    offered += vortical_terms(axes) if settings.vortical else []
+    offered += [parse_term(text, axes) for text in (*settings.add, *settings.fix)]
+    terms: dict[str, Term] = {}
+    for term in offered:
+        terms.setdefault(term.name, term)
+    return _edited(terms, settings, axes)
+
+
+def exempt(term: Term, settings: Settings, axes: Axes) -> bool:
+    """Whether the learner must keep a term, however small."""
+    if settings.strategy == "av" or term.vortical:
+        return True
+    if term.name in (parse_term(text, axes).name for text in settings.add):
+        return True
+    # Damping is weak beside the restoring forces, so thresholding would drop it first.
+    return settings.strategy == "pi" and settings.recipe == "robust" and term.viscous
+
+
+def _edited(terms: dict[str, Term], settings: Settings, axes: Axes) -> tuple[Term, ...]:
+    names = [parse_term(text, axes).name for text in (*settings.add, *settings.remove, *settings.fix)]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"the term {twice[0]!r} is added, removed or fixed more than once. Name it once.")
+    for text in settings.add:
+        name = parse_term(text, axes).name
+        terms[name] = replace(terms[name], enforced=False)
+    for text, value in settings.fix.items():
+        name = parse_term(text, axes).name
+        terms[name] = replace(terms[name].times(value), enforced=True)
+    for text in settings.remove:
+        if (name := parse_term(text, axes).name) not in terms:
+            raise InputError(f"{settings.strategy} has no term {name!r} to remove. {suggestion(name, terms)}")
+        del terms[name]
+    if all(term.enforced for term in terms.values()):
+        raise InputError("no term is left to learn. Remove or fix fewer terms.")
+    return tuple(terms.values())
+
+
+def _released(term: Term) -> Term:
+    """`av` also learns the equation of state, 1/σ_i."""
+    return replace(term, enforced=False) if sum(term.monomials[0].powers) == -1 else term
+
+
+def _monomials(axes: Axes) -> Iterator[Term]:
+    """𝕃^N: monomials of degree 1 to 5 in the widths, and their time derivatives."""
+    d = len(axes)
+    for i, rate, powers in product(range(d), (False, True), sorted(product(range(6), repeat=d), key=sum)):
+        if 1 <= sum(powers) <= 5:
+            yield Term.of(axes, i, np.pad(powers, (0, d)), rate)
+
+
+def _forcing(axes: Axes) -> Iterator[Term]:
+    """𝕃^f: powers of the widths with Σ|p| ≤ 3."""
+    d = len(axes)
+    for i, powers in product(range(d), product(range(-3, 4), repeat=d)):
+        if sum(map(abs, powers)) <= 3:
+            yield Term.of(axes, i, np.pad(powers, (0, d)))
+
+
+def _viscous(axes: Axes) -> Iterator[Term]:
+    """𝕃^μ, from expanding V_hy to first order in the temperature."""
+    width, velocity = np.split(np.eye(2 * len(axes), dtype=int), 2)
+    for i, j, k in product(range(len(axes)), repeat=3):
+        yield Term.of(axes, i, velocity[j] - width[j] - width[k])
+        yield Term.of(axes, i, velocity[i] + width[j] - width[i])
+        yield Term.of(axes, i, velocity[i] + 2 * velocity[j] - width[j] - width[k])

@@ -1,0 +1,100 @@
+"""A learned model: its equations, and the data and the choices that they came from."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from hpcdsmc.case import Case
+from hpcdsmc.errors import InputError
+from hpcdsmc.learning import model_file, notation
+from hpcdsmc.learning.dataset import Dataset
+from hpcdsmc.learning.equations import Equations
+from hpcdsmc.learning.prediction import Prediction, predict, times_over
+from hpcdsmc.learning.records import Record, is_cylindrical, quench_start, warmth
+from hpcdsmc.learning.settings import Settings
+from hpcdsmc.trace import Trace
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Get one from `learn` or `Model.load`. Its three fields are internal: use its methods and properties."""
+
+    equations: Equations
+    records: tuple[Record, ...]
+    settings: Settings
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Model":
+        return cls(*model_file.read(Path(path)))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        model_file.write(Path(path), self.equations, self.records, self.settings)
+
+    def __str__(self) -> str:
+        return notation.text(self.equations)
+
+    def __repr__(self) -> str:
+        widths = ", ".join(self.equations.axes)
+        return f"<Model of {widths}: {self.settings.strategy} by {self.settings.learner}>"
+
+    def _repr_latex_(self) -> str:
+        return self.to_latex()
+
+    @property
+    def case(self) -> Case | None:
+        """The experiment that the coefficients refer to: that of the first training trace."""
+        return self.records[0].case
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """In SI, under the names of the terms."""
+        return {term.name: term.coefficient for term in self.equations.terms}
+
+    def predict(self, duration: str | None = None, case: Case | None = None) -> Prediction:
+        """The widths from the start of the first training trace and at its times, or for another quench.
+
+        A `case` must have the model's gas and final trap. Raises HpcdsmcError if the model diverges.
+        """
+        record = self.records[0]
+        if case is None:
+            start, times, interval = record.initial_state, record.t, record.interval
+        else:
+            self._check_symmetry(case)
+            start, times, interval = (
+                quench_start(case, record.axes),
+                case.run.sample_times,
+                case.run.sample_every,
+            )
+        if duration is not None:
+            times = times_over(duration, times[0], interval)
+        equations = self.equations.heated(warmth(case, self.case))
+        return predict(equations, start, times, case or self.case, np.nanmax(np.abs(record.widths)))
+
+    def delta2(self, trace: Trace) -> dict[str, float]:
+        """Δ2 of each width against any trace of the same gas and trap. Infinite if the model diverges."""
+        record = self.record_of(trace)
+        errors = record.delta2(record.simulate(self.equations, self.case))
+        return dict(zip(record.axes, errors.tolist(), strict=True))
+
+    def to_latex(self) -> str:
+        """The equations as an `align*` environment, in SI."""
+        return notation.latex(self.equations)
+
+    def to_python(self) -> str:
+        """The source of a module that imports nothing, with a function `derivative(t, state)`."""
+        return notation.python(self.equations, self.records[0].initial_state)
+
+    def record_of(self, trace: Trace) -> Record:
+        """Internal: a trace in the model's widths, with the state that the model starts it from."""
+        if trace.case:
+            self._check_symmetry(trace.case)
+        record = Record.from_trace(trace, self.equations.axes)
+        return record if record.starts_at_quench else Dataset.prepare([record], self.settings).records[0]
+
+    def _check_symmetry(self, case: Case) -> None:
+        if "perp" in self.equations.axes and not is_cylindrical(case):
+            raise InputError(
+                f"{case.source} has no cylindrical symmetry, and the model knows only σ⊥. Learn one of x,y,z."
+            )

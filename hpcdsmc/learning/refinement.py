@@ -1,0 +1,109 @@
+"""Least squares on the integrated trajectory, from the weak form's coefficients."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+
+from hpcdsmc.learning.equations import Equations
+from hpcdsmc.learning.records import Record, warmth
+
+Floats = NDArray[np.float64]
+
+_MOST_EVALUATIONS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The sum of squares. Its parameters are the learned coefficients, then the starts that are unknown."""
+
+    equations: Equations
+    records: tuple[Record, ...]
+
+    @cached_property
+    def parameters(self) -> Floats:
+        starts = [record.start for record in self.records if record.start is not None]
+        return np.concatenate([self.equations.coefficients[self.equations.learned], *starts])
+
+    def moved_to(self, parameters: Floats) -> "Objective":
+        coefficients, starts = self._split(parameters)
+        records = tuple(
+            record if record.start is None else replace(record, start=start)
+            for record, start in zip(self.records, starts, strict=True)
+        )
+        return replace(self, equations=self.equations.with_coefficients(coefficients), records=records)
+
+    def misfits(self, parameters: Floats) -> list[Floats]:
+        """Model minus data for each record, in units of each width's spread. Infinite if it diverges."""
+        coefficients, starts = self._split(parameters)
+        misfits = []
+        for record, start, heating in zip(self.records, starts, self._heating, strict=True):
+            states = self.equations.integrate(start, record.t, record.bounds, coefficients * heating)
+            if len(states) < len(record.t):
+                states = np.full_like(record.widths, np.inf)
+            misfit = (states[:, : len(record.axes)] - record.widths) / record.spread
+            misfits.append(np.where(np.isnan(record.widths), 0, misfit))
+        return misfits
+
+    def slopes(self, parameters: Floats) -> list[Floats]:
+        """The derivatives of `misfits`, each as [time, width, parameter]."""
+        coefficients, starts = self._split(parameters)
+        learned, slopes = self.equations.learned, []
+        column = count = int(learned.sum())
+        for record, start, heating in zip(self.records, starts, self._heating, strict=True):
+            by_start, by_term = self.equations.sensitivities(
+                start, record.t, record.bounds, coefficients * heating
+            )
+            slope = np.zeros((*record.widths.shape, len(parameters)))
+            slope[:, :, :count] = by_term * heating[learned]
+            if record.start is not None:
+                slope[:, :, column : column + len(start)] = by_start
+                column += len(start)
+            slopes.append(slope * (~np.isnan(record.widths) / record.spread)[:, :, None])
+        return slopes
+
+    @cached_property
+    def _heating(self) -> list[Floats]:
+        return [
+            self.equations.heating_factors(warmth(record.case, self.records[0].case))
+            for record in self.records
+        ]
+
+    def _split(self, parameters: Floats) -> tuple[Floats, list[Floats]]:
+        coefficients, count = self.equations.coefficients.copy(), self.equations.learned.sum()
+        coefficients[self.equations.learned] = parameters[:count]
+        fitted = iter(parameters[count:].reshape(-1, 2 * len(self.equations.axes)))
+        return coefficients, [r.initial_state if r.start is None else next(fitted) for r in self.records]
+
+
+def refine(objective: Objective) -> Objective:
+    """The nearest minimum. The objective must not diverge where it starts."""
+    origin = objective.parameters
+
+    def residual(parameters: Floats) -> Floats:
+        return np.concatenate(objective.misfits(parameters)).ravel()
+
+    def jacobian(parameters: Floats) -> Floats:
+        return np.concatenate(objective.slopes(parameters)).reshape(-1, len(origin))
+
+    # The terms are nearly parallel, so search along combinations whose effects are orthogonal.
+    basis = orthogonalising(jacobian(origin)) * np.linalg.norm(residual(origin))
+    result = least_squares(
+        lambda x: residual(origin + basis @ x),
+        np.zeros(basis.shape[1]),
+        lambda x: jacobian(origin + basis @ x) @ basis,
+        ftol=1e-4,
+        gtol=None,
+        max_nfev=_MOST_EVALUATIONS,
+    )
+    return objective.moved_to(origin + basis @ result.x)
+
+
+def orthogonalising(jacobian: Floats) -> Floats:
+    """B such that `jacobian` B has orthonormal columns. Directions that have no effect are left out."""
+    norms = np.linalg.norm(jacobian, axis=0) + np.finfo(float).tiny
+    _, values, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
+    kept = values > 1e-10 * values[0]
+    return directions[kept].T / values[kept] / norms[:, None]

@@ -1,0 +1,105 @@
+"""From a dataset and a library to the problems that a learner solves, and from its answers back to SI."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdsmc.learning import signals
+from hpcdsmc.learning.dataset import Dataset, Stretch
+from hpcdsmc.learning.equations import Equations
+from hpcdsmc.learning.learners import propose
+from hpcdsmc.learning.libraries import exempt
+from hpcdsmc.learning.settings import Settings
+from hpcdsmc.learning.terms import Monomial
+from hpcdsmc.plugin import Learner, Problem, Segment
+
+Floats = NDArray[np.float64]
+
+# m_t k* / M that puts k* two standard deviations into the bump's power or amplitude spectrum.
+_CORNER_WIDTH = {"paper": 1.035, "robust": 1.413}
+_LADDER = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """The equation for one width, sampled in the paper's dimensionless units."""
+
+    terms: NDArray[np.int64]  # the library's index of each column
+    units: Floats  # the SI coefficient for a weight of one
+    problem: Problem
+
+    @classmethod
+    def build(cls, equation: int, library: Equations, data: Dataset, settings: Settings) -> "Regression":
+        inside = np.array([any(part.equation == equation for part in t.monomials) for t in library.terms])
+        learned, enforced = np.flatnonzero(inside & library.learned), inside & ~library.learned
+        units = np.array([term.unit(*data.scales) for term in library.terms])
+        segments = []
+        for stretch in data.stretches:
+            columns, orders = sample(equation, library, stretch, data.scales)
+            weights = np.where(enforced, library.coefficients / units, 0)
+            known = [-columns @ np.where(orders == order, weights, 0) for order in (0, 1)]
+            width = stretch.states[:, equation] / data.scales[0]
+            segments.append(Segment(np.column_stack([*known, width]), columns[:, learned]))
+        kept = np.array([exempt(library.terms[k], settings, library.axes) for k in learned], bool)
+        problem = Problem(tuple(segments), orders[learned], kept, data.interval / data.scales[1], 3)
+        return cls(learned, units[learned], problem)
+
+    def corner_half_width(self, recipe: str) -> int:
+        """The paper's m_t, from the corner of the width's spectrum."""
+        width = max((segment.known[:, 2] for segment in self.problem.segments), key=len)
+        return self.clamped(_CORNER_WIDTH[recipe] * len(width) / signals.spectral_corner(width))
+
+    def clamped(self, half_width: float) -> int:
+        longest = max(len(segment.known) for segment in self.problem.segments)
+        return min(max(round(half_width), 3), (longest - 3) // 2)
+
+    def windowed(self, half_width: int) -> Problem:
+        """The problem for test functions of this half-width, on the segments that can hold one."""
+        segments = tuple(part for part in self.problem.segments if len(part.known) >= 2 * half_width + 3)
+        return replace(self.problem, segments=segments, half_width=half_width)
+
+    def candidates(self, learner: Learner, half_width: int) -> list[Floats]:
+        """The learner's proposals for the coefficients of `terms`, in SI, best first."""
+        if not len(self.terms):
+            return [np.empty(0)]
+        return [weights * self.units for weights in propose(learner, self.windowed(half_width))]
+
+
+def half_widths(regressions: Sequence[Regression], data: Dataset, recipe: str) -> list[tuple[int, ...]]:
+    """The test functions to try: a half-width for each equation, in samples."""
+    corner = tuple(regression.corner_half_width(recipe) for regression in regressions)
+    if recipe == "paper":
+        return [corner]
+    # Narrow ones follow the fastest mode, and wide ones average more noise away.
+    ladder = (
+        np.geomspace(data.periods[0] / 3, min(data.periods[1], 4 * data.periods[0]), _LADDER) / data.interval
+    )
+    return list(dict.fromkeys([corner, *((regressions[0].clamped(rung),) * len(corner) for rung in ladder)]))
+
+
+def sample(
+    equation: int, library: Equations, stretch: Stretch, scales: tuple[float, float]
+) -> tuple[Floats, NDArray[np.int64]]:
+    """A dimensionless column for each term, and how many of its derivatives go onto the test function."""
+    length, time = scales
+    states = stretch.states / np.repeat([length, length / time], len(library.axes))
+    columns, orders = np.zeros((len(states), len(library.terms))), np.zeros(len(library.terms), np.int64)
+    for k, term in enumerate(library.terms):
+        for monomial in term.monomials:
+            if monomial.equation == equation:
+                part = _as_rate(monomial)
+                factors = [states[:, j] ** power for j, power in enumerate(part.powers) if power]
+                columns[:, k] += part.factor * np.prod(factors, axis=0)
+                orders[k] = part.rate
+    return columns * library.heating_factors(stretch.warmth), orders
+
+
+def _as_rate(monomial: Monomial) -> Monomial:
+    """σ^p σ̇ as the derivative of σ^(p + 1) / (p + 1), which needs no velocity. Others stay as they are."""
+    widths, velocities = np.split(np.array(monomial.powers), 2)
+    raised = widths + velocities
+    if velocities.sum() != 1 or not np.array_equal(raised != 0, velocities != 0):
+        return monomial
+    return Monomial(monomial.equation, (*raised, *0 * velocities), monomial.factor / raised.sum(), rate=True)

@@ -1,0 +1,45 @@
+"""The choices that a user makes for one fit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+
+from hpcdsmc.errors import InputError, suggestion
+
+STRATEGIES = ("nd", "av", "pi")
+RECIPES = ("robust", "paper")
+MOST_EDITS = 100
+
+Option = bool | int | float | str
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `learn` for their meaning."""
+
+    strategy: str = "pi"
+    learner: str = "mstls"
+    options: Mapping[str, Option] = field(default_factory=dict)
+    recipe: str = "robust"
+    refine: bool = True
+    vortical: bool = False
+    add: tuple[str, ...] = ()
+    remove: tuple[str, ...] = ()
+    fix: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, value, choices in ("strategy", self.strategy, STRATEGIES), ("recipe", self.recipe, RECIPES):
+            if value not in choices:
+                raise InputError(f"there is no {name} {value!r}. {suggestion(str(value), choices)}")
+        if self.vortical and self.strategy == "nd":
+            raise InputError("the vortical terms correct the ansatz, which nd does not use. Choose av or pi.")
+        if len(self.add) + len(self.remove) + len(self.fix) > MOST_EDITS:
+            raise InputError(f"at most {MOST_EDITS} terms can be added, removed or fixed. Name fewer.")
+        for term, number in self.fix.items():
+            if isinstance(number, bool) or not isinstance(number, Real) or not math.isfinite(number):
+                raise InputError(f"the term {term!r} is fixed at {number!r}. Give a finite number, in SI.")
+
+    @property
+    def refined(self) -> bool:
+        return self.refine and self.recipe == "robust"

@@ -1,0 +1,58 @@
+"""What a page is made of. Plain strings are escaped; only `Markup` is not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    warning: bool = False
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An equation that may be broken between its parts."""
+
+    left: Markup
+    parts: Sequence[tuple[str, Markup]]  # each with the group that colours it
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]  # empty for a list of names and values
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str  # of its file
+    figure: Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text to copy, folded away under its title."""
+
+    title: str
+    text: str
+
+
+Block = Heading | Paragraph | Formula | Table | Picture | Listing
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str  # its anchor, and the prefix of its figures' files
+    title: str
+    blocks: Sequence[Block]

@@ -1,0 +1,162 @@
+"""The part of a report that shows one model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+from markupsafe import Markup
+
+from hpcdsmc.analysis.analyse import ansatz_for, score
+from hpcdsmc.analysis.results import Analysis, Linearisation, Score
+from hpcdsmc.analysis.uncertainty import Estimate
+from hpcdsmc.analysis.wording import ERROR_HEADER, NONE, error_cells, measured, mode_rows, verdict
+from hpcdsmc.errors import InputError
+from hpcdsmc.learning.model import Model
+from hpcdsmc.learning.notation import subscript
+from hpcdsmc.learning.records import Record, warmth
+from hpcdsmc.learning.terms import parse_term
+from hpcdsmc.report import mathml, model_figures
+from hpcdsmc.report.blocks import Block, Heading, Listing, Paragraph, Picture, Table
+from hpcdsmc.report.run_section import case_rows
+from hpcdsmc.trace import Trace
+
+STRATEGY_NAMES = {"nd": "naive discovery", "av": "ansatz verification", "pi": "physics-informed"}
+
+_MOST_FIT_FIGURES = 4  # of each kind of trace
+_OFTEN = 0.25  # a term that the model lacks is listed if this share of the resamples kept it
+
+
+def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[Block]:
+    """The model is also tested on those `runs` that are of its gas and trap, and new to it."""
+    trained = list(zip(model.records, analysis.traces, strict=True))
+    tested = [(record, score(model, record)) for record in _unseen(model, runs)]
+    yield Paragraph(f"{_method(model)} {verdict(analysis)}", warning=not analysis.bounded)
+    yield from (Paragraph(note, warning=True) for note in analysis.notes)
+    if model.case and not any(run.case == model.case for run in runs):
+        yield Table((), list(case_rows(model.case)))
+    yield from mathml.formulas(model.equations)
+    yield Paragraph(
+        Markup(
+            'In SI. Terms are <span class="A">in the ansatz (A)</span>, '
+            '<span class="F">added forcing (F)</span> or <span class="V">added viscous (V)</span>.'
+        )
+    )
+    yield from _fit(model, trained, tested)
+    if analysis.linear:
+        yield from _oscillations(analysis, analysis.linear)
+    yield from _terms(model, analysis)
+    yield Listing("The equations in LaTeX", model.to_latex())
+    yield Listing("The equations in Python", model.to_python())
+
+
+def _method(model: Model) -> str:
+    settings = model.settings
+    recipe = "by the paper's literal recipe" if settings.recipe == "paper" else "selected by integration"
+    refined = ", and refined on its trajectory" if settings.refined else ""
+    return f"Learned with {settings.learner} ({STRATEGY_NAMES[settings.strategy]}), {recipe}{refined}."
+
+
+def _unseen(model: Model, runs: Sequence[Trace]) -> Iterator[Record]:
+    for run in runs:
+        try:
+            warmth(run.case, model.case)
+            record = model.record_of(run)
+        except InputError:
+            continue
+        seen = any(np.array_equal(record.widths, each.widths, equal_nan=True) for each in model.records)
+        if run.case and model.case and not seen:
+            yield record
+
+
+def _fit(
+    model: Model, trained: list[tuple[Record, Score]], tested: list[tuple[Record, Score]]
+) -> Iterator[Block]:
+    yield Heading("Against the data")
+    rows = []
+    for use, pairs, stretch in ("training", trained, 2), ("test", tested, 1):
+        for k, (record, errors) in enumerate(pairs[:_MOST_FIT_FIGURES]):
+            caption = (
+                f"The {use} trace {record.source}. Under each width is the model minus the data, in µm, "
+                "over a band of the expected noise."
+            )
+            yield Picture(f"{use}-{k + 1}", model_figures.fit(model, record, errors, stretch), caption)
+        for (record, errors), axis in product(pairs, model.equations.axes):
+            rows.append([f"{record.source} ({use})", mathml.width(axis), *error_cells(errors, axis)])
+    yield Table(
+        ("trace", "width", *ERROR_HEADER),
+        rows,
+        "Δ₂ = std(model − data) / std(data). Held out: over the second half, for a model learned from the "
+        "first. The noise floor is what a perfect model would score; one that scores less has fitted some of "
+        "the noise.",
+    )
+
+
+def _oscillations(analysis: Analysis, linear: Linearisation) -> Iterator[Block]:
+    yield Heading("Small oscillations")
+    header, *rows = mode_rows(analysis)
+    yield Table(
+        header, rows, "Amplitudes decay as exp(−rate · t). Errors are one standard error, given the terms."
+    )
+    columns = {"O / 4π² (Hz²)": (linear.o_per_s2, math.tau**2), "Γ (1/s)": (linear.gamma_per_s, 1.0)}
+    caption = "The linearised equations are δσ̈ + 2 Γ δσ̇ + O δσ = 0."
+    if theirs := analysis.ansatz_linear:
+        columns |= {"ansatz: O / 4π²": (theirs.o_per_s2, math.tau**2), "ansatz: Γ": (theirs.gamma_per_s, 1.0)}
+    if analysis.hydrodynamic_volume_m3 and analysis.empirical_hydrodynamic_volume_m3:
+        columns[Markup("V<sub>hy</sub> (10⁻¹² m³)")] = analysis.hydrodynamic_volume_m3, 1e-12
+        caption = Markup(
+            f"{caption} V<sub>hy</sub> is the hydrodynamic volume with which the ansatz would give each Γ. "
+            f"The empirical one is {1e12 * analysis.empirical_hydrodynamic_volume_m3:.3g} × 10⁻¹² m³."
+        )
+    rows = [
+        [f"{subscript(row)}, {subscript(column)}", *(measured(m[i][j], unit) for m, unit in columns.values())]
+        for (i, row), (j, column) in product(enumerate(analysis.widths), repeat=2)
+    ]
+    yield Table(("element", *columns), rows, caption)
+
+
+def _terms(model: Model, analysis: Analysis) -> Iterator[Block]:
+    axes, shares = model.equations.axes, analysis.inclusion or {}
+    if (ansatz := ansatz_for(model.records[0])) and model.settings.strategy != "nd":
+        yield Heading("Forces")
+        caption = (
+            "The acceleration along the model's trajectory, split into the part that damps and the rest."
+        )
+        yield Picture("forces", model_figures.forces(model, ansatz), caption)
+    yield Heading("Terms")
+    yield Paragraph(
+        "A good fit does not identify its terms: many are nearly parallel, and other sets of them fit as "
+        "well. Draw conclusions from the modes and the hydrodynamic volume, not from one coefficient."
+    )
+
+    def cells(name: str) -> list[str]:
+        term = parse_term(name, axes)
+        return [
+            "all" if term.vortical else mathml.width(axes[term.monomials[0].equation], "¨"),
+            mathml.term(term, axes),
+        ]
+
+    rows = [
+        [
+            *cells(row.term),
+            row.group,
+            "yes" if row.enforced else "",
+            NONE if row.ansatz is None else measured(Estimate(row.ansatz, None)),
+            measured(row.coefficient),
+            f"{row.magnitude:.2g}",
+            f"{shares[row.term]:.0%}" if row.term in shares else "",
+        ]
+        for row in sorted(analysis.terms, key=lambda row: (row.term.partition(":")[0], row.group))
+    ]
+    yield Table(
+        ("in", "term", "group", "enforced", "ansatz", "model", "magnitude", "included"),
+        rows,
+        "Coefficients in SI. A magnitude near one marks a dominant term. Included: how often the learner "
+        "kept a term that it may drop, when the data were resampled.",
+    )
+    rivals = [name for name, share in shares.items() if share >= _OFTEN and name not in model.coefficients]
+    if rivals:
+        rows = [[*cells(name), f"{shares[name]:.0%}"] for name in rivals]
+        yield Table(
+            ("in", "term", "included"), rows, "Terms that the model lacks, but that resampling often kept."
+        )

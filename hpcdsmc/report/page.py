@@ -1,0 +1,90 @@
+"""`write_report`: sections into one HTML file that needs nothing else."""
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+
+import jinja2
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from hpcdsmc import __version__
+from hpcdsmc.analysis.analyse import analyse
+from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.io.atomic import replacing
+from hpcdsmc.learning.model import Model
+from hpcdsmc.report import comparison_section, model_section, run_section, style
+from hpcdsmc.report.blocks import Picture, Section
+from hpcdsmc.trace import Trace
+
+MOST_ITEMS = 200
+
+# Without a date, the same input gives the same bytes.
+_METADATA = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def write_report(
+    items: Trace | Model | Sequence[Trace | Model],
+    path: str | PathLike[str],
+    *,
+    title: str = "Widths of a trapped gas",
+    figures: str | PathLike[str] | None = None,
+    figure_format: str = "pdf",
+) -> None:
+    """Write a page on runs and models. Its figures also go in the directory `figures`, as pdf or svg."""
+    given = [items] if isinstance(items, Trace | Model) else list(items)
+    if not 1 <= len(given) <= MOST_ITEMS or not all(isinstance(item, Trace | Model) for item in given):
+        raise InputError(f"a report shows from 1 to {MOST_ITEMS} traces and models. Give such a list.")
+    if figure_format not in _METADATA:
+        raise InputError(
+            f"figures cannot be saved as {figure_format!r}. {suggestion(figure_format, _METADATA)}"
+        )
+    with replacing(Path(path)) as temporary, matplotlib.style.context(["default", style.SETTINGS]):
+        sections = list(_sections(given))
+        temporary.write_text(_render(title, sections), "utf-8", "replace")
+        if figures is not None:
+            _save_figures(sections, Path(figures), figure_format)
+
+
+def _sections(items: Sequence[Trace | Model]) -> Iterator[Section]:
+    runs = [item for item in items if isinstance(item, Trace)]
+    models = [item for item in items if isinstance(item, Model)]
+    analyses = [analyse(model) for model in models]
+    if len(models) > 1:
+        yield Section("models", "The models compared", list(comparison_section.blocks(models, analyses)))
+    for k, (model, analysis) in enumerate(zip(models, analyses, strict=True), 1):
+        title = f"Model{f' {k}' * (len(models) > 1)}: {model.settings.strategy} on {model.records[0].source}"
+        yield Section(f"model-{k}", title, list(model_section.blocks(model, analysis, runs)))
+    for k, run in enumerate(runs, 1):
+        yield Section(
+            f"run-{k}", f"{'Run' if run.info else 'Trace'}: {run.source}", list(run_section.blocks(run))
+        )
+
+
+def _render(title: str, sections: Sequence[Section]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["base64_svg"] = lambda figure: base64.b64encode(_image(figure, "svg")).decode()
+    return environment.get_template("page.html").render(title=title, sections=sections, version=__version__)
+
+
+def _save_figures(sections: Sequence[Section], directory: Path, figure_format: str) -> None:
+    for section in sections:
+        for block in section.blocks:
+            if isinstance(block, Picture):
+                with replacing(directory / f"{section.name}-{block.name}.{figure_format}") as temporary:
+                    temporary.write_bytes(_image(block.figure, figure_format))
+
+
+def _image(figure: Figure, figure_format: str) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format=figure_format, metadata=_METADATA[figure_format])
+    return image.getvalue()

@@ -1,0 +1,113 @@
+"""The part of a report that shows one run, or one table of widths."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.constants import Boltzmann
+
+from hpcdsmc.case import Case
+from hpcdsmc.learning.notation import subscript, width_label
+from hpcdsmc.learning.records import thermal_widths
+from hpcdsmc.learning.terms import AXES
+from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.report import style
+from hpcdsmc.report.blocks import Block, Paragraph, Picture, Table
+from hpcdsmc.trace import Trace
+from hpcdsmc.units import readable
+
+
+def blocks(trace: Trace) -> Iterator[Block]:
+    if trace.info.get("finished") is False:
+        yield Paragraph("This run has not finished: the trace ends early.", warning=True)
+    for warning in trace.info.get("warnings", ()):
+        yield Paragraph(str(warning), warning=True)
+    yield Table((), [*(case_rows(trace.case) if trace.case else ()), *_run_rows(trace)])
+    yield from _widths(trace)
+    yield from _balance(trace)
+
+
+def case_rows(case: Case) -> Iterator[tuple[str, str]]:
+    gas, final = case.gas, Equilibrium.final(case.gas, case.trap)
+    name = gas.species or f"mass {gas.mass:.4g} kg"
+    yield "gas", f"{gas.number:,.0f} identical {gas.statistics}s, {name}"
+    dipoles = f"dipole length {readable(gas.dipole_length, 'm')}, tilted by {math.degrees(gas.tilt):.4g}°"
+    contact = f"scattering length {readable(gas.scattering_length, 'm')}"
+    present = [dipoles] * bool(gas.dipole_length) + [contact] * bool(gas.scattering_length)
+    yield "scattering", "; ".join(present) or "none"
+    before, after = (
+        ", ".join(f"{each / math.tau:.4g}" for each in omega)
+        for omega in (case.trap.initial_omega, case.trap.omega)
+    )
+    yield "trap", f"{before} Hz, and from t = 0 {after} Hz"
+    yield (
+        "temperature",
+        f"{readable(gas.temperature, 'K')}, and in the end {readable(final.temperature, 'K')}",
+    )
+
+
+def _run_rows(trace: Trace) -> Iterator[tuple[str, str]]:
+    info = trace.info
+    yield "samples", f"{len(trace):,}, up to {readable(trace.t[-1], 's')}"
+    if trace.case and info:
+        run = trace.case.run
+        yield (
+            "simulation",
+            f"{run.particles:,} particles, steps of {readable(run.time_step, 's')}, seed {run.seed}",
+        )
+    if info.get("energy_drift") is not None:
+        yield "energy drift", f"{info['energy_drift']:.1e}"
+    if info.get("seconds") is not None:
+        phases = ", ".join(
+            f"{phase} {seconds:.3g} s" for phase, seconds in info.get("phase_seconds", {}).items()
+        )
+        ranks = f" on {info['ranks']} rank{'s' * (info['ranks'] != 1)}" if "ranks" in info else ""
+        yield "wall time", f"{info['seconds']:.4g} s{ranks}" + f" ({phases})" * bool(phases)
+    if info.get("versions"):
+        yield "versions", ", ".join(f"{package} {version}" for package, version in info["versions"].items())
+
+
+def _widths(trace: Trace) -> Iterator[Picture]:
+    axes = tuple(axis for axis in AXES if f"sigma_{axis}_m" in trace.columns)
+    if not axes:
+        return
+    figure, panels = style.panels(len(axes), height=1.4, sharex=True)
+    for panel, axis in zip(panels, axes, strict=True):
+        panel.plot(
+            1e3 * trace.t, 1e6 * trace.width(axis), ".-" if len(trace) < 100 else "-", color=style.BLUE
+        )
+        if trace.case:
+            thermal = thermal_widths(Equilibrium.final(trace.case.gas, trace.case.trap), (axis,))
+            panel.axhline(1e6 * thermal[0], color=style.GREY, linestyle=":")
+        panel.set_ylabel(width_label(axis))
+    panels[-1].set_xlabel("time (ms)")
+    dotted = " The dotted lines are the thermal widths at the final temperature." if trace.case else ""
+    yield Picture("widths", figure, f"The rms widths of the cloud.{dotted}")
+
+
+def _balance(trace: Trace) -> Iterator[Picture]:
+    """Temperatures, energy and collisions, as far as the trace has them."""
+    t, have = 1e3 * trace.t, trace.columns.keys()
+    curves: dict[str, dict[str, np.ndarray]] = {}
+    if trace.case and {"vrms_x_m_s", "vrms_y_m_s", "vrms_z_m_s"} <= have:
+        per_square = 1e9 * trace.case.gas.mass / Boltzmann
+        curves[r"$m \langle v_i^2 \rangle / k_B$ (nK)"] = {
+            subscript(axis): per_square * trace[f"vrms_{axis}_m_s"] ** 2 for axis in "zyx"
+        }
+    if "energy_J" in have and trace["energy_J"][0]:
+        curves["relative change of energy"] = {"": trace["energy_J"] / trace["energy_J"][0] - 1}
+    if {"collisions", "number"} <= have and len(trace) > 1:
+        rate = 2 * np.gradient(trace["collisions"], trace.t) / trace["number"].clip(1)
+        curves["collisions per molecule (1/s)"] = {"": rate}
+    if not curves:
+        return
+    figure, panels = style.panels(1, len(curves), height=2.0)
+    for panel, (label, lines) in zip(panels, curves.items(), strict=True):
+        for name, values in lines.items():
+            panel.plot(t, values, label=name, linewidth=0.8)
+        panel.set(xlabel="time (ms)", ylabel=label)
+        if len(lines) > 1:
+            panel.legend(ncols=3, handlelength=1, columnspacing=0.8, reverse=True)
+    yield Picture(
+        "balance", figure, "Kinetic temperatures include the flow. Each collision counts for both partners."
+    )

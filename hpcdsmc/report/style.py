@@ -1,0 +1,38 @@
+"""The look that all figures share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#009e73"
+GREY = "#9aa0a6"
+
+SETTINGS: dict[Any, Any] = {
+    "font.size": 9.5,
+    "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN]),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9.5,
+    "axes.xmargin": 0.01,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 4),
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "mathtext.fontset": "dejavusans",
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "hpcdsmc",  # the same ids each time
+}
+
+
+def panels(rows: int, columns: int = 1, height: float = 1.9, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as the page, and its panels row by row. `height` is a row's, in inches."""
+    figure = Figure((8.6, 0.6 + height * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+
+
+def legend_above(figure: Figure, panel: Axes) -> None:
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=6)
