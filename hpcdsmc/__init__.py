@@ -10,6 +10,11 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "UnfinishedError": "errors",
+    "check": "engine.assessment",
+    "simulate": "engine.run",
+    "load_snapshot": "io.snapshots",
+    "Snapshot": "io.snapshots",
     "Case": "case",
     "HpcdsmcError": "errors",
     "HpcdsmcWarning": "errors",
@@ -27,9 +32,14 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from hpcdsmc.analysis.analyse import analyse as analyse
     from hpcdsmc.case import Case as Case
+    from hpcdsmc.engine.assessment import check as check
+    from hpcdsmc.engine.run import simulate as simulate
     from hpcdsmc.errors import HpcdsmcError as HpcdsmcError
     from hpcdsmc.errors import HpcdsmcWarning as HpcdsmcWarning
     from hpcdsmc.errors import InputError as InputError
+    from hpcdsmc.errors import UnfinishedError as UnfinishedError
+    from hpcdsmc.io.snapshots import Snapshot as Snapshot
+    from hpcdsmc.io.snapshots import load_snapshot as load_snapshot
     from hpcdsmc.io.traces import load_trace as load_trace
     from hpcdsmc.learning.learn import learn as learn
     from hpcdsmc.learning.model import Model as Model

@@ -16,6 +16,12 @@ class InputError(HpcdsmcError, ValueError):
     exit_status = 2
 
 
+class UnfinishedError(HpcdsmcError):
+    """A run has stopped early, at a checkpoint, and can be resumed."""
+
+    exit_status = 75
+
+
 class HpcdsmcWarning(UserWarning):
     """The work goes on, but its result needs care."""
 

@@ -28,7 +28,7 @@ class Case:
     @classmethod
     def from_toml(cls, path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
         """Read a case file. `overrides` replace its values, like `{"gas.temperature": "500 nK"}`."""
-        return cls.from_dict(document.read_toml(Path(path)), overrides, source=str(path))
+        return cls.from_dict(read_case_file(Path(path)), overrides, source=str(path))
 
     @classmethod
     def from_dict(
@@ -49,3 +49,15 @@ class Case:
             "trap": trap.write(self.trap),
             "run": run.write(self.run),
         }
+
+
+def read_case_file(path: Path) -> dict[str, Any]:
+    """The file's tables. A path in it is relative to the file."""
+    data = document.read_toml(path)
+    if (
+        isinstance(table := data.get("run"), dict)
+        and isinstance(start := table.get("start_from"), str)
+        and start
+    ):
+        table["start_from"] = str(path.parent / start)
+    return data

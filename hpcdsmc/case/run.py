@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,22 @@ from numpy.typing import NDArray
 
 from hpcdsmc import units
 from hpcdsmc.case.section import Section
+from hpcdsmc.errors import InputError
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
 
-KEYS = ("duration", "sample_every", "seed", "time_step", "particles", "cell_particles")
+KEYS = (
+    "duration",
+    "sample_every",
+    "seed",
+    "time_step",
+    "particles",
+    "cell_particles",
+    "snapshot_every",
+    "checkpoint_every",
+    "start_from",
+)
 
 MOST_SAMPLES = 1_000_000
 MOST_STEPS = 10**10
@@ -33,6 +45,9 @@ class Run:
     seed: int
     particles: int  # simulated; each stands for gas.number / particles molecules
     cell_particles: int  # the most that share a collision cell
+    snapshot_every: float | None = None  # s
+    checkpoint_every: float | None = None  # s
+    start_from: str | None = None  # the absolute path of a snapshot that replaces the thermal start
 
     @property
     def steps_per_sample(self) -> int:
@@ -60,13 +75,7 @@ def read(section: Section, gas: Gas, trap: Trap) -> Run:
             f"takes {duration / time_step:.1e} steps of {units.readable(time_step, 's')}, and the limit is "
             f"{MOST_STEPS:.0e}. Shorten it, and check the gas's number, temperature and dipole.",
         )
-    if not _divides(sample_every, duration):
-        nearest = max(1, round(duration / sample_every)) * sample_every
-        raise section.error(
-            "duration",
-            f"is not a whole number of samples of {_text(sample_every)}. "
-            f'Use "{_text(nearest)}", or set run.sample_every to a time that divides it.',
-        )
+    _require_whole_samples(section, "duration", duration, sample_every)
     return Run(
         duration=duration,
         sample_every=sample_every,
@@ -76,14 +85,18 @@ def read(section: Section, gas: Gas, trap: Trap) -> Run:
         if "particles" in section
         else default_particles(gas),
         cell_particles=section.integer("cell_particles", 2, 1000, "8") if "cell_particles" in section else 8,
+        snapshot_every=_schedule(section, "snapshot_every", sample_every),
+        checkpoint_every=_schedule(section, "checkpoint_every", sample_every),
+        start_from=_snapshot_path(section) if "start_from" in section else None,
     )
 
 
 def write(run: Run) -> dict[str, Any]:
-    times = {
-        key: units.exact(getattr(run, key), units.TIME) for key in ("duration", "sample_every", "time_step")
+    table = {key: value for key in KEYS if (value := getattr(run, key)) is not None}
+    return {
+        key: units.exact(value, units.TIME) if isinstance(value, float) else value
+        for key, value in table.items()
     }
-    return times | {"seed": run.seed, "particles": run.particles, "cell_particles": run.cell_particles}
 
 
 def default_particles(gas: Gas) -> int:
@@ -121,6 +134,33 @@ def _intervals(section: Section, gas: Gas, trap: Trap) -> tuple[float, float]:
             "time_step", f'does not divide run.sample_every, {_text(sample_every)}. Use "{_text(nearest)}".'
         )
     return sample_every, step
+
+
+def _schedule(section: Section, key: str, sample_every: float) -> float | None:
+    if key not in section:
+        return None
+    interval = section.quantity(key, units.TIME, _TIMES)
+    _require_whole_samples(section, key, interval, sample_every)
+    return interval
+
+
+def _require_whole_samples(section: Section, key: str, time: float, sample_every: float) -> None:
+    if not _divides(sample_every, time):
+        nearest = max(1, round(time / sample_every)) * sample_every
+        raise section.error(
+            key,
+            f"is not a whole number of samples of {_text(sample_every)}. "
+            f'Use "{_text(nearest)}", or set run.sample_every to a time that divides it.',
+        )
+
+
+def _snapshot_path(section: Section) -> str:
+    with section.field("start_from", '"snapshot.h5"') as path:
+        if not isinstance(path, str | Path) or not str(path).isprintable() or not 0 < len(str(path)) < 4096:
+            raise InputError(
+                'is not the path of a snapshot. Write it like "old/snapshots/snapshot_0000000500.h5".'
+            )
+        return str(Path(path).absolute())
 
 
 def _round_down(time: float) -> float:

@@ -4,13 +4,18 @@ Commands import what they need when they run, so that `--help` is quick.
 """
 
 import sys
+import time
 import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NoReturn
 
 import click
 
 from hpcdsmc import __version__
-from hpcdsmc.cli import console, export, learn, learners, predict, report
-from hpcdsmc.errors import HpcdsmcError
+from hpcdsmc.cli import cases, console, doctor, export, learn, learners, predict, report, run
+from hpcdsmc.errors import HpcdsmcError, UnfinishedError
+from hpcdsmc.parallel.launcher import launch
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -19,14 +24,43 @@ def cli() -> None:
     """Simulate a trapped dipolar gas, and learn equations for its widths."""
 
 
-for command in learn.learn, predict.predict, export.export, report.report, learners.learners:
+for command in (
+    cases.example,
+    cases.check,
+    run.run,
+    learn.learn,
+    predict.predict,
+    export.export,
+    report.report,
+    learners.learners,
+    doctor.doctor,
+):
     cli.add_command(command)
+
+
+# All ranks of these meet the same error, and one of them tells it.
+_COLLECTIVE = ("check", "run", "study", "doctor")
 
 
 def main() -> None:
     warnings.showwarning = console.show_warning
     try:
-        cli()
+        sys.exit(cli(standalone_mode=False))
+    except click.ClickException as error:
+        _fail(error.show, error.exit_code)
+    except UnfinishedError as error:
+        _fail(partial(console.warning, str(error)), error.exit_status)
     except HpcdsmcError as error:
-        console.error(str(error))
-        sys.exit(error.exit_status)
+        _fail(partial(console.error, str(error)), error.exit_status)
+    except MemoryError as error:
+        _fail(partial(console.error, f"out of memory. {error}"), 1)
+    except click.Abort:
+        _fail(partial(console.error, "interrupted."), 1)
+
+
+def _fail(tell: Callable[[], None], status: int) -> NoReturn:
+    if launch().rank == 0 or not set(sys.argv[1:2]) & set(_COLLECTIVE):
+        tell()
+    else:
+        time.sleep(0.5)  # a launcher may end rank 0, before it has spoken, as soon as any rank fails
+    sys.exit(status)

@@ -44,7 +44,7 @@ def _row(case: Case, time: float, measured: Sequence[Moments], collisions: int) 
     variance = covariance.diagonal()
     square = variance + mean**2
     weight = case.gas.number / case.run.particles
-    number = case.gas.number * (measured[0].count / case.run.particles)
+    number = case.gas.number * (measured[0].particles / case.run.particles)
     by_axis = {
         "sigma_{}_m": np.sqrt(variance[:3]),
         "vrms_{}_m_s": np.sqrt(variance[3:]),

@@ -38,6 +38,12 @@ class Simulation:
         self._collider = Collider(case)
         self._borders: balance.Borders | None = None
 
+    @property
+    def time(self) -> float:
+        """In s. At a sample it is exactly the case's sample time."""
+        samples, steps = divmod(self.clock, self.case.run.steps_per_sample)
+        return samples * self.case.run.sample_every + steps * self.case.run.time_step
+
     def step(self) -> Row | None:
         """Advance by one time step. Returns a row of the trace when one is due."""
         world, particles, timed = self.world, self.particles, self.stopwatch
@@ -70,8 +76,7 @@ class Simulation:
         return self._row(Sample(self.case, self.world, self.particles))
 
     def _row(self, sample: Sample) -> Row:
-        time = self.clock // self.case.run.steps_per_sample * self.case.run.sample_every
-        return sample.row(time, int(self.world.sum([self.collisions])[0]))
+        return sample.row(self.time, int(self.world.sum([self.collisions])[0]))
 
     def _locate(self) -> balance.Borders:
         """Give each particle its key, in a box that holds them all. Returns who owns which keys."""

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
@@ -56,8 +57,12 @@ def read_hdf5(path: Path) -> Trace:
                 raise InputError(f"{path} is a version {version} trace. Upgrade hpcdsmc to read it.")
             columns = {name: values[()] for name, values in file["columns"].items()}
             info, case = json.loads(file.attrs["info"]), json.loads(file.attrs.get("case", "null"))
-    except (OSError, KeyError, RuntimeError, json.JSONDecodeError) as error:
+    except (OSError, KeyError, RuntimeError, TypeError, json.JSONDecodeError) as error:
         raise InputError(
             f"{path} cannot be read ({error}). The run's trace.csv has the same columns."
         ) from None
+    if "t_s" not in columns or any(
+        np.shape(values) != (np.size(columns["t_s"]),) for values in columns.values()
+    ):
+        raise InputError(f"{path} lacks t_s, or its columns differ in length. Use the run's trace.csv.")
     return Trace(columns, Case.from_dict(case, source=str(path)) if case else None, info, str(path))

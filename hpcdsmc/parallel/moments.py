@@ -24,7 +24,7 @@ class Bounds(NamedTuple):
 
 
 class Moments(NamedTuple):
-    count: int
+    particles: int
     mean: NDArray[np.float64]
     covariance: NDArray[np.float64]  # NaN where it was not asked for
 

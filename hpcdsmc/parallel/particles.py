@@ -1,6 +1,6 @@
 """One rank's particles."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from hpcdsmc.kernels.memory import gather
 from hpcdsmc.kernels.sorting import Scratch, sort_keys
 
 FIELDS = 8  # x, y, z, vx, vy, vz, id, key: 8 bytes each
-MOST_PER_RANK = 2**31  # indices, and those of the sort's buckets, have 32 bits
+_MOST = 2**31  # indices, and those of the sort's buckets, have 32 bits
 _ID, _KEY = 6, 7
 _HEADROOM = 1.1
 
@@ -28,10 +28,15 @@ class Patch(NamedTuple):
 class Particles:
     """One array for each field, with `margin` free places at both ends for ghosts."""
 
+    _spare: NDArray[np.uint64]  # takes each field in turn as it is sorted
+    _order: NDArray[np.uint32]
+    _scratch: Scratch
+
     def __init__(self, count: int, margin: int) -> None:
         self.count, self._margin = 0, margin
         self._fields = [np.empty(0, np.uint64) for _ in range(FIELDS)]
-        self._resize(count)
+        self._allocate(count)
+        self.count = count
 
     @property
     def position(self) -> Vectors:
@@ -61,7 +66,9 @@ class Particles:
 
     def append(self, packet: Packet) -> None:
         start = self._own.stop
-        self._resize(self.count + len(packet))
+        if start + len(packet) + self._margin > len(self._spare):
+            self._allocate(self.count + len(packet))
+        self.count += len(packet)
         self._unpack(packet, start)
 
     def remove(self, indices: NDArray[np.intp]) -> None:
@@ -106,14 +113,12 @@ class Particles:
             for column, field in zip(packet.T, self._fields, strict=True):
                 field[start : start + len(packet)] = column
 
-    def _resize(self, count: int) -> None:
-        if count > MOST_PER_RANK:
+    def _allocate(self, count: int) -> None:
+        if count > _MOST:
             raise MemoryError(f"{count:,} particles are too many for one rank. Use more ranks.")
-        if count + 2 * self._margin > len(self._fields[0]):
-            capacity = int(count * _HEADROOM) + 2 * self._margin
-            self._spare: NDArray[Any] = np.empty(capacity, np.uint64)
-            self._order, self._scratch = np.empty(capacity, np.uint32), Scratch.for_keys(capacity)
-            for index, field in enumerate(self._fields):
-                self._fields[index] = np.empty(capacity, np.uint64)
-                self._fields[index][self._own] = field[self._own]
-        self.count = count
+        capacity = int(count * _HEADROOM) + 2 * self._margin
+        self._spare, self._order = np.empty(capacity, np.uint64), np.empty(capacity, np.uint32)
+        self._scratch = Scratch.for_keys(capacity)
+        for index, field in enumerate(self._fields):
+            self._fields[index] = np.empty(capacity, np.uint64)
+            self._fields[index][self._own] = field[self._own]

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hpcdsmc.errors import HpcdsmcError
+from hpcdsmc.errors import HpcdsmcError, InputError
+from hpcdsmc.parallel.launcher import launch
 
 try:
     from mpi4py import MPI
@@ -19,6 +20,8 @@ except (ImportError, RuntimeError) as missing:
         "Run `pip install mpich`, or load your cluster's MPI module."
     ) from None
 
+__all__ = ["MPI", "World", "library"]
+
 Result = TypeVar("Result")
 
 
@@ -26,7 +29,7 @@ class World:
     """Every method that talks is collective: all ranks call it, in the same order."""
 
     def __init__(self, comm: Any = None) -> None:
-        self.comm: MPI.Intracomm = MPI.COMM_WORLD if comm is None else comm
+        self.comm: MPI.Intracomm = _everyone() if comm is None else comm
         self.rank, self.size = self.comm.rank, self.comm.size
 
     @classmethod
@@ -103,10 +106,21 @@ class World:
         return values
 
 
-def describe() -> dict[str, Any]:
-    """The state of MPI, for traces and `hpcdsmc doctor`."""
+def library() -> str:
     vendor, version = MPI.get_vendor()
-    return {"library": f"{vendor} {'.'.join(map(str, version))}", "ranks": MPI.COMM_WORLD.size}
+    return f"{vendor} {'.'.join(map(str, version))}"
+
+
+def _everyone() -> MPI.Intracomm:
+    """All that the launcher started. A launcher of another MPI starts copies that do not know each other."""
+    started = launch()
+    if started.size > 1 and MPI.COMM_WORLD.size == 1:
+        raise InputError(
+            f"{started.launcher} started {started.size} processes, but {library()} sees each as a job of one "
+            "rank, so they would all do the same work. Use the mpirun that belongs to this MPI library, or "
+            "tell srun how to reach it: --mpi=pmi2 for MPICH, --mpi=pmix for Open MPI."
+        )
+    return MPI.COMM_WORLD
 
 
 def _attempt(action: Callable[[], Any]) -> Any:

@@ -1,0 +1,32 @@
+"""The gases that the benchmarks time: all in the paper's pancake trap, at 20 µs a step."""
+
+import math
+from typing import Any
+
+from hpcdsmc import Case
+from hpcdsmc.physics.equilibrium import Equilibrium
+
+_TRAP = {"mean_frequency": "100 Hz", "aspect_ratio": 8}
+_RUN = {"duration": "1 s", "sample_every": "0.1 ms", "time_step": "20 us"}
+
+
+def dipolar(particles: int) -> Case:
+    """The paper's λ = 8 experiment, quench included."""
+    gas = {"species": "NaK-40", "number": 5e5, "temperature": "700 nK", "dipole": "0.75 D"}
+    return _case(gas, _TRAP | {"quench_factor": 2}, particles)
+
+
+def hard_spheres(particles: int, collisions: float) -> Case:
+    """An s-wave gas at rest, with so many pair events per particle and step."""
+
+    def with_length(metres: float) -> Case:
+        gas = {"mass": "62.954 u", "statistics": "boson", "number": 5e5, "temperature": "816.7 nK"}
+        return _case(gas | {"scattering_length": f"{metres!r} m"}, _TRAP, particles)
+
+    trial = with_length(1e-7)
+    events = Equilibrium.initial(trial.gas, trial.trap).collision_rate * trial.run.time_step / 2
+    return with_length(1e-7 * math.sqrt(collisions / events))
+
+
+def _case(gas: dict[str, Any], trap: dict[str, Any], particles: int) -> Case:
+    return Case.from_dict({"gas": gas, "trap": trap, "run": _RUN | {"particles": particles}})

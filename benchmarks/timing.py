@@ -1,0 +1,86 @@
+"""One timed run of hpcdsmc. `measure` starts this file under mpirun."""
+
+import json
+import os
+import resource
+import shutil
+import subprocess
+import sys
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdsmc import Case
+
+WARM_UP = 25  # steps
+
+
+@dataclass(frozen=True)
+class Timing:
+    nanoseconds: float  # of wall time, per particle and step
+    collisions: float  # pair events per particle and step
+    partner_distance: float  # m, the mean over collisions
+    phases: dict[str, float] = field(default_factory=dict)  # nanoseconds by phase, on rank 0
+    peak_bytes: float = 0.0  # per particle, over what the interpreter and the libraries take
+
+
+def mpirun(ranks: int) -> list[str]:
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return [shutil.which("mpirun", path=path) or "mpirun", "-n", str(ranks)]
+
+
+def measure(case: Case, ranks: int, steps: int) -> Timing:
+    command = [*mpirun(ranks), sys.executable, __file__, json.dumps(case.to_dict()), str(steps)]
+    return Timing(**json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
+
+
+def partner_distance(
+    counts: NDArray[np.float64], volumes: NDArray[np.float64], sides: tuple[float, ...]
+) -> float:
+    """The mean distance between random partners in cells of one shape, each weighted by its collision rate."""
+    first, second = np.random.default_rng(0).random((2, 100_000, 3)) * sides / np.cbrt(np.prod(sides))
+    in_unit_volume = np.linalg.norm(first - second, axis=1).mean()
+    return float(in_unit_volume * np.average(np.cbrt(volumes), weights=counts * (counts - 1) / volumes))
+
+
+def _peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def _time_here(case: Case, steps: int) -> None:
+    from hpcdsmc.engine.run import compile_kernels
+    from hpcdsmc.engine.simulation import Simulation
+    from hpcdsmc.parallel.box import SHAPE
+    from hpcdsmc.parallel.world import World
+
+    world = World()
+    compile_kernels(world)
+    idle = _peak_bytes()
+    simulation = Simulation(case, world)
+    for _ in range(WARM_UP):
+        simulation.step()
+    simulation.stopwatch.seconds.clear()
+    earlier, start = world.sum([simulation.collisions])[0], perf_counter()
+    for _ in range(steps):
+        simulation.step()
+    collisions, seconds = world.sum([simulation.collisions])[0] - earlier, perf_counter() - start
+    peak = world.sum([_peak_bytes() - idle])[0]
+
+    cells, work = simulation.cells, steps * case.run.particles
+    volumes = simulation.box.site_volume * 2.0 ** cells.levels.astype(float)
+    timing = Timing(
+        nanoseconds=1e9 * seconds / work,
+        collisions=float(collisions / work),
+        partner_distance=partner_distance(np.diff(cells.starts).astype(float), volumes, tuple(SHAPE)),
+        phases={name: 1e9 * spent / work for name, spent in simulation.stopwatch.seconds.items()},
+        peak_bytes=float(peak / case.run.particles),
+    )
+    if world.rank == 0:
+        print(json.dumps(asdict(timing)))
+
+
+if __name__ == "__main__":
+    _time_here(Case.from_dict(json.loads(sys.argv[1])), int(sys.argv[2]))

@@ -1,0 +1,109 @@
+"""`example` and `check`, and the options of every command that takes a case."""
+
+from dataclasses import asdict
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from hpcdsmc.cli import console
+from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.units import readable
+
+if TYPE_CHECKING:
+    from hpcdsmc import Case
+    from hpcdsmc.engine.assessment import Assessment
+
+case_argument = click.argument("case_file", metavar="CASE", type=click.Path(path_type=Path, readable=False))
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help='Replace a value: "gas.tilt=45 deg".'
+)
+
+
+def load_case(path: Path, assignments: tuple[str, ...]) -> "Case":
+    from hpcdsmc import Case
+    from hpcdsmc.case.document import parse_assignment
+
+    return Case.from_toml(path, dict(map(parse_assignment, assignments)))
+
+
+@click.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the bundled examples, or print the one called NAME."""
+    found = {
+        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
+        for file in sorted((files("hpcdsmc_jobs") / "cases").iterdir(), key=lambda file: file.name)
+        if file.name.endswith(".toml")
+    }
+    if name is None:
+        console.print_rows((each, text.splitlines()[0].lstrip("# ")) for each, text in found.items())
+    elif name in found:
+        click.echo(found[name].encode(), nl=False)
+    else:
+        raise InputError(f"there is no example called {name!r}. {suggestion(name, found)}")
+
+
+@click.command()
+@case_argument
+@set_option
+@click.option(
+    "--ranks", type=click.IntRange(1, 10**7), help="Estimate for so many ranks.  [default: one a node]"
+)
+@click.option("--nodes", type=click.IntRange(1, 10**7), default=1, help="On so many machines like this one.")
+@console.json_option
+def check(
+    case_file: Path, assignments: tuple[str, ...], ranks: int | None, nodes: int, as_json: bool
+) -> None:
+    """Validate a case, and print its scales and cost."""
+    import hpcdsmc
+
+    case, ranks = load_case(case_file, assignments), ranks or nodes
+    assessment = hpcdsmc.check(case, ranks=ranks, nodes=nodes)
+    if as_json:
+        console.print_json(asdict(assessment) | {"case": case.to_dict()})
+    else:
+        _print_assessment(case, assessment, ranks)
+    for caution in assessment.warnings:
+        console.warning(caution)
+
+
+def _print_assessment(case: "Case", assessment: "Assessment", ranks: int) -> None:
+    scales = assessment.scales
+
+    def show(name: str) -> str:
+        return readable(scales[name], name.rpartition("_")[2]) if scales[name] < float("inf") else "unlimited"
+
+    console.print_rows(
+        [
+            ("temperature", show("final_temperature_K")),
+            ("widths x, y, z", ", ".join(show(f"sigma_{axis}_m") for axis in "xyz")),
+            ("peak density", f"{scales['peak_density_m3']:.3g} m⁻³"),
+            ("T_F" if case.gas.statistics == "fermion" else "T_c", show("degeneracy_temperature_K")),
+        ],
+        "The gas, once it has settled",
+    )
+    console.print_rows(
+        [
+            ("dipole length", show("dipole_length_m")),
+            ("mean cross section", f"{scales['mean_cross_section_m2']:.3g} m²"),
+            ("rate", f"{scales['collision_rate_per_s']:.3g} per second and molecule"),
+            ("mean free path", f"{show('mean_free_path_m')} at the centre"),
+            ("regime", assessment.regime),
+        ],
+        "Collisions",
+    )
+    console.print_rows(
+        [
+            (
+                "particles",
+                f"{case.run.particles:,}, {case.run.particles / case.gas.number:.3g} for each molecule",
+            ),
+            ("steps", f"{case.run.steps:,} of {show('time_step_s')}"),
+            ("collisions", f"{scales['collisions_per_particle_step']:.2g} per particle and step"),
+            ("time", f"about {console.duration(assessment.seconds)} on {console.count(ranks, 'rank')}"),
+            ("memory", f"about {readable(assessment.bytes, 'B', 2)}"),
+        ],
+        "The run",
+    )

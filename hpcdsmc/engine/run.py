@@ -1,0 +1,126 @@
+"""A run from start to end."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hpcdsmc.case import Case
+from hpcdsmc.engine import resources, storage
+from hpcdsmc.engine.assessment import cautions, require_runnable
+from hpcdsmc.engine.claim import claim
+from hpcdsmc.engine.history import History
+from hpcdsmc.engine.recorder import Recorder
+from hpcdsmc.engine.simulation import Simulation
+from hpcdsmc.engine.stopping import Stopper, wall_seconds
+from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
+from hpcdsmc.io.particle_files import read_particles
+from hpcdsmc.io.run_directory import RunDirectory
+from hpcdsmc.parallel.world import World
+from hpcdsmc.trace import Trace
+from hpcdsmc.units import readable
+
+Progress = Callable[[float], None]
+
+
+def simulate(
+    case: Case,
+    output: str | PathLike[str] | None = None,
+    *,
+    resume: bool = False,
+    wall_time: str | None = None,
+    progress: Progress | None = None,
+    comm: Any = None,
+) -> Trace:
+    """Run a case on all ranks of `comm`, by default all that mpirun started. Each gets the whole trace.
+
+    With an `output` directory the trace is written as it grows, and the run ends on a checkpoint. It does so
+    early on SIGUSR1, SIGTERM or Ctrl-C, or before `wall_time` (like "90 min") is up, and then raises
+    UnfinishedError. `resume` goes on from the directory's last checkpoint, if there is one.
+
+    `progress` is called on rank 0 with the simulated time in s, at the start and at each sample.
+    """
+    world = World(comm)
+    with world.ending_together(), ExitStack() as stack:
+        world.on_root(lambda: _require_sound_request(case, output, resume, wall_time))
+        stopper = Stopper(world, wall_seconds(wall_time), case.run.particles)
+        share = world.ranks_on_this_node() / world.size
+        world.on_each(lambda: resources.require_memory(case, world.size, share, "run on more nodes"))
+
+        directory = None
+        if output is not None:
+            stack.enter_context(stopper.listening())
+            directory, finished = stack.enter_context(claim(case, world, Path(output), resume))
+            if finished:
+                return finished
+        for caution in cautions(case) if world.rank == 0 else ():
+            warnings.warn(caution, HpcdsmcWarning, stacklevel=2)
+
+        compile_kernels(world)
+        simulation, history = _begin(case, world, directory if resume else None)
+        recorder = Recorder(simulation, history, directory)
+        reason = _advance(simulation, recorder, stopper, progress if world.rank == 0 else None)
+        recorder.close()
+    if reason:
+        reached, duration = readable(simulation.time, "s"), readable(case.run.duration, "s")
+        raise UnfinishedError(f"the run stopped {reason}, at {reached} of {duration}. Go on with --resume.")
+    return recorder.trace
+
+
+def compile_kernels(world: World) -> None:
+    """Rank 0 goes first, so that a thousand ranks find the kernels in the cache and do not all write it."""
+    world.on_root(_rehearse)
+    _rehearse()
+
+
+@cache
+def _rehearse() -> None:
+    tiny = {
+        "gas": {"species": "Er-167", "number": 100, "temperature": "1e-06 K"},
+        "trap": {"frequencies": ["1000 rad/s"] * 3},
+        "run": {"duration": "1e-05 s", "sample_every": "1e-05 s", "particles": 100},
+    }
+    Simulation(Case.from_dict(tiny), World.alone()).step()
+
+
+def _require_sound_request(case: Case, output: object, resume: bool, wall_time: str | None) -> None:
+    if not isinstance(case, Case):
+        raise InputError(f"simulate needs a Case, not {case!r:.100}. Make one with Case.from_toml.")
+    if output is None and (resume or wall_time):
+        raise InputError("resume and wall_time need checkpoints. Give an output directory.")
+    wall_seconds(wall_time)
+    require_runnable(case, starting=not resume)
+
+
+def _begin(case: Case, world: World, earlier: RunDirectory | None) -> tuple[Simulation, History]:
+    if earlier and (restored := storage.restore(case, world, earlier)):
+        return restored
+    particles = None
+    if case.run.start_from:
+        world.on_root(lambda: require_runnable(case))
+        particles, _ = read_particles(world, Path(case.run.start_from), case.run.cell_particles)
+    simulation = Simulation(case, world, particles)
+    return simulation, History.starting_with(simulation.first_row())
+
+
+def _advance(
+    simulation: Simulation, recorder: Recorder, stopper: Stopper, progress: Progress | None
+) -> str | None:
+    """Step to the end, or until there is a reason to stop. Returns that reason."""
+    try:
+        if progress:
+            progress(simulation.time)
+        while simulation.clock < simulation.case.run.steps:
+            if reason := stopper.reason(recorder.checkpoint_seconds):
+                return reason
+            if row := simulation.step():
+                recorder.add(row)
+                if progress:
+                    progress(simulation.time)
+    except Exception:
+        recorder.salvage()
+        raise
+    return None

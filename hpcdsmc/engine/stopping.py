@@ -1,0 +1,69 @@
+"""When a run must stop early: on a signal, or before its wall time is up."""
+
+import math
+import re
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import monotonic
+
+from hpcdsmc import units
+from hpcdsmc.errors import InputError
+from hpcdsmc.parallel.world import World
+
+_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+_OUT_OF_TIME = 1  # a reason that no signal above has as its number
+_SLOW_DISK = 50e6  # bytes per second, assumed until a checkpoint has been timed
+_SPARE, _USABLE = 2.0, 0.99  # s, and of the limit: processes take time to start and to end
+
+
+class Stopper:
+    def __init__(self, world: World, seconds: float, particles: int) -> None:
+        self._world, self._deadline = world, monotonic() + _USABLE * seconds - _SPARE
+        self._untimed_checkpoint = 56 * particles / _SLOW_DISK
+        self._reason = 0
+        self._last_asked: float | None = None
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Take the signals over for a while. Only the main thread can."""
+        main = threading.current_thread() is threading.main_thread()
+        previous = {number: signal.signal(number, self._note) for number in _SIGNALS if main}
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                # None is a handler that Python did not set, such as MPICH's, and cannot put back.
+                signal.signal(number, signal.SIG_IGN if handler is None else handler)
+
+    def reason(self, checkpoint_seconds: float | None) -> str | None:
+        """Why all ranks stop now, if any of them has a reason. Ask once a step."""
+        now = monotonic()
+        step, self._last_asked = now - (self._last_asked or now), now
+        late = now + 2 * (step + (checkpoint_seconds or self._untimed_checkpoint)) > self._deadline
+        reason = int(self._world.max([self._reason or late * _OUT_OF_TIME])[0])
+        if reason == _OUT_OF_TIME:
+            return "before its wall time is up"
+        return f"on {signal.Signals(reason).name}" if reason else None
+
+    def _note(self, number: int, _: object) -> None:
+        self._reason = number
+
+
+def wall_seconds(text: str | None) -> float:
+    """A limit like "90 min", or in Slurm's forms H:MM:SS and D-H:MM:SS."""
+    if text is None:
+        return math.inf
+    if clock := re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,5}):(\d\d):(\d\d)", str(text).strip()):
+        seconds: float = sum(
+            int(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
+        )
+    else:
+        try:
+            seconds = units.parse(text, units.TIME)
+        except InputError:
+            seconds = 0
+    if seconds <= 0:
+        raise InputError(f'the wall time {text!r} is not a positive time. Write it like "90 min" or 1:30:00.')
+    return seconds

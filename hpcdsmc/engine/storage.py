@@ -1,0 +1,94 @@
+"""A simulation to a snapshot or a checkpoint, and back."""
+
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hpcdsmc.case import Case
+from hpcdsmc.engine.history import History
+from hpcdsmc.engine.simulation import Simulation
+from hpcdsmc.errors import HpcdsmcWarning, InputError
+from hpcdsmc.io import openpmd
+from hpcdsmc.io.openpmd import DamagedError, Header
+from hpcdsmc.io.particle_files import read_particles, write_particles
+from hpcdsmc.io.run_directory import RunDirectory
+from hpcdsmc.parallel.box import Box
+from hpcdsmc.parallel.world import World
+
+_KEPT_CHECKPOINTS = 2
+_FREE_ON_RESUME = ("run.duration", "run.snapshot_every", "run.checkpoint_every")
+
+
+def write_snapshot(directory: RunDirectory, simulation: Simulation) -> None:
+    path = directory.snapshot(simulation.clock)
+    write_particles(simulation.world, path, simulation.particles, _header(simulation))
+
+
+def write_checkpoint(directory: RunDirectory, simulation: Simulation, history: History) -> None:
+    """Older checkpoints go only once this one is whole."""
+    world, path = simulation.world, directory.checkpoint(simulation.clock)
+    state = {
+        "box": asdict(simulation.box),
+        "collisions": int(world.sum([simulation.collisions])[0]),
+        "columns": history.names,
+    }
+    write_particles(world, path, simulation.particles, _header(simulation, state), {"trace": history.rows})
+    if world.rank == 0:
+        for old in [each for each in directory.checkpoints() if each <= path][:-_KEPT_CHECKPOINTS]:
+            old.unlink(missing_ok=True)
+
+
+def restore(case: Case, world: World, directory: RunDirectory) -> tuple[Simulation, History] | None:
+    """The run at its latest sound checkpoint, if it has one."""
+    for path in reversed(world.on_root(directory.checkpoints)):
+        try:
+            return _read_checkpoint(case, world, path)
+        except DamagedError as damage:
+            if world.rank == 0:
+                warnings.warn(f"{damage} Going back to before it.", HpcdsmcWarning, stacklevel=1)
+                # Out of the way, or it would count as one of those that are kept.
+                path.replace(path.with_suffix(".damaged"))
+    return None
+
+
+def require_same_run(case: Case, earlier: Case, reached: float, where: Path) -> None:
+    """Refuse to go on from time `reached` of a run with a case that would have given another trace."""
+    new, old = _settings(case), _settings(earlier)
+    for key in old | new:
+        if key not in _FREE_ON_RESUME and new.get(key) != old.get(key):
+            raise InputError(
+                f"{case.source}: {key} is {new.get(key, 'not set')!r}, but the run in {where} has "
+                f"{old.get(key, 'not set')!r}. Restore it to resume, or choose another directory."
+            )
+    if reached > case.run.duration + case.run.time_step / 2:
+        raise InputError(
+            f"{case.source}: run.duration is {case.run.duration:g} s, but the run in {where} has already "
+            f"reached {reached:g} s. Give at least that, or choose another directory."
+        )
+
+
+def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, History]:
+    def read_history() -> tuple[dict[str, Any], History]:
+        with openpmd.reading(path) as (file, header):
+            if header.state is None:
+                raise DamagedError(f"{path} is a snapshot, not a checkpoint.")
+            require_same_run(case, header.case, header.time, path.parents[1])
+            return header.state, History(header.state["columns"], file["hpcdsmc/trace"][()])
+
+    state, history = world.on_root(read_history)
+    particles, header = read_particles(world, path, case.run.cell_particles)
+    box = Box(tuple(state["box"]["centre"]), state["box"]["size"])
+    collisions = state["collisions"] if world.rank == 0 else 0
+    return Simulation(case, world, particles, clock=header.step, box=box, collisions=collisions), history
+
+
+def _header(simulation: Simulation, state: dict[str, Any] | None = None) -> Header:
+    case = simulation.case
+    weight = case.gas.number / case.run.particles
+    return Header(case, simulation.clock, simulation.time, count=0, weight=weight, checksums=[], state=state)
+
+
+def _settings(case: Case) -> dict[str, Any]:
+    sections = {name: table for name, table in case.to_dict().items() if isinstance(table, dict)}
+    return {f"{name}.{key}": value for name, table in sections.items() for key, value in table.items()}

@@ -1,0 +1,83 @@
+"""The files of one run, and the lock that keeps a second job out of them."""
+
+import errno
+import fcntl
+import os
+import socket
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpcdsmc.errors import HpcdsmcWarning, InputError
+
+
+@dataclass(frozen=True)
+class RunDirectory:
+    path: Path
+
+    @property
+    def hdf5(self) -> Path:
+        return self.path / "trace.h5"
+
+    @property
+    def csv(self) -> Path:
+        return self.path / "trace.csv"
+
+    def snapshot(self, step: int) -> Path:
+        return self.path / "snapshots" / f"snapshot_{step:010d}.h5"
+
+    def checkpoint(self, step: int) -> Path:
+        return self.path / "checkpoints" / f"checkpoint_{step:010d}.h5"
+
+    def snapshots(self) -> list[Path]:
+        """The earliest first."""
+        return sorted(self.path.glob("snapshots/snapshot_*[0-9].h5"))
+
+    def checkpoints(self) -> list[Path]:
+        """The earliest first."""
+        return sorted(self.path.glob("checkpoints/checkpoint_*[0-9].h5"))
+
+    def holds_run(self) -> bool:
+        return self.hdf5.exists() or self.csv.exists() or bool(self.snapshots() or self.checkpoints())
+
+    def remove_leftovers(self) -> None:
+        """The unfinished files of a job that was killed. Only for the holder of the lock."""
+        for pattern in (".trace.*.tmp", "snapshots/.snapshot_*.tmp", "checkpoints/.checkpoint_*.tmp"):
+            for path in self.path.glob(pattern):
+                path.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(directory: Path) -> Iterator[None]:
+    """Create a directory, and hold it. The system frees the lock when the process ends, however it ends."""
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(directory / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise InputError(
+            f"cannot use {directory} for output: {error.strerror}. Choose another directory."
+        ) from None
+    try:
+        _acquire(descriptor, directory)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _acquire(descriptor: int, directory: Path) -> None:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        os.ftruncate(descriptor, 0)
+        os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
+    except BlockingIOError:
+        holder = os.read(descriptor, 200).decode(errors="replace") or "another process"
+        raise InputError(
+            f"{directory} is in use by {holder}. Wait for it, or choose another directory."
+        ) from None
+    except OSError as error:
+        # A full disk loses only the holder's name.
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            message = f"{directory} cannot be locked ({error.strerror}). See that no other job writes there."
+            warnings.warn(message, HpcdsmcWarning, stacklevel=1)

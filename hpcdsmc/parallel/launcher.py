@@ -1,0 +1,24 @@
+"""What the launcher says of this process. This does not start MPI."""
+
+import os
+from typing import NamedTuple
+
+# The first pair that is set counts: mpirun inside a Slurm job leaves Slurm's too, about its own helpers.
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "Open MPI's mpirun"),
+    ("PMI_RANK", "PMI_SIZE", "MPICH's mpirun or srun --mpi=pmi2"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "srun"),
+)
+
+
+class Launch(NamedTuple):
+    rank: int = 0
+    size: int = 1
+    launcher: str = "no launcher"
+
+
+def launch() -> Launch:
+    for rank, size, launcher in _VARIABLES:
+        if os.environ.get(rank, "").isdecimal() and os.environ.get(size, "").isdecimal():
+            return Launch(int(os.environ[rank]), int(os.environ[size]), launcher)
+    return Launch()
