@@ -26,6 +26,10 @@ _HOMES = {
     "load_trace": "io.traces",
     "predict_ansatz": "learning.prediction",
     "write_report": "report.page",
+    "Study": "study.study",
+    "load_study": "study.results",
+    "run_study": "study.conduct",
+    "write_job": "slurm.job",
 }
 __all__ = sorted(_HOMES)
 
@@ -45,6 +49,10 @@ if TYPE_CHECKING:
     from hpcdsmc.learning.model import Model as Model
     from hpcdsmc.learning.prediction import predict_ansatz as predict_ansatz
     from hpcdsmc.report.page import write_report as write_report
+    from hpcdsmc.slurm.job import write_job as write_job
+    from hpcdsmc.study.conduct import run_study as run_study
+    from hpcdsmc.study.results import load_study as load_study
+    from hpcdsmc.study.study import Study as Study
     from hpcdsmc.trace import Trace as Trace
 
 

@@ -13,7 +13,7 @@ from typing import NoReturn
 import click
 
 from hpcdsmc import __version__
-from hpcdsmc.cli import cases, console, doctor, export, learn, learners, predict, report, run
+from hpcdsmc.cli import cases, console, doctor, export, job, learn, learners, predict, report, run, study
 from hpcdsmc.errors import HpcdsmcError, UnfinishedError
 from hpcdsmc.parallel.launcher import launch
 
@@ -28,6 +28,8 @@ for command in (
     cases.example,
     cases.check,
     run.run,
+    study.study,
+    job.job,
     learn.learn,
     predict.predict,
     export.export,

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hpcdsmc.cli import console
+from hpcdsmc.cli import console, study_check
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.units import readable
 
 if TYPE_CHECKING:
-    from hpcdsmc import Case
+    from hpcdsmc import Case, Study
     from hpcdsmc.engine.assessment import Assessment
 
 case_argument = click.argument("case_file", metavar="CASE", type=click.Path(path_type=Path, readable=False))
@@ -23,9 +23,17 @@ set_option = click.option(
 
 def load_case(path: Path, assignments: tuple[str, ...]) -> "Case":
     from hpcdsmc import Case
-    from hpcdsmc.case.document import parse_assignment
 
-    return Case.from_toml(path, dict(map(parse_assignment, assignments)))
+    if not isinstance(case := load_case_or_study(path, assignments), Case):
+        raise InputError(f"{path} is a study, not one case. Carry it out with `hpcdsmc study`.")
+    return case
+
+
+def load_case_or_study(path: Path, assignments: tuple[str, ...]) -> "Case | Study":
+    from hpcdsmc.case.document import parse_assignment
+    from hpcdsmc.study.study import read_case_or_study
+
+    return read_case_or_study(path, dict(map(parse_assignment, assignments)))
 
 
 @click.command()
@@ -56,10 +64,13 @@ def example(name: str | None) -> None:
 def check(
     case_file: Path, assignments: tuple[str, ...], ranks: int | None, nodes: int, as_json: bool
 ) -> None:
-    """Validate a case, and print its scales and cost."""
+    """Validate a case or a study, and print its scales and cost."""
     import hpcdsmc
 
-    case, ranks = load_case(case_file, assignments), ranks or nodes
+    case, ranks = load_case_or_study(case_file, assignments), ranks or nodes
+    if isinstance(case, hpcdsmc.Study):
+        study_check.show(case, ranks, nodes, as_json)
+        return
     assessment = hpcdsmc.check(case, ranks=ranks, nodes=nodes)
     if as_json:
         console.print_json(asdict(assessment) | {"case": case.to_dict()})

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from hpcdsmc.cli.outputs import check_output, output_option
+from hpcdsmc.errors import InputError
 
 
 @click.command()
@@ -17,13 +18,19 @@ from hpcdsmc.cli.outputs import check_output, output_option
 def report(paths: tuple[Path, ...], output: Path, **choices: Any) -> None:
     """Write one self-contained page on runs and models.
 
-    PATH is a run directory, a trace.h5, a CSV file or a model file.
+    PATH is a run directory, a trace.h5, a CSV file or a model file, or else the directory of one study.
     """
     import hpcdsmc
 
     check_output(output, paths)
-    items = [hpcdsmc.Model.load(path) if _is_model(path) else hpcdsmc.load_trace(path) for path in paths]
-    hpcdsmc.write_report(items, output, **{key: value for key, value in choices.items() if value is not None})
+    options = {key: value for key, value in choices.items() if value is not None}
+    if studies := [path for path in paths if (path / "study.json").is_file()]:
+        if len(paths) > 1:
+            raise InputError(f"{studies[0]} is a study, which has a page to itself. Give it alone.")
+        hpcdsmc.load_study(studies[0]).write_report(output, **options)
+    else:
+        items = [hpcdsmc.Model.load(path) if _is_model(path) else hpcdsmc.load_trace(path) for path in paths]
+        hpcdsmc.write_report(items, output, **options)
     click.echo(f"Wrote {output}.")
 
 

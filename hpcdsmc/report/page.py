@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from hpcdsmc import __version__
 from hpcdsmc.analysis.analyse import analyse
+from hpcdsmc.analysis.results import Analysis
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.learning.model import Model
@@ -37,21 +38,34 @@ def write_report(
     given = [items] if isinstance(items, Trace | Model) else list(items)
     if not 1 <= len(given) <= MOST_ITEMS or not all(isinstance(item, Trace | Model) for item in given):
         raise InputError(f"a report shows from 1 to {MOST_ITEMS} traces and models. Give such a list.")
+    write_page(item_sections(given), Path(path), title, figures, figure_format)
+
+
+def write_page(
+    content: Iterable[Section],
+    path: Path,
+    title: str,
+    figures: str | PathLike[str] | None,
+    figure_format: str,
+) -> None:
+    """Give `content` as a generator, so that its figures are drawn in the page's style."""
     if figure_format not in _METADATA:
         raise InputError(
             f"figures cannot be saved as {figure_format!r}. {suggestion(figure_format, _METADATA)}"
         )
-    with replacing(Path(path)) as temporary, matplotlib.style.context(["default", style.SETTINGS]):
-        sections = list(_sections(given))
+    with replacing(path) as temporary, matplotlib.style.context(["default", style.SETTINGS]):
+        sections = list(content)
         temporary.write_text(_render(title, sections), "utf-8", "replace")
         if figures is not None:
             _save_figures(sections, Path(figures), figure_format)
 
 
-def _sections(items: Sequence[Trace | Model]) -> Iterator[Section]:
+def item_sections(
+    items: Sequence[Trace | Model], analyser: Callable[[Model], Analysis] = analyse
+) -> Iterator[Section]:
     runs = [item for item in items if isinstance(item, Trace)]
     models = [item for item in items if isinstance(item, Model)]
-    analyses = [analyse(model) for model in models]
+    analyses = [analyser(model) for model in models]
     if len(models) > 1:
         yield Section("models", "The models compared", list(comparison_section.blocks(models, analyses)))
     for k, (model, analysis) in enumerate(zip(models, analyses, strict=True), 1):

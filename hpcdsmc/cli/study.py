@@ -1,0 +1,73 @@
+"""`study`."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from hpcdsmc.cli import console, progress
+from hpcdsmc.cli.cases import set_option
+from hpcdsmc.errors import InputError
+
+if TYPE_CHECKING:
+    from hpcdsmc.study.results import StudyResults
+
+
+@click.command()
+@click.argument("study_file", metavar="STUDY", type=click.Path(path_type=Path, readable=False))
+@click.option("-o", "--output", required=True, metavar="DIR", help="The directory for the study's files.")
+@set_option
+@click.option("--wall-time", metavar="TIME", help='Stop cleanly within this: "90 min" or 1:30:00.')
+@click.option("--run", "only", type=int, metavar="N", help="Only simulate run N, as a task of an array does.")
+@click.option("--learn-only", is_flag=True, help="Simulate nothing: learn from what is finished, and report.")
+@progress.option
+@console.json_option
+def study(
+    study_file: Path,
+    output: str,
+    assignments: tuple[str, ...],
+    wall_time: str | None,
+    only: int | None,
+    learn_only: bool,
+    style: str,
+    as_json: bool,
+) -> None:
+    """Simulate a sweep, learn from each run, and write one report.
+
+    It does only what is left to do, with or without mpirun. On SIGUSR1, SIGTERM or Ctrl-C it writes a
+    checkpoint and exits with status 75.
+    """
+    if only is not None and (learn_only or as_json):
+        raise InputError("--run simulates one run and no more. Leave out --learn-only and --json.")
+    from hpcdsmc.parallel.world import World
+
+    world = World()
+    with world.ending_together():
+        from hpcdsmc import Study
+        from hpcdsmc.case.document import parse_assignment
+        from hpcdsmc.study.conduct import Observer, conduct
+
+        planned = world.on_root(lambda: Study.from_toml(study_file, dict(map(parse_assignment, assignments))))
+    observer = Observer() if style == "none" else Observer(_say, partial(progress.showing, style))
+    outcome = conduct(planned, output, world, observer, wall_time, only, learn_only)
+    if world.rank == 0 and outcome.results and as_json:
+        console.print_json(outcome.results.to_dict())
+    elif world.rank == 0 and outcome.results:
+        _print_results(outcome.results)
+    outcome.require_success()
+
+
+def _say(line: str) -> None:
+    click.echo(line, err=True)
+
+
+def _print_results(results: "StudyResults") -> None:
+    from hpcdsmc.study import overview
+    from hpcdsmc.study.directory import StudyDirectory
+
+    title = "Runs, and Δ2 of each model's worst width" if results.runs[0].models else "Runs"
+    console.print_rows(overview.rows(results.runs), title)
+    if overview.has_other_seeds(results.runs):
+        console.print_rows(overview.rows(results.runs, other_seed=True), "Δ2 on the next seed")
+    click.echo(f"Wrote {StudyDirectory(results.path).report}.")

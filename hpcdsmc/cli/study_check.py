@@ -1,0 +1,47 @@
+"""What `check` says of a study."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from hpcdsmc.cli import console
+from hpcdsmc.units import readable
+
+if TYPE_CHECKING:
+    from hpcdsmc import Study
+
+
+def show(study: "Study", ranks: int, nodes: int, as_json: bool) -> None:
+    from hpcdsmc import check
+    from hpcdsmc.study import sweep
+
+    assessed = [(run, check(run.case, ranks=ranks, nodes=nodes)) for run in study.runs]
+    seconds, memory = sum(each.seconds for _, each in assessed), max(each.bytes for _, each in assessed)
+    if as_json:
+        runs = [{"values": r.values, **asdict(each), "case": r.case.to_dict()} for r, each in assessed]
+        methods = [asdict(method) for method in study.methods]
+        console.print_json({"seconds": seconds, "bytes": memory, "methods": methods, "runs": runs})
+    else:
+        costs = [["regime", "particles", "time"]] + [
+            [each.regime, f"{run.case.run.particles:,}", console.duration(each.seconds)]
+            for run, each in assessed
+        ]
+        swept = sweep.rows([run.values for run in study.runs])
+        console.print_rows((left + right for left, right in zip(swept, costs, strict=True)), "Runs")
+        console.print_rows(
+            [
+                ("learning", ", ".join(map(str, study.methods)) or "none"),
+                ("time", f"about {console.duration(seconds)} on {console.count(ranks, 'rank')}, to simulate"),
+                ("memory", f"about {readable(memory, 'B', 2)}"),
+            ],
+            f"The study: {console.count(len(study.runs), 'run')} and "
+            f"{console.count(len(study.runs) * len(study.methods), 'model')}",
+        )
+    _print_cautions([each.warnings for _, each in assessed])
+
+
+def _print_cautions(by_run: list[list[str]]) -> None:
+    from hpcdsmc.study.sweep import ranges
+
+    for caution in dict.fromkeys(caution for cautions in by_run for caution in cautions):
+        numbers = [number for number, cautions in enumerate(by_run, 1) if caution in cautions]
+        console.warning(f"run{'s' * (len(numbers) > 1)} {ranges(numbers)}: {caution}")

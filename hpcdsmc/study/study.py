@@ -1,0 +1,119 @@
+"""The study, and its conversions from and to what users write."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hpcdsmc.case import Case
+from hpcdsmc.case.case import FORMAT_VERSION, read_case_file
+from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.study import methods, sweep
+from hpcdsmc.study.methods import Method
+from hpcdsmc.study.names import run_name
+from hpcdsmc.study.sweep import Values
+
+_OWN_SECTIONS = ("sweep", "points", "learn")
+
+
+@dataclass(frozen=True)
+class PlannedRun:
+    name: str  # of its directory
+    values: Values  # the swept ones
+    case: Case
+
+
+@dataclass(frozen=True)
+class Study:
+    """A case with swept values, all validated. Build one with `from_toml` or `from_dict`."""
+
+    runs: tuple[PlannedRun, ...]
+    methods: tuple[Method, ...]
+    shared: Values = field(compare=False)  # what the sections of the case say
+    source: str = field(default="the study", compare=False)  # what messages call it
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Study":
+        """Read a study file. `overrides` replace values of every run, like `{"run.particles": 1e4}`."""
+        return _from_file(read_case_file(Path(path)), Path(path), overrides or {})
+
+    @classmethod
+    def from_dict(
+        cls, data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, source: str = "the study"
+    ) -> "Study":
+        """Read nested dictionaries that are laid out like a study file."""
+        if not isinstance(data, Mapping):
+            raise InputError(f"{source}: {data!r:.100} is not a dictionary. For a file, use Study.from_toml.")
+        return _build(data, _swept(data, source), overrides or {}, source)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study with each run spelt out as a point. `from_dict` reads it back exactly."""
+        data: dict[str, Any] = {"version": FORMAT_VERSION}
+        for dotted, value in self.shared.items():
+            section, _, key = dotted.partition(".")
+            data.setdefault(section, {})[key] = value
+        learn = {"learn": methods.write(self.methods)} if self.methods else {}
+        return data | learn | {"points": [dict(run.values) for run in self.runs]}
+
+
+def read_case_or_study(path: Path, overrides: Mapping[str, Any]) -> Case | Study:
+    """A file is a study if it has one of a study's own sections."""
+    data = read_case_file(path)
+    if data.keys() & _OWN_SECTIONS:
+        return _from_file(data, path, overrides)
+    _refuse_misspelt_sections(data, str(path))
+    return Case.from_dict(data, overrides, source=str(path))
+
+
+def _from_file(data: Mapping[str, Any], path: Path, overrides: Mapping[str, Any]) -> Study:
+    swept = _swept(data, str(path))
+    for values in swept:
+        if isinstance(start := values.get("run.start_from"), str) and start:
+            values["run.start_from"] = str(path.parent / start)
+    return _build(data, swept, overrides, str(path))
+
+
+def _swept(data: Mapping[str, Any], source: str) -> list[Values]:
+    _refuse_misspelt_sections(data, source)
+    try:
+        return sweep.combinations(data.get("sweep", {}), data.get("points", [{}]))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _refuse_misspelt_sections(data: Mapping[str, Any], source: str) -> None:
+    for name in data.keys() - _OWN_SECTIONS:
+        if (fix := suggestion(str(name), _OWN_SECTIONS)).startswith("Did you mean"):
+            raise InputError(f"{source}: unknown section [{name}]. {fix}")
+
+
+def _build(data: Mapping[str, Any], swept: list[Values], overrides: Mapping[str, Any], source: str) -> Study:
+    for key in overrides:
+        if any(key in values for values in swept):
+            raise InputError(
+                f"{source}: {key} is swept, so it cannot be set. Change its values in the study."
+            )
+    base = {name: table for name, table in data.items() if name not in _OWN_SECTIONS}
+    runs = []
+    for values in swept:
+        where = f"{source} ({sweep.described(values)})" if values else source
+        case = Case.from_dict(base, {**overrides, **values}, source=where)
+        runs.append(PlannedRun(run_name(values), values, case))
+    _refuse_repeats(runs, source)
+    shared = sweep.dotted({name: table for name, table in base.items() if name != "version"}) | dict(
+        overrides
+    )
+    return Study(tuple(runs), methods.read(source, data["learn"]) if "learn" in data else (), shared, source)
+
+
+def _refuse_repeats(runs: Sequence[PlannedRun], source: str) -> None:
+    seen: dict[Case | str, int] = {}
+    for number, run in enumerate(runs, 1):
+        # Some file systems do not tell capitals from small letters.
+        for mark, fault in (run.case, "are the same case"), (run.name.lower(), "would share a directory"):
+            if (first := seen.setdefault(mark, number)) != number:
+                raise InputError(
+                    f"{source}: run {first} ({sweep.described(runs[first - 1].values)}) and run {number} "
+                    f"({sweep.described(run.values)}) {fault}. Remove one, or correct its values."
+                )

@@ -1,0 +1,80 @@
+"""The [sweep] and [[points]] sections: the values that set each run apart."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import groupby, product
+from typing import Any
+
+from hpcdsmc.errors import InputError
+
+MOST_RUNS = 1000  # Slurm's arrays reach this index by default
+
+Values = dict[str, Any]  # under dotted keys, as users wrote them
+
+
+def combinations(sweep: Any, points: Any) -> list[Values]:
+    """Each point with each combination of the sweep's values. The last key changes fastest."""
+    grid, listed = _grid(sweep), _points(points)
+    for point in listed:
+        for key in grid.keys() & point.keys():
+            raise InputError(f"{key} is under both [sweep] and [[points]]. Keep one.")
+    if (count := len(listed) * math.prod(map(len, grid.values()))) > MOST_RUNS:
+        raise InputError(
+            f"[sweep] and [[points]] make {count:,} runs, and a study has at most {MOST_RUNS:,}. "
+            "Give fewer values, or split the study."
+        )
+    return [point | dict(zip(grid, row, strict=True)) for point in listed for row in product(*grid.values())]
+
+
+def dotted(table: Mapping[str, Any]) -> Values:
+    """TOML reads run.seed as a table in a table, and "run.seed" as one key. Both mean the same here."""
+    values: Values = {}
+    for name, entry in table.items():
+        nested = isinstance(entry, Mapping)
+        for key, value in ({f"{name}.{k}": v for k, v in entry.items()} if nested else {name: entry}).items():
+            if key in values:
+                raise InputError(f"{key} is given twice. Give it once.")
+            values[str(key)] = value
+    return values
+
+
+def shown(value: Any) -> str:
+    """A value for people to read. 8 and 8.0 look the same."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(shown, value))}]"
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def described(values: Values) -> str:
+    return ", ".join(f"{key} = {shown(value):.60}" for key, value in values.items())
+
+
+def rows(swept: Sequence[Values]) -> list[list[str]]:
+    """A header, and each run's number and values."""
+    keys = list(dict.fromkeys(key for values in swept for key in values))
+    body = [[str(k), *(shown(values.get(key, "–")) for key in keys)] for k, values in enumerate(swept, 1)]
+    return [["run", *(key.partition(".")[2] for key in keys)], *body]
+
+
+def ranges(numbers: Sequence[int]) -> str:
+    """Rising numbers as Slurm's --array takes them: 1-3,7."""
+    spans = [[n for _, n in span] for _, span in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    return ",".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
+
+
+def _grid(sweep: Any) -> dict[str, list[Any]]:
+    if not isinstance(sweep, Mapping):
+        raise InputError("sweep must be one section. Start it with the line [sweep].")
+    grid = dotted(sweep)
+    for key, values in grid.items():
+        if not isinstance(values, list | tuple) or not values:
+            raise InputError(
+                f"sweep.{key}: {values!r:.100} is not a list of values. Write it like run.seed = [1, 2, 3]."
+            )
+    return grid
+
+
+def _points(points: Any) -> list[Values]:
+    if not (isinstance(points, list | tuple) and points and all(isinstance(p, Mapping) for p in points)):
+        raise InputError("points must be a list of tables. Start each with the line [[points]].")
+    return [dotted(point) for point in points]

@@ -1,0 +1,46 @@
+#!/bin/bash
+# The runs of a study as an array, one to a task, as `hpcdsmc check` numbers them. Each task stops at a
+# checkpoint before its time limit, and requeues itself until done. learn.sbatch does the rest.
+#
+#     array=$(sbatch --parsable sweep.sbatch)
+#     sbatch --dependency="afterany:${array%;*}" learn.sbatch
+#
+#SBATCH --job-name=hpcdsmc-sweep
+#SBATCH --array=1-4
+##SBATCH --account=my-account
+##SBATCH --partition=my-partition
+#SBATCH --nodes=1
+#SBATCH --ntasks-per-node=2
+#SBATCH --time=12:00:00
+##SBATCH --mem=16G
+#SBATCH --output=sweep-%A_%a.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+
+input=study.toml
+output=study
+modules=()
+# It must belong to the MPI library: mpirun, srun --mpi=pmi2 for MPICH, or srun --mpi=pmix for Open MPI.
+launcher=(srun)
+hpcdsmc=(hpcdsmc)
+
+for name in "${modules[@]}"; do module load "$name" || exit; done
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 # the ranks fill the cores
+
+job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID # one task's SLURM_JOB_ID stands for the whole array
+end=$(SLURM_TIME_FORMAT=%s squeue --noheader --jobs "$job" --format %e)
+limit=()
+[[ $end =~ ^[0-9]+$ ]] && limit=(--wall-time "$((end - $(date +%s) - 30)) s") # 30 s are for starting up
+
+cancelled=false
+trap 'cancelled=true' TERM # stay until the ranks have stopped
+trap : USR1
+
+"${launcher[@]}" "${hpcdsmc[@]}" study "$input" --output "$output" --run "$SLURM_ARRAY_TASK_ID" "${limit[@]}"
+status=$?
+
+# 75 means stopped cleanly, with more to do. The count ends a job whose time limit is too short to get on.
+if ((status == 75 && SLURM_RESTART_COUNT < 100)) && ! $cancelled; then
+    scontrol requeue "$job"
+fi
+exit $status
