@@ -1,0 +1,36 @@
+PYTHON ?= python3
+RANKS ?= 2
+BIN := .venv/bin
+
+.PHONY: install demo lint test test-full
+
+install: .venv/installed
+
+.venv/installed: setup.cfg pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[mpich]'
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[mpich,dev]'
+	touch $@
+
+demo: install
+	mkdir -p demo
+	$(BIN)/hpcdsmc example pancake > demo/pancake.toml
+	$(BIN)/mpirun -n $(RANKS) $(BIN)/hpcdsmc run demo/pancake.toml -o demo/run --resume \
+		--set run.duration=50ms --set run.particles=5e5 --set run.time_step=20us
+	$(BIN)/hpcdsmc learn demo/run -o demo/model.json
+	$(BIN)/hpcdsmc report demo/run demo/model.json -o demo/report.html
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest -m 'not full'
+
+test-full: .venv/installed-dev
+	$(BIN)/python -m pytest

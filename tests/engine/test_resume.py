@@ -1,0 +1,197 @@
+"""Stopping and going on: the trace must be that of a run that was never interrupted."""
+
+import os
+import shutil
+import signal
+from contextlib import contextmanager
+
+import gases
+import numpy as np
+import pytest
+
+import hpcdsmc
+from hpcdsmc import HpcdsmcError, HpcdsmcWarning, InputError, UnfinishedError
+from hpcdsmc.engine import stopping
+from hpcdsmc.engine.simulation import Simulation
+from hpcdsmc.io.run_directory import RunDirectory
+
+pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore:the gas is")]
+
+# The cloud outgrows its box twice, so the box is part of what must be restored.
+TRAP = {"initial_frequencies": ["900 Hz"] * 3, "frequencies": ["70 Hz", "70 Hz", "200 Hz"]}
+
+
+GAS = gases.HARD_SPHERES | {"number": 1e4}
+
+
+def case(gas=GAS, **run):
+    return gases.case(
+        gas, TRAP, **{"duration": "2 ms", "checkpoint_every": "0.5 ms", "particles": 1000} | run
+    )
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    hpcdsmc.simulate(case(), folder)
+    return folder
+
+
+@pytest.fixture
+def run(tmp_path):
+    """A run that ended at 1.5 ms."""
+    hpcdsmc.simulate(case(duration="1.5 ms"), tmp_path)
+    return RunDirectory(tmp_path)
+
+
+def resumed(folder, whole):
+    """Go on to the end, check the trace, and give the time that it went on from."""
+    times = []
+    trace = hpcdsmc.simulate(case(), folder, resume=True, progress=times.append)
+    assert (folder / "trace.csv").read_bytes() == (whole / "trace.csv").read_bytes()
+    for each in trace, hpcdsmc.load_trace(folder):
+        assert all(
+            np.array_equal(each[name], values) for name, values in hpcdsmc.load_trace(whole).columns.items()
+        )
+        assert each.info["finished"]
+    return pytest.approx(times[0]) if times else None
+
+
+@contextmanager
+def at_step(step, action):
+    original = Simulation.step
+
+    def patched(simulation):
+        if simulation.clock == step - 1:
+            action()
+        return original(simulation)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Simulation, "step", patched)
+        yield
+
+
+def test_a_finished_run_is_extended_and_keeps_two_checkpoints(run, whole):
+    assert resumed(run.path, whole) == 1.5e-3
+    assert run.checkpoints() == [run.checkpoint(75), run.checkpoint(100)]
+    assert resumed(run.path, whole) is None
+
+
+def test_with_nothing_to_resume_it_starts_afresh(tmp_path, whole):
+    assert resumed(tmp_path / "new", whole) == 0
+
+
+@pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT])
+def test_a_signal_stops_at_a_checkpoint_between_samples(tmp_path, whole, number):
+    handler = signal.getsignal(signal.SIGINT)
+    with at_step(33, lambda: os.kill(os.getpid(), number)), pytest.raises(UnfinishedError, match=number.name):
+        hpcdsmc.simulate(case(), tmp_path)
+    assert signal.getsignal(signal.SIGINT) is handler
+    assert not hpcdsmc.load_trace(tmp_path).info["finished"]
+    assert resumed(tmp_path, whole) == 33 * 20e-6
+
+
+def test_it_stops_before_its_wall_time(tmp_path, whole, monkeypatch):
+    seconds = iter(range(0, 10**6, 10))  # each step takes 10 s
+    monkeypatch.setattr(stopping, "monotonic", lambda: next(seconds))
+    with pytest.raises(UnfinishedError, match="before its wall time is up"):
+        hpcdsmc.simulate(case(), tmp_path, wall_time="0:10:00")
+    assert 550 < next(seconds) <= 600
+    assert resumed(tmp_path, whole) != 0
+
+
+@pytest.mark.parametrize(("text", "seconds"), [("90 min", 5400), ("1:30:00", 5400), ("2-00:00:05", 172805)])
+def test_wall_times(text, seconds):
+    assert stopping.wall_seconds(text) == seconds
+
+
+@pytest.mark.parametrize("text", ["90", "1:30", "-1 h", "0:00:00", "soon"])
+def test_unclear_wall_times_are_refused(tmp_path, text):
+    with pytest.raises(InputError, match="wall time"):
+        hpcdsmc.simulate(case(), tmp_path, wall_time=text)
+
+
+def flip(path, place):
+    raw = bytearray(path.read_bytes())
+    raw[place(raw)] ^= 4
+    path.write_bytes(raw)
+
+
+DAMAGE = {
+    "truncated": lambda path: os.truncate(path, path.stat().st_size // 2),
+    "empty": lambda path: os.truncate(path, 0),
+    "a particle": lambda path: flip(path, lambda raw: len(raw) // 2),
+    "the header": lambda path: flip(path, lambda raw: raw.index(b'"collisions": ') + 15),
+    "the trace": lambda path: flip(path, lambda raw: raw.index(np.float64(7 * 1e-4).tobytes())),
+    "the structure": lambda path: flip(path, lambda raw: raw.index(b"OHDR") + 30),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+def test_a_damaged_checkpoint_falls_back_to_the_one_before(run, whole, damage):
+    damage(run.checkpoint(75))
+    with pytest.warns(HpcdsmcWarning, match="checkpoint_0000000075.h5 is damaged"):
+        assert resumed(run.path, whole) == 1e-3
+
+
+def test_with_all_checkpoints_damaged_it_starts_again(run, whole):
+    for path in run.checkpoints():
+        DAMAGE["truncated"](path)
+    with pytest.warns(HpcdsmcWarning, match="is damaged"):
+        assert resumed(run.path, whole) == 0
+
+
+def test_a_checkpoint_is_enough_without_the_trace(run, whole):
+    run.csv.unlink()
+    run.hdf5.write_text("spoilt")
+    with pytest.raises(InputError, match="run.seed is 2"):
+        hpcdsmc.simulate(case(seed=2), run.path, resume=True)
+    assert resumed(run.path, whole) == 1.5e-3
+
+
+@pytest.mark.parametrize(
+    ("other", "key"),
+    [
+        (case(GAS | {"temperature": "2 uK"}), "gas.temperature"),
+        (case(time_step="10 us"), "run.time_step"),
+        (case(cell_particles=4), "run.cell_particles"),
+        (case(duration="1 ms"), "run.duration"),
+    ],
+)
+def test_other_physics_is_refused_by_its_key(run, other, key):
+    before = run.csv.read_bytes(), run.hdf5.read_bytes(), run.checkpoints()
+    with pytest.raises(InputError, match=f"{key} is"):
+        hpcdsmc.simulate(other, run.path, resume=True)
+    assert (run.csv.read_bytes(), run.hdf5.read_bytes(), run.checkpoints()) == before
+
+
+def test_a_table_of_unknown_origin_is_not_overwritten(tmp_path):
+    (tmp_path / "trace.csv").write_text("precious")
+    with pytest.raises(InputError, match="Move them away"):
+        hpcdsmc.simulate(case(), tmp_path, resume=True)
+    assert (tmp_path / "trace.csv").read_text() == "precious"
+
+
+def test_after_a_failure_the_trace_is_up_to_date(tmp_path, whole):
+    def fail():
+        raise HpcdsmcError("on purpose")
+
+    with at_step(43, fail), pytest.raises(HpcdsmcError, match="on purpose"):
+        hpcdsmc.simulate(case(), tmp_path)
+    assert len(hpcdsmc.load_trace(tmp_path)) == len(hpcdsmc.load_trace(tmp_path / "trace.csv")) == 9
+    assert resumed(tmp_path, whole) == 0.5e-3
+
+
+def test_the_files_of_version_1_open_and_resume(data, tmp_path):
+    folder = shutil.copytree(data / "formats/run-v1", tmp_path / "run")
+    old, table = hpcdsmc.load_trace(folder), hpcdsmc.load_trace(folder / "trace.csv")
+    assert (len(old), len(old.columns), old.case.gas.species, old.info["ranks"]) == (3, 19, "NaK-40", 2)
+    assert all(np.array_equal(old[name], table[name]) for name in old.columns)
+    snapshot = hpcdsmc.load_snapshot(folder / "snapshots/snapshot_0000000010.h5")
+    assert snapshot.particles().position[:, 2].std() / old["sigma_z_m"][-1] == pytest.approx(1)
+
+    times, longer = [], hpcdsmc.Case.from_dict(old.case.to_dict(), {"run.duration": "0.4 ms"})
+    new = hpcdsmc.simulate(longer, folder, resume=True, progress=times.append)
+    assert times[0] == old.t[-1]
+    assert all(np.array_equal(new[name][:3], old[name]) for name in old.columns)
+    assert new["energy_J"] / old["energy_J"][0] == pytest.approx(1, rel=1e-3)

@@ -1,0 +1,76 @@
+"""Run under mpirun. Saves, for each scenario, its trace and what the ranks held on the way."""
+
+import json
+import sys
+import warnings
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from unittest.mock import patch
+
+import gases
+import numpy as np
+
+import hpcdsmc
+from hpcdsmc.engine import simulation as engine
+from hpcdsmc.engine.collider import work
+from hpcdsmc.engine.run import compile_kernels
+from hpcdsmc.parallel import exchange
+from hpcdsmc.parallel.world import World
+
+world = World()
+RELEASE = {"initial_frequencies": ["3 kHz", "300 Hz", "30 Hz"], "frequencies": ["1 Hz", "1 Hz", "200 Hz"]}
+
+
+def migrate_awkwardly(world, particles, _):
+    """Put all borders within a few particles of one another, somewhere new at each step."""
+    keys = np.sort(np.concatenate(world.comm.allgather(particles.keys)))
+    rng = np.random.default_rng(int(keys[0]))
+    places = rng.integers(len(keys)) + np.cumsum(rng.integers(0, 4, world.size - 1))
+    borders = np.array(
+        [0, *np.append(keys, np.uint64(2**63))[np.minimum(places, len(keys))], 2**63], np.uint64
+    )
+    exchange.migrate(world, particles, borders)
+
+
+def without_ghosts(world, particles, _):
+    return exchange.add_ghosts(world, particles, 0)
+
+
+SCENARIOS = {
+    "fermions": (gases.case(gases.FERMIONS, duration="2 ms", particles=20_000), {}),
+    "bosons": (gases.case(gases.BOSONS, cell_particles=30), {}),
+    "release": (gases.case(gases.HARD_SPHERES, RELEASE, duration="2 ms"), {}),
+    "one cell": (gases.case(particles=16, cell_particles=16), {}),
+    "awkward": (gases.case(particles=100, duration="2 ms"), {"migrate": migrate_awkwardly}),
+    "no ghosts": (gases.case(particles=16, cell_particles=16), {"add_ghosts": without_ghosts}),
+}
+
+
+def run(case, replacements):
+    log = {"counts": [], "work": [], "shared": 0}
+    step = engine.Simulation.step
+
+    def logged(simulation):
+        row, cells = step(simulation), simulation.cells
+        log["counts"].append(world.counts(simulation.particles.count).tolist())
+        log["work"].append(world.counts(work(cells).sum()).tolist())
+        keys = simulation.particles.keys
+        ends = {(int(keys[i] >> cells.levels[i]), int(cells.levels[i])) for i in (0, -1) if len(keys)}
+        sharers = Counter(cell for each in world.comm.allgather(ends) for cell in each)
+        log["shared"] = max(log["shared"], *sharers.values())
+        return row
+
+    with ExitStack() as stack:
+        stack.enter_context(patch.object(engine.Simulation, "step", logged))
+        for name, replacement in replacements.items():
+            stack.enter_context(patch.object(engine, name, replacement))
+        trace = hpcdsmc.simulate(case)
+    return log | {"trace": {name: values.tolist() for name, values in trace.columns.items()}}
+
+
+warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
+compile_kernels(world)
+results = {name: run(*scenario) for name, scenario in SCENARIOS.items()}
+if world.rank == 0:
+    Path(sys.argv[1]).write_text(json.dumps(results))

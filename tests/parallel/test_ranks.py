@@ -1,0 +1,78 @@
+"""The domain decomposition, under a real mpirun."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import gases
+import launching
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.mpi
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    @cache
+    def on(ranks):
+        path = tmp_path_factory.mktemp("ranks") / "results.json"
+        launching.python(Path(__file__).with_name("scenarios.py"), path, ranks=ranks)
+        return json.loads(path.read_text())
+
+    return on
+
+
+@pytest.mark.parametrize("scenario", ["fermions", "bosons", "release", "one cell", "awkward"])
+@pytest.mark.parametrize("ranks", [2, 3, 5])
+def test_the_trace_is_the_same_to_the_last_bit(results, ranks, scenario):
+    alone, shared = results(1)[scenario], results(ranks)[scenario]
+    assert alone["trace"]["collisions"][-1] > 0
+    assert len(shared["counts"][0]) == ranks
+    assert shared["trace"] == alone["trace"]
+
+
+@pytest.mark.parametrize("ranks", [3, 5])
+def test_the_awkward_run_has_empty_ranks_and_cells_that_span_three(results, ranks):
+    awkward = results(ranks)["awkward"]
+    assert {0, 1} <= set(np.ravel(awkward["counts"]))
+    assert awkward["shared"] >= 3
+
+
+def test_without_ghosts_collisions_across_borders_are_lost(results):
+    lost, whole = (results(3)[name]["trace"] for name in ("no ghosts", "one cell"))
+    assert results(1)["no ghosts"]["trace"] == whole
+    assert lost["collisions"][-1] != whole["collisions"][-1]
+    assert lost["sigma_z_m"][-1] != whole["sigma_z_m"][-1]
+
+
+@pytest.mark.parametrize("scenario", ["fermions", "release"])
+def test_no_rank_holds_the_whole_cloud_even_as_the_box_changes(results, scenario):
+    counts = np.array(results(5)[scenario]["counts"])
+    assert np.ptp(counts.sum(axis=1)) == 0
+    assert counts.max() < counts[0].sum() / 2
+
+
+def test_ranks_are_balanced_by_work_not_by_particles(results):
+    work, counts = (np.array(results(5)["fermions"][name]) for name in ("work", "counts"))
+    excess = work.max(axis=1) / work.mean(axis=1) - 1
+    assert np.median(excess) < excess[0] / 2  # the first step is shared out by particles
+    assert np.ptp(counts[-1]) > 0.05 * counts[-1].mean()
+
+
+def test_an_exception_on_one_rank_ends_all(tmp_path):
+    script = """if True:
+        import sys, hpcdsmc
+        from hpcdsmc.engine.simulation import Simulation
+        step = Simulation.step
+        def failing(self):
+            if self.world.rank == 1 and self.clock == 12:
+                raise ZeroDivisionError("on purpose")
+            return step(self)
+        Simulation.step = failing
+        hpcdsmc.simulate(hpcdsmc.Case.from_toml(sys.argv[1]), sys.argv[2])
+    """
+    done = launching.python("-c", script, gases.case_file(tmp_path), tmp_path / "run", ranks=3, status=None)
+    assert done.returncode != 0
+    assert done.stderr.count("ZeroDivisionError: on purpose") == 1
+    assert len((tmp_path / "run/trace.csv").read_text().splitlines()) == 1 + 3
