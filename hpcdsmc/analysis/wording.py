@@ -27,9 +27,9 @@ def measured(estimate: Estimate, unit: float = 1.0) -> str:
     value = estimate.value / unit
     error = (estimate.error or 0) / unit
     if not error or not math.isfinite(value + error):
-        return f"{value:.4g}".replace("-", "−")
+        return (f"{value:.0f}" if 1e4 <= abs(value) < 1e6 else f"{value:.4g}").replace("-", "−")
     power = math.floor(math.log10(max(abs(value), error)))
-    power = 0 if -3 < power < 5 else power
+    power = 0 if -3 < power < 6 else power
     digits = min(max(1 - math.floor(math.log10(error)) + power, 0), 6)
     text = f"{value / 10**power:.{digits}f} ± {error / 10**power:.{digits}f}"
     return (f"({text})e{power:+03d}" if power else text).replace("-", "−")

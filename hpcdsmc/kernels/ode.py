@@ -130,5 +130,5 @@ def _add(a: Floats, factor: float, b: Floats, out: Floats) -> None:
 def _largest_power(powers: Ints) -> int:
     largest = 0
     for power in powers.flat:
-        largest = max(largest, abs(power))
+        largest = max(largest, int(abs(power)))
     return largest

@@ -77,7 +77,22 @@ class Dataset:
 
 def _checked_periods(record: Record) -> Floats:
     """The periods in a record that is long, dense and varied enough."""
-    found = [shortest_period(record.case)] if record.case else []
+    _check_samples(record)
+    if record.case is None:
+        _check_motion(record)
+        periods = np.concatenate([signals.periods(*series) for series in record.series()])
+        _check_sampling(record, periods.min())
+        return periods
+    shortest = shortest_period(record.case)
+    _check_sampling(record, shortest)
+    _check_motion(record)
+    # What is faster than the trap allows is a harmonic, and the spline has room for those.
+    return np.concatenate([[shortest], *(signals.periods(*series) for series in record.series())]).clip(
+        shortest
+    )
+
+
+def _check_samples(record: Record) -> None:
     for axis, (t, values) in zip(record.axes, record.series(), strict=True):
         if len(t) < FEWEST_SAMPLES:
             raise InputError(
@@ -86,22 +101,22 @@ def _checked_periods(record: Record) -> Floats:
             )
         if np.ptp(values) <= 1e-9 * np.abs(values).max():
             raise InputError(f"{record.source}: sigma_{axis} is constant. Learning needs a cloud that moves.")
-    if found:
-        _check_sampling(record, found[0])
-    moving = record.spread > 2 * record.noise
-    if not moving.any():
+
+
+def _check_motion(record: Record) -> None:
+    still = record.spread <= 2 * record.noise
+    if record.case and still.all():
         raise InputError(
-            f"{record.source}: the widths are constant within their noise"
-            f"{'' if found else ', or sampled too sparsely to follow'}. "
-            "Use a stronger quench, more particles or closer samples."
+            f"{record.source}: the widths are constant within their noise. "
+            "Use a stronger quench, or more particles."
         )
-    for series, moves in zip(record.series(), moving, strict=True):
-        found += list(signals.periods(*series)) if moves else []
-    if record.case:
-        # What is faster than the trap allows is a harmonic, and the spline has room for those.
-        return np.maximum(found, found[0])
-    _check_sampling(record, min(found))
-    return np.array(found)
+    # Without a trap to go by, an oscillation that is sampled too seldom cannot be told from noise.
+    if record.case is None and still.any():
+        raise InputError(
+            f"{record.source}: sigma_{record.axes[still.argmax()]} is constant within its noise, or too "
+            f"sparse to follow at one sample every {readable(record.interval, 's', 3)}. Sample more often, "
+            "or leave it out with --widths."
+        )
 
 
 def _check_sampling(record: Record, period: float) -> None:
@@ -127,16 +142,18 @@ def _check_sampling(record: Record, period: float) -> None:
 def _unbroken_times(record: Record, interval: float, period: float) -> list[Floats]:
     """Even times over each stretch in which no width has a gap too long to bridge."""
     times = signals.even_times(record.t, interval)
+    # A period that was read off the samples may be an alias, so then no gap may be long beside them either.
+    longest_gap = period / 2.5 if record.case else min(period / 2.5, 10 * record.interval)
     covered = np.ones(len(times), bool)
     for t, _ in record.series():
         after = np.searchsorted(t, times - 1e-6 * interval).clip(1, len(t) - 1)
         inside = np.abs(times - times.clip(t[0], t[-1])) < interval / 2
-        covered &= inside & (t[after] - t[after - 1] < period / 2.5)
+        covered &= inside & (t[after] - t[after - 1] < longest_gap)
     pieces = np.split(np.arange(len(times)), np.flatnonzero(np.diff(covered)) + 1)
-    kept = [times[piece] for piece in pieces if covered[piece[0]] and len(piece) * interval > period]
+    kept = [times[piece] for piece in pieces if covered[piece[0]] and len(piece) > max(period / interval, 8)]
     if sum(map(len, kept)) * interval < 2 * period:
         raise InputError(
-            f"{record.source} is too sparse: gaps of over {readable(period / 2.5, 's', 2)} leave less "
+            f"{record.source} is too sparse: gaps of over {readable(longest_gap, 's', 2)} leave less "
             "than two oscillations unbroken. Fill the gaps."
         )
     return kept

@@ -117,7 +117,8 @@ class Equations:
         used = (values != 0) | (np.arange(len(rows)) < varied)
         start, times, bounds = (np.array(array, float, order="C") for array in (start, times, bounds))
         monomials = rows[used], powers[used], values[used]
-        solution, reached = ode.integrate(monomials, varied, start, times, float(self.step), bounds)
+        # With some slack, or the rounding of the times would decide how many steps an interval takes.
+        solution, reached = ode.integrate(monomials, varied, start, times, self.step * (1 + 1e-6), bounds)
         return solution[:reached]
 
     @cached_property

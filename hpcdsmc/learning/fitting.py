@@ -1,7 +1,7 @@
 """The method, from records to a model: propose in the weak form, integrate, refine, and check."""
 
-import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,31 +9,27 @@ from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.learning import selection
 from hpcdsmc.learning.dataset import Dataset
 from hpcdsmc.learning.equations import STEPS_PER_PERIOD, Equations
-from hpcdsmc.learning.libraries import exempt, library
+from hpcdsmc.learning.libraries import is_required, library
 from hpcdsmc.learning.model import Model
-from hpcdsmc.learning.pruning import prune
+from hpcdsmc.learning.pruning import cost, prune
 from hpcdsmc.learning.records import Record
-from hpcdsmc.learning.refinement import Objective, refine
+from hpcdsmc.learning.refinement import ChaosError, Objective, refine
 from hpcdsmc.learning.settings import Settings
 from hpcdsmc.learning.stability import HORIZON, settles, stays_bounded
 from hpcdsmc.plugin import Learner
 
-_FINALISTS = 3
+_FEWEST_FINALISTS = 3
 _SETTLING_BONUS = 1.5  # a model that settles beats one that does not, unless it fits this much worse
 
 
 def fit(records: Sequence[Record], settings: Settings, learner: Learner) -> Model:
     data = Dataset.prepare(records, settings)
-    terms = offered_terms(data, settings)
     finalists: list[Objective] = []
-    for equations in selection.shortlist(terms, data, settings, learner):
-        objective = Objective(equations, data.records)
-        if settings.refined:
-            optional = {term.name for term in equations.terms if not exempt(term, settings, terms.axes)}
-            objective = prune(refine(objective), optional)
-        if stays_bounded(objective.equations, objective.records):
-            finalists.append(objective)
-        if len(finalists) == _FINALISTS:
+    for equations in selection.shortlist(offered_terms(data, settings), data, settings, learner):
+        with suppress(ChaosError):
+            objective = _polished(Objective(equations, data.records), settings)
+            finalists += [objective] * stays_bounded(objective.equations, objective.records)
+        if len(finalists) >= _FEWEST_FINALISTS and _is_enough(finalists, settings):
             break
     if not finalists:
         raise HpcdsmcError(_divergence_message(records, settings))
@@ -46,9 +42,23 @@ def offered_terms(data: Dataset, settings: Settings) -> Equations:
     return Equations(axes, library(settings, axes, data.case), data.periods[0] / STEPS_PER_PERIOD)
 
 
+def _polished(objective: Objective, settings: Settings) -> Objective:
+    if not settings.refined:
+        return objective
+    if settings.strategy != "nd":
+        return refine(objective)
+    terms, axes = objective.equations.terms, objective.equations.axes
+    return prune(refine(objective), {term.name for term in terms if not is_required(term, settings, axes)})
+
+
+def _is_enough(finalists: Sequence[Objective], settings: Settings) -> bool:
+    """Whether one has reached the noise. `nd` goes on even then, since a later one may be simpler."""
+    floor = np.sqrt(np.mean([(record.noise / record.spread) ** 2 for record in finalists[0].records]))
+    return settings.strategy != "nd" and min(map(_loss, finalists)) < floor
+
+
 def _loss(objective: Objective) -> float:
-    misfit = math.sqrt(np.mean(np.concatenate(objective.misfits(objective.parameters)) ** 2))
-    return misfit / (_SETTLING_BONUS if settles(objective.equations, objective.records[0]) else 1)
+    return cost(objective) / (_SETTLING_BONUS if settles(objective.equations, objective.records[0]) else 1)
 
 
 def _divergence_message(records: Sequence[Record], settings: Settings) -> str:

@@ -1,11 +1,12 @@
 """The terms that each strategy enforces, and those that it offers to the learner."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError, suggestion
@@ -14,6 +15,8 @@ from hpcdsmc.learning.settings import Settings
 from hpcdsmc.learning.terms import Axes, Term, directions, parse_term, reduced, vortical_terms
 from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
+
+_HIGHEST_DEGREE = 5  # of nd's monomials
 
 
 def shortest_period(case: Case) -> float:
@@ -57,14 +60,33 @@ def library(settings: Settings, axes: Axes, case: Case | None) -> tuple[Term, ..
     return _edited(terms, settings, axes)
 
 
-def exempt(term: Term, settings: Settings, axes: Axes) -> bool:
-    """Whether the learner must keep a term, however small."""
-    if settings.strategy == "av" or term.vortical:
+def is_required(term: Term, settings: Settings, axes: Axes) -> bool:
+    """Whether the model must keep a term, however small."""
+    if settings.strategy == "av" or term.vortical or _is_added(term, settings, axes):
         return True
-    if term.name in (parse_term(text, axes).name for text in settings.add):
-        return True
-    # Damping is weak beside the restoring forces, so thresholding would drop it first.
     return settings.strategy == "pi" and settings.recipe == "robust" and term.viscous
+
+
+def is_exempt(term: Term, settings: Settings, axes: Axes) -> bool:
+    """Whether the learner must keep it. Damping is weak, so thresholding would drop that first."""
+    linear_damping = settings.recipe == "robust" and term.viscous and sum(term.monomials[0].powers) == 1
+    return linear_damping or is_required(term, settings, axes)
+
+
+def nested_subsets(terms: Sequence[Term], settings: Settings, axes: Axes) -> list[NDArray[np.bool_]]:
+    """The parts of a library to offer in turn.
+
+    Widths vary so little that high powers of them are all but parallel, and thresholding cannot find the
+    simple models among them. So `nd` also tries its library up to lower degrees.
+    """
+    if settings.strategy != "nd" or settings.recipe == "paper":
+        return [np.ones(len(terms), bool)]
+    degrees = np.array([0 if _is_added(t, settings, axes) else sum(t.monomials[0].powers) for t in terms])
+    return [degrees <= highest for highest in (2, 3, _HIGHEST_DEGREE)]
+
+
+def _is_added(term: Term, settings: Settings, axes: Axes) -> bool:
+    return any(parse_term(text, axes).name == term.name for text in settings.add)
 
 
 def _edited(terms: dict[str, Term], settings: Settings, axes: Axes) -> tuple[Term, ...]:
@@ -94,8 +116,9 @@ def _released(term: Term) -> Term:
 def _monomials(axes: Axes) -> Iterator[Term]:
     """𝕃^N: monomials of degree 1 to 5 in the widths, and their time derivatives."""
     d = len(axes)
-    for i, rate, powers in product(range(d), (False, True), sorted(product(range(6), repeat=d), key=sum)):
-        if 1 <= sum(powers) <= 5:
+    exponents = sorted(product(range(_HIGHEST_DEGREE + 1), repeat=d), key=sum)
+    for i, rate, powers in product(range(d), (False, True), exponents):
+        if 1 <= sum(powers) <= _HIGHEST_DEGREE:
             yield Term.of(axes, i, np.pad(powers, (0, d)), rate)
 
 

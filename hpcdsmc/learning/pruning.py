@@ -1,47 +1,57 @@
 """Dropping the terms that a refined model can do without."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.learning.covariance import covariance_factor
-from hpcdsmc.learning.refinement import Objective, refine
+from hpcdsmc.learning.refinement import Objective, orthogonalising, refine
 
 Floats = NDArray[np.float64]
 
-_SIGNIFICANCE = 3.0  # standard errors
+_EXACT = 1e-4  # an rms misfit, in units of the spread, below which the integrator's own error takes over
+
+
+def cost(objective: Objective) -> float:
+    """The rms misfit, raised for each parameter as the Bayesian information criterion demands."""
+    misfit = math.sqrt(_mean_square(objective))
+    return misfit * objective.samples ** (len(objective.parameters) / (2 * objective.samples))
 
 
 def prune(objective: Objective, optional: Collection[str]) -> Objective:
-    """Without those `optional` terms that the data cannot tell from zero, and refined again."""
+    """Without those `optional` terms that do not pay their cost, and refined again."""
     names = [term.name for term in objective.equations.terms if not term.enforced]
-    droppable = [k for k, name in enumerate(names) if name in optional]
-    if not droppable:
-        return objective
-    path = _eliminations(objective.parameters, covariance_factor(objective), droppable)
-    # The path is linearised, so its far end may diverge. Then go as far as is safe, and look again.
-    for parameters in reversed(path):
-        if np.isfinite(np.concatenate(objective.misfits(parameters))).all():
-            return prune(refine(objective.moved_to(parameters)), optional)
+    path = _eliminations(objective, [k for k, name in enumerate(names) if name in optional])
+    # The path is linearised, so its far end may be worse than it promises. Then go half as far.
+    while path:
+        if np.isfinite(objective.residual(path[-1])).all():
+            pruned = refine(objective.moved_to(path[-1]))
+            if cost(pruned) < cost(objective):
+                return prune(pruned, optional)
+        path = path[: len(path) // 2]
     return objective
 
 
-def _eliminations(parameters: Floats, factor: Floats, droppable: list[int]) -> list[Floats]:
-    """The parameters after each step of backward elimination, the least significant first."""
-    path, left = [], list(droppable)
-    while left and np.count_nonzero(parameters) > 1:
-        errors = np.linalg.norm(factor[left], axis=1)
-        weakest = int(np.argmax(errors / np.abs(parameters[left])))
-        if abs(parameters[k := left.pop(weakest)]) >= _SIGNIFICANCE * errors[weakest]:
+def _mean_square(objective: Objective) -> float:
+    return float(np.sum(objective.residual(objective.parameters) ** 2)) / objective.samples + _EXACT**2
+
+
+def _eliminations(objective: Objective, droppable: list[int]) -> list[Floats]:
+    """The parameters after each step of backward elimination, the least useful first."""
+    parameters, path = objective.parameters, []
+    if not droppable:
+        return []
+    factor = orthogonalising(objective.jacobian(parameters))
+    allowance = math.log(objective.samples) * _mean_square(objective)
+    for _ in range(min(len(droppable), objective.equations.learned.sum() - 1)):
+        # Holding parameter k at zero and refitting adds (θ_k / ‖F_k‖)² to the sum of squares.
+        freedoms = np.linalg.norm(factor[droppable], axis=1) / np.abs(parameters[droppable])
+        if freedoms.max() ** 2 * allowance <= 1:
             break
-        # Condition the Gaussian estimate on this coefficient being zero.
-        direction = factor[k] / errors[weakest]
-        shift = factor @ direction
-        parameters, factor = (
-            parameters - shift * parameters[k] / errors[weakest],
-            factor - np.outer(shift, direction),
-        )
+        k = droppable.pop(freedoms.argmax())
+        shift = factor @ factor[k] / (factor[k] @ factor[k])
+        parameters, factor = parameters - shift * parameters[k], factor - np.outer(shift, factor[k])
         parameters[k], factor[k] = 0, 0
         path.append(parameters)
     return path

@@ -13,6 +13,11 @@ from hpcdsmc.learning.records import Record, warmth
 Floats = NDArray[np.float64]
 
 _MOST_EVALUATIONS = 50
+_LARGEST_SLOPE = 1e140  # its square must not overflow
+
+
+class ChaosError(ArithmeticError):
+    """The trajectory depends too sharply on the parameters for them to be fitted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,10 @@ class Objective:
     def parameters(self) -> Floats:
         starts = [record.start for record in self.records if record.start is not None]
         return np.concatenate([self.equations.coefficients[self.equations.learned], *starts])
+
+    @cached_property
+    def samples(self) -> int:
+        return sum(int(np.isfinite(record.widths).sum()) for record in self.records)
 
     def moved_to(self, parameters: Floats) -> "Objective":
         coefficients, starts = self._split(parameters)
@@ -64,6 +73,15 @@ class Objective:
             slopes.append(slope * (~np.isnan(record.widths) / record.spread)[:, :, None])
         return slopes
 
+    def residual(self, parameters: Floats) -> Floats:
+        return np.concatenate(self.misfits(parameters)).ravel()
+
+    def jacobian(self, parameters: Floats) -> Floats:
+        jacobian = np.concatenate(self.slopes(parameters)).reshape(-1, len(parameters))
+        if not np.abs(jacobian).max() < _LARGEST_SLOPE:
+            raise ChaosError
+        return jacobian
+
     @cached_property
     def _heating(self) -> list[Floats]:
         return [
@@ -81,13 +99,7 @@ class Objective:
 def refine(objective: Objective) -> Objective:
     """The nearest minimum. The objective must not diverge where it starts."""
     origin = objective.parameters
-
-    def residual(parameters: Floats) -> Floats:
-        return np.concatenate(objective.misfits(parameters)).ravel()
-
-    def jacobian(parameters: Floats) -> Floats:
-        return np.concatenate(objective.slopes(parameters)).reshape(-1, len(origin))
-
+    residual, jacobian = objective.residual, objective.jacobian
     # The terms are nearly parallel, so search along combinations whose effects are orthogonal.
     basis = orthogonalising(jacobian(origin)) * np.linalg.norm(residual(origin))
     result = least_squares(

@@ -10,7 +10,7 @@ from hpcdsmc.learning import signals
 from hpcdsmc.learning.dataset import Dataset, Stretch
 from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.learners import propose
-from hpcdsmc.learning.libraries import exempt
+from hpcdsmc.learning.libraries import is_exempt
 from hpcdsmc.learning.settings import Settings
 from hpcdsmc.learning.terms import Monomial
 from hpcdsmc.plugin import Learner, Problem, Segment
@@ -42,7 +42,7 @@ class Regression:
             known = [-columns @ np.where(orders == order, weights, 0) for order in (0, 1)]
             width = stretch.states[:, equation] / data.scales[0]
             segments.append(Segment(np.column_stack([*known, width]), columns[:, learned]))
-        kept = np.array([exempt(library.terms[k], settings, library.axes) for k in learned], bool)
+        kept = np.array([is_exempt(library.terms[k], settings, library.axes) for k in learned], bool)
         problem = Problem(tuple(segments), orders[learned], kept, data.interval / data.scales[1], 3)
         return cls(learned, units[learned], problem)
 
@@ -60,11 +60,18 @@ class Regression:
         segments = tuple(part for part in self.problem.segments if len(part.known) >= 2 * half_width + 3)
         return replace(self.problem, segments=segments, half_width=half_width)
 
-    def candidates(self, learner: Learner, half_width: int) -> list[Floats]:
-        """The learner's proposals for the coefficients of `terms`, in SI, best first."""
-        if not len(self.terms):
-            return [np.empty(0)]
-        return [weights * self.units for weights in propose(learner, self.windowed(half_width))]
+    def candidates(self, learner: Learner, half_width: int, subset: NDArray[np.bool_]) -> list[Floats]:
+        """The learner's proposals for the coefficients of `terms` from a `subset` of the library, in SI."""
+        offered, whole = subset[self.terms], self.windowed(half_width)
+        if not offered.any():
+            return [np.zeros(len(self.terms))]
+        problem = replace(
+            whole,
+            segments=tuple(Segment(part.known.copy(), part.columns[:, offered]) for part in whole.segments),
+            orders=whole.orders[offered],
+            exempt=whole.exempt[offered],
+        )
+        return [weights @ np.diag(self.units)[offered] for weights in propose(learner, problem)]
 
 
 def half_widths(regressions: Sequence[Regression], data: Dataset, recipe: str) -> list[tuple[int, ...]]:

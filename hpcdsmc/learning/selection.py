@@ -1,12 +1,14 @@
 """Choosing among a learner's candidates by integrating them."""
 
 import math
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.learning.dataset import Dataset
 from hpcdsmc.learning.equations import Equations
+from hpcdsmc.learning.libraries import nested_subsets
 from hpcdsmc.learning.records import warmth
 from hpcdsmc.learning.regression import Regression, half_widths
 from hpcdsmc.learning.settings import Settings
@@ -26,7 +28,7 @@ def shortlist(library: Equations, data: Dataset, settings: Settings, learner: Le
     Of those that keep the same terms, which would refine to the same model, only the best is listed.
     """
     regressions = [Regression.build(i, library, data, settings) for i in range(len(library.axes))]
-    proposals, seeds = _proposals(regressions, data, settings, learner)
+    proposals, seeds = _proposals(library, regressions, data, settings, learner)
     tried: dict[Choice, tuple[float, Floats]] = {}
 
     def attempt(choice: Choice) -> None:
@@ -52,15 +54,18 @@ def shortlist(library: Equations, data: Dataset, settings: Settings, learner: Le
 
 
 def _proposals(
-    regressions: list[Regression], data: Dataset, settings: Settings, learner: Learner
+    library: Equations, regressions: list[Regression], data: Dataset, settings: Settings, learner: Learner
 ) -> tuple[list[list[Floats]], list[Choice]]:
-    """All proposals for each equation, and the choices that match in test function and in rank."""
+    """All proposals for each equation, and the choices that match in terms, test function and rank."""
     pools: list[list[Floats]] = [[] for _ in regressions]
     seeds = []
-    for widths in half_widths(regressions, data, settings.recipe):
+    subsets = nested_subsets(library.terms, settings, library.axes)
+    for subset, widths in product(subsets, half_widths(regressions, data, settings.recipe)):
         indices = []
         for regression, width, pool in zip(regressions, widths, pools, strict=True):
-            ranked = regression.candidates(learner, width)[: 1 if settings.recipe == "paper" else None]
+            ranked = regression.candidates(learner, width, subset)[
+                : 1 if settings.recipe == "paper" else None
+            ]
             indices.append(range(len(pool), len(pool) + len(ranked)))
             pool += ranked
         for rank in range(max(map(len, indices))):

@@ -24,7 +24,7 @@ LARGEST_POWER = 9
 
 _NAME = re.compile(r"\s*(?P<axis>\w+)\s*:\s*(?:d/dt\s*\((?P<rate>.*)\)|(?P<plain>.*?))\s*")
 _FACTOR = re.compile(
-    r"\s*(?P<sign>[*/]?)\s*(?P<name>[A-Za-z_]+|1)(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d+))?\s*"
+    r"\s*(?P<sign>[*/]?)\s*(?P<name>[A-Za-z_]+|1(?!\d))(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d+))?\s*"
 )
 
 

@@ -15,7 +15,7 @@ _THIN_SPACE = '<mspace width="0.2em"/>'
 def formulas(equations: Equations) -> list[Formula]:
     return [
         Formula(
-            _math(_variable(axis, "¨") + "<mo>=</mo>"),
+            _math(_variable(axis, 2) + "<mo>=</mo>"),
             [
                 (term.group, _math(_coefficient(value) + _THIN_SPACE + _product(monomial, equations.axes)))
                 for value, monomial, term in notation.summands(equations, i)
@@ -25,8 +25,8 @@ def formulas(equations: Equations) -> list[Formula]:
     ]
 
 
-def width(axis: str, accent: str = "") -> Markup:
-    return _math(_variable(axis, accent))
+def width(axis: str, dots: int = 0) -> Markup:
+    return _math(_variable(axis, dots))
 
 
 def term(term: Term, axes: Axes) -> Markup:
@@ -44,8 +44,8 @@ def _subscript(axis: str) -> str:
     return f"<mi>{notation.subscript(axis)}</mi>"
 
 
-def _variable(axis: str, accent: str, power: int = 1) -> str:
-    base = f'<mover accent="true"><mi>σ</mi><mo>{accent}</mo></mover>' if accent else "<mi>σ</mi>"
+def _variable(axis: str, dots: int, power: int = 1) -> str:
+    base = f'<mover accent="true"><mi>σ</mi><mtext>{"." * dots}</mtext></mover>' if dots else "<mi>σ</mi>"
     if power == 1:
         return f"<msub>{base}{_subscript(axis)}</msub>"
     return f"<msubsup>{base}{_subscript(axis)}<mn>{power}</mn></msubsup>"
@@ -53,8 +53,8 @@ def _variable(axis: str, accent: str, power: int = 1) -> str:
 
 def _product(monomial: Monomial, axes: Axes) -> str:
     factors = notation.factors(monomial, axes)
-    above = "".join(_variable(axis, "˙" * dotted, power) for axis, dotted, power in factors if power > 0)
-    below = "".join(_variable(axis, "", -power) for axis, _, power in factors if power < 0)
+    above = "".join(_variable(axis, dotted, power) for axis, dotted, power in factors if power > 0)
+    below = "".join(_variable(axis, 0, -power) for axis, _, power in factors if power < 0)
     product = above or "<mn>1</mn>"
     if below:
         product = f"<mfrac><mrow>{product}</mrow><mrow>{below}</mrow></mfrac>"

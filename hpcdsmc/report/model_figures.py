@@ -7,13 +7,14 @@ from hpcdsmc.analysis.analyse import ansatz_for
 from hpcdsmc.analysis.forces import split_forces
 from hpcdsmc.analysis.results import Score
 from hpcdsmc.analysis.wording import percent
-from hpcdsmc.learning.equations import Equations
+from hpcdsmc.learning.equations import STEPS_PER_PERIOD, Equations
 from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.notation import latex_width, width_label
 from hpcdsmc.learning.records import Record
 from hpcdsmc.report import style
 
 _MOST_POINTS = 4000  # of a curve
+_FORCE_STEPS = 12 * STEPS_PER_PERIOD  # beyond a dozen oscillations the curves cannot be told apart
 
 
 def fit(model: Model, record: Record, score: Score, stretch: int) -> Figure:
@@ -46,9 +47,9 @@ def fit(model: Model, record: Record, score: Score, stretch: int) -> Figure:
 
 
 def forces(model: Model, ansatz: Equations) -> Figure:
-    """The forcing and viscous parts of σ̈ along the model's own trajectory."""
+    """The forcing and viscous parts of σ̈ along the start of the model's own trajectory."""
     record = model.records[0]
-    times = _times(model, record, 1)
+    times = _times(model, record, min(_FORCE_STEPS * model.equations.step / record.duration, 1))
     states = record.simulate(model.equations, model.case, times)
     kinds = zip(split_forces(model.equations, states), split_forces(ansatz, states), strict=True)
     figure, panels = style.panels(len(record.axes), 2, sharex=True)
@@ -65,7 +66,7 @@ def forces(model: Model, ansatz: Equations) -> Figure:
     return figure
 
 
-def _times(model: Model, record: Record, stretch: int) -> np.ndarray:
+def _times(model: Model, record: Record, stretch: float) -> np.ndarray:
     span = stretch * record.duration
     return record.t[0] + np.linspace(
         0, span, int(np.clip(span / model.equations.step, 500, 5 * _MOST_POINTS))

@@ -119,9 +119,7 @@ def _terms(model: Model, analysis: Analysis) -> Iterator[Block]:
     axes, shares = model.equations.axes, analysis.inclusion or {}
     if (ansatz := ansatz_for(model.records[0])) and model.settings.strategy != "nd":
         yield Heading("Forces")
-        caption = (
-            "The acceleration along the model's trajectory, split into the part that damps and the rest."
-        )
+        caption = "The acceleration on the model's trajectory, split into the part that damps and the rest."
         yield Picture("forces", model_figures.forces(model, ansatz), caption)
     yield Heading("Terms")
     yield Paragraph(
@@ -132,7 +130,7 @@ def _terms(model: Model, analysis: Analysis) -> Iterator[Block]:
     def cells(name: str) -> list[str]:
         term = parse_term(name, axes)
         return [
-            "all" if term.vortical else mathml.width(axes[term.monomials[0].equation], "¨"),
+            "all" if term.vortical else mathml.width(axes[term.monomials[0].equation], 2),
             mathml.term(term, axes),
         ]
 

@@ -39,7 +39,7 @@ def case_rows(case: Case) -> Iterator[tuple[str, str]]:
         ", ".join(f"{each / math.tau:.4g}" for each in omega)
         for omega in (case.trap.initial_omega, case.trap.omega)
     )
-    yield "trap", f"{before} Hz, and from t = 0 {after} Hz"
+    yield "trap", f"({before}) Hz before the quench, and ({after}) Hz after it"
     yield (
         "temperature",
         f"{readable(gas.temperature, 'K')}, and in the end {readable(final.temperature, 'K')}",

@@ -16,22 +16,22 @@ Floats = NDArray[np.float64]
 
 _WINDOWS_PER_HALF_WIDTH = 4
 _MOST_WINDOWS = 1000  # per segment
-_THRESHOLDS = np.geomspace(1e-3, 10, 13)
+_OPTIMISERS = {"frols": pysindy.FROLS, "ssr": pysindy.SSR}
 
 
 @dataclass(frozen=True)
 class PysindyWeak:
-    """pysindy's weak library, with polynomial test functions, and its SSR or STLSQ optimiser."""
+    """pysindy's weak library, with polynomial test functions, and its FROLS or SSR optimiser."""
 
     contract_version: ClassVar[int] = 1
 
-    optimiser: str = "ssr"
+    optimiser: str = "frols"
     candidates: int = 6
     degree: int = 10  # p of the test functions (1 − x²)^p; 10 is close to the paper's bump
 
     def __post_init__(self) -> None:
-        if self.optimiser not in ("ssr", "stlsq"):
-            raise ValueError("optimiser must be ssr or stlsq")
+        if self.optimiser not in _OPTIMISERS:
+            raise ValueError("optimiser must be frols or ssr")
         if not 1 <= self.candidates <= 100:
             raise ValueError("candidates must be from 1 to 100")
         # pysindy sums the binomial expansion of (1 − x²)^p, which loses its digits beyond this.
@@ -40,11 +40,11 @@ class PysindyWeak:
 
     def fit(self, problem: Problem) -> list[Floats]:
         with _seeded(problem.seed), warnings.catch_warnings():
-            # pysindy warns of each threshold that drops every term, which any path ends with.
-            warnings.simplefilter("ignore")
+            # The weak library trips pysindy's own check on axes when it counts its features.
+            warnings.filterwarnings("ignore", "2 axes labeled for array with 1 axes")
             systems = [self._weak_system(segment, problem) for segment in problem.segments]
-            matrix, target = (np.concatenate(parts) for parts in zip(*systems, strict=True))
-            path = [_refit(matrix, target, kept) for kept in self._supports(matrix, target, problem.exempt)]
+        matrix, target = (np.concatenate(parts) for parts in zip(*systems, strict=True))
+        path = [_refit(matrix, target, kept) for kept in self._supports(matrix, target, problem.exempt)]
         full_fit = matrix @ path[0]
 
         def loss(weights: Floats) -> float:
@@ -80,18 +80,25 @@ class PysindyWeak:
         system = np.asarray(np.linalg.qr(system - basis @ (basis.T @ system), mode="r"))
         for weights in [*self._path(system[:, :-1], system[:, -1]), np.zeros(np.count_nonzero(~exempt))]:
             kept = exempt.copy()
-            kept[~exempt] = np.ravel(weights) != 0
+            kept[~exempt] = weights != 0
             supports[kept.tobytes()] = kept
         return list(supports.values())
 
     def _path(self, matrix: Floats, target: Floats) -> list[Floats]:
-        # Without a ridge: pysindy's default one outweighs the small terms.
-        # Its default solver forms the normal equations, for which these columns are too nearly parallel.
-        plain = {"alpha": 0, "ridge_kw": {"solver": "svd"}, "unbias": False}
-        if self.optimiser == "ssr":
-            ssr = pysindy.SSR(max_iter=matrix.shape[1], normalize_columns=True, **plain)
-            return list(ssr.fit(matrix, target).history_)
-        return [pysindy.STLSQ(threshold, **plain).fit(matrix, target).coef_ for threshold in _THRESHOLDS]
+        """Forward selection, or backward elimination.
+
+        pysindy's default ridge would outweigh the small terms, and its default solver forms the normal
+        equations, for which these columns are too nearly parallel.
+        """
+        # FROLS fails on a column that is zero, or that the ones before it make up exactly.
+        usable = np.flatnonzero(np.abs(np.diag(matrix)) > 1e-13 * np.linalg.norm(matrix, axis=0))
+        if not len(usable) or not target.any():
+            return []
+        optimiser = _OPTIMISERS[self.optimiser](
+            max_iter=len(usable), normalize_columns=True, alpha=0, ridge_kw={"solver": "svd"}, unbias=False
+        )
+        history = optimiser.fit(matrix[:, usable], target).history_
+        return [np.ravel(weights) @ np.eye(matrix.shape[1])[usable] for weights in history]
 
 
 def _refit(matrix: Floats, target: Floats, kept: NDArray[np.bool_]) -> Floats:

@@ -1,0 +1,89 @@
+"""The strategies, with their defaults, on traces from an independent DSMC code."""
+
+import numpy as np
+import pytest
+from learning_data import LEARNERS, RATIOS, ansatz_of, noisy, picked, reference, reference_model, worst
+
+import hpcdsmc
+from hpcdsmc import Trace
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+every_trace = pytest.mark.parametrize(
+    ("ratio", "learner"),
+    [
+        pytest.param(ratio, learner, marks=[] if learner == "mstls" or ratio == "8" else [pytest.mark.full])
+        for learner in LEARNERS
+        for ratio in RATIOS
+    ],
+)
+
+
+@every_trace
+def test_pi_follows_the_trace_and_settles_at_the_thermal_widths(ratio, learner):
+    model = reference_model(ratio, "pi", learner)
+    assert worst(model, reference(ratio)) < 0.03
+    late, thermal = model.predict("1 s"), ansatz_of(model.case).equilibrium.widths
+    for axis, width in ("perp", thermal[0]), ("z", thermal[2]):
+        np.testing.assert_allclose(late.width(axis)[-1000:], width, rtol=1e-3)
+
+
+@every_trace
+def test_pi_predicts_the_half_that_it_has_not_seen(ratio, learner):
+    model = hpcdsmc.learn(reference(ratio), learner=learner, until="50 ms")
+    assert model.predict().t[-1] == pytest.approx(0.05)
+    assert worst(model, reference(ratio)) < 0.05
+
+
+@every_trace
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.full) for seed in (1, 2, 3))])
+def test_pi_sees_through_noise(ratio, learner, seed):
+    assert worst(hpcdsmc.learn(noisy(reference(ratio), seed), learner=learner), reference(ratio)) < 0.05
+
+
+@every_trace
+def test_pi_needs_only_half_the_samples(ratio, learner):
+    model = hpcdsmc.learn(picked(reference(ratio), slice(None, None, 2)), learner=learner)
+    assert worst(model, reference(ratio)) < 0.05
+
+
+@every_trace
+def test_learner_is_good_before_refinement(ratio, learner):
+    assert worst(hpcdsmc.learn(reference(ratio), learner=learner, refine=False), reference(ratio)) < 0.05
+
+
+@every_trace
+def test_av_finds_the_ideal_gas_law(ratio, learner):
+    model = reference_model(ratio, "av", learner)
+    pressure = 2 * ansatz_of(model.case).equilibrium.thermal_speed ** 2
+    for name in "perp: sigma_perp^-1", "z: sigma_z^-1":
+        assert model.coefficients[name] == pytest.approx(pressure, rel=2e-3)
+        assert model.coefficients[name] != pressure
+
+
+def test_nd_is_at_least_as_good_as_the_ansatz():
+    trace, ansatz = reference(), hpcdsmc.predict_ansatz(reference().case)
+    errors = hpcdsmc.learn(Trace(trace.columns), "nd").delta2(trace)
+    for axis in "perp", "z":
+        assert errors[axis] < np.std(ansatz.width(axis) - trace.width(axis)) / np.std(trace.width(axis))
+
+
+def test_uneven_times_gaps_and_empty_cells():
+    generator = np.random.default_rng(0)
+    kept = generator.random(1001) < 0.6
+    kept[0], kept[400:470] = True, False
+    trace = picked(noisy(reference(), 0, level=0.02), kept)
+    trace["sigma_z_m"][generator.random(len(trace)) < 0.1] = np.nan
+    assert worst(hpcdsmc.learn(trace), reference()) < 0.05
+
+
+def test_trace_that_starts_after_the_quench_has_its_start_fitted():
+    trace = picked(reference(), slice(23, None))
+    prediction = hpcdsmc.learn(trace).predict()
+    np.testing.assert_array_equal(prediction.t, trace.t)
+    assert np.std(prediction.width("z") - trace.width("z")) < 0.05 * np.std(trace.width("z"))
+
+
+def test_one_radial_camera_axis_is_enough():
+    columns = {name: reference()[name] for name in ("t_s", "sigma_y_m", "sigma_z_m")}
+    assert worst(hpcdsmc.learn(Trace(columns, reference().case)), reference()) < 0.05
