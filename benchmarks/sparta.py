@@ -85,7 +85,9 @@ class Sparta:
         seconds, _, collisions = map(float, runs[1])
         counts, volumes = np.loadtxt(self.folder / "cells.dump", skiprows=9, unpack=True)
         nanoseconds = 1e9 * seconds / (steps * self.case.run.particles)
-        return Timing(nanoseconds, collisions, partner_distance(counts, volumes, (1, 1, 1)))
+        return Timing(
+            nanoseconds, collisions, partner_distance(counts, np.cbrt(volumes)[:, None].repeat(3, axis=1))
+        )
 
     def _script(self, steps: int, settings: Settings) -> str:
         case = self.case

@@ -37,13 +37,11 @@ def measure(case: Case, ranks: int, steps: int) -> Timing:
     return Timing(**json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
 
 
-def partner_distance(
-    counts: NDArray[np.float64], volumes: NDArray[np.float64], sides: tuple[float, ...]
-) -> float:
-    """The mean distance between random partners in cells of one shape, each weighted by its collision rate."""
-    first, second = np.random.default_rng(0).random((2, 100_000, 3)) * sides / np.cbrt(np.prod(sides))
-    in_unit_volume = np.linalg.norm(first - second, axis=1).mean()
-    return float(in_unit_volume * np.average(np.cbrt(volumes), weights=counts * (counts - 1) / volumes))
+def partner_distance(counts: NDArray[np.float64], sides: NDArray[np.float64]) -> float:
+    """The mean distance between random partners, each cell weighted by its rate of collisions."""
+    first, second = np.random.default_rng(0).random((2, *sides.shape))
+    distances = np.linalg.norm((first - second) * sides, axis=1)
+    return float(np.average(distances, weights=counts * (counts - 1) / sides.prod(axis=1)))
 
 
 def _peak_bytes() -> int:
@@ -53,7 +51,7 @@ def _peak_bytes() -> int:
 def _time_here(case: Case, steps: int) -> None:
     from hpcdsmc.engine.run import compile_kernels
     from hpcdsmc.engine.simulation import Simulation
-    from hpcdsmc.parallel.box import SHAPE
+    from hpcdsmc.kernels.morton import BITS_PER_AXIS
     from hpcdsmc.parallel.world import World
 
     world = World()
@@ -70,11 +68,11 @@ def _time_here(case: Case, steps: int) -> None:
     peak = world.sum([_peak_bytes() - idle])[0]
 
     cells, work = simulation.cells, steps * case.run.particles
-    volumes = simulation.box.site_volume * 2.0 ** cells.levels.astype(float)
+    sides = simulation.box.sides * 2.0 ** ((cells.levels[:, None] + np.arange(3)) // 3 - BITS_PER_AXIS)
     timing = Timing(
         nanoseconds=1e9 * seconds / work,
         collisions=float(collisions / work),
-        partner_distance=partner_distance(np.diff(cells.starts).astype(float), volumes, tuple(SHAPE)),
+        partner_distance=partner_distance(np.diff(cells.starts).astype(float), sides),
         phases={name: 1e9 * spent / work for name, spent in simulation.stopwatch.seconds.items()},
         peak_bytes=float(peak / case.run.particles),
     )

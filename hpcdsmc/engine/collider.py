@@ -6,15 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
-from hpcdsmc.kernels.cells import find_cells
-from hpcdsmc.kernels.collisions import Cells, collide
+from hpcdsmc.kernels.cells import Windows, find_cells
+from hpcdsmc.kernels.collisions import Cells, Workspace, accumulate_work, collide
 from hpcdsmc.kernels.deflection import Law
 from hpcdsmc.kernels.random import Purpose, stream_for
 from hpcdsmc.parallel.particles import Patch
 from hpcdsmc.physics.scattering import Scattering
+from hpcdsmc.physics.trap import Trap, Triple
 
 # The time that a particle and a trial take, relative to each other.
-_PARTICLE_WORK, _TRIAL_WORK = 3, 1
+_PARTICLE_WORK, _TRIAL_WORK = 9, 4
+_SLIGHT_QUENCH = 0.01  # of a frequency: below it cells go back to being equal along all axes
 
 
 def kernel_law(scattering: Scattering, tilt: float) -> Law:
@@ -29,19 +31,31 @@ def kernel_law(scattering: Scattering, tilt: float) -> Law:
     )
 
 
+def cell_shape(trap: Trap) -> Triple:
+    """The ratio of a cell's sides: half as long along the axis that the quench drives most.
+
+    The viscosity that cells add goes as Σ (side × strain rate)². docs/performance.md has the gain.
+    """
+    drive = np.abs(np.log(np.divide(trap.omega, trap.initial_omega)))
+    x, y, z = (0.5 ** (drive / max(drive.max(), _SLIGHT_QUENCH))).tolist()
+    return x, y, z
+
+
 class Collider:
     def __init__(self, case: Case) -> None:
         self._run = case.run
         self._law = kernel_law(case.gas.scattering, case.gas.tilt)
         self._swept = case.gas.number / case.run.particles * case.gas.scattering.peak * case.run.time_step
-        self._room = empty_cells(0)
+        self._room, self._work = empty_cells(0), np.empty(0, np.int64)
+        self._windows, self._workspace = Windows.for_cells_of(case.run.cell_particles), Workspace.new()
 
     def find_cells(self, patch: Patch) -> Cells:
         """The cells that hold any of this rank's own particles. They are valid until the next call."""
         if len(self._room.starts) <= len(patch.keys):
             self._room = empty_cells(2 * len(patch.keys) + 1)
+            self._work = np.empty(len(self._room.starts), np.int64)
         starts, levels, trials = self._room
-        count = find_cells(patch.keys, self._run.cell_particles, starts, levels)
+        count = find_cells(patch.keys, self._run.cell_particles, starts, levels, self._windows)
         own_start, own_end = np.array(patch.own, starts.dtype)
         first = int(np.searchsorted(starts[1 : count + 1], own_start, side="right"))
         last = int(np.searchsorted(starts[:count], own_end))
@@ -50,14 +64,15 @@ class Collider:
     def collide(self, patch: Patch, cells: Cells, site_volume: float, step: int) -> int:
         """Returns this rank's share of the collisions. One on a border is counted by one rank."""
         stream = stream_for(self._run.seed, Purpose.COLLISIONS, step)
+        reach = self._swept / site_volume
         return collide(
-            patch.velocity, patch.keys, cells, patch.own, self._law, self._swept / site_volume, stream
+            patch.velocity, patch.keys, cells, patch.own, self._law, reach, stream, self._workspace
         )
 
-
-def work(cells: Cells) -> NDArray[np.int64]:
-    """What each cell cost in the last step."""
-    return _PARTICLE_WORK * np.diff(cells.starts).astype(np.int64) + _TRIAL_WORK * cells.trials
+    def work(self, cells: Cells) -> NDArray[np.int64]:
+        """What the cells cost in the last step, up to and including each."""
+        accumulate_work(cells, _PARTICLE_WORK, _TRIAL_WORK, self._work)
+        return self._work[: len(cells.levels)]
 
 
 def empty_cells(count: int) -> Cells:

@@ -8,6 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpcdsmc.case import Case
 from hpcdsmc.engine import resources, storage
 from hpcdsmc.engine.assessment import cautions, require_runnable
@@ -19,6 +21,7 @@ from hpcdsmc.engine.stopping import Stopper, wall_seconds
 from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
 from hpcdsmc.io.particle_files import read_particles
 from hpcdsmc.io.run_directory import RunDirectory
+from hpcdsmc.kernels.checksum import checksum
 from hpcdsmc.parallel.world import World
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
@@ -83,7 +86,15 @@ def _rehearse() -> None:
         "trap": {"frequencies": ["1000 rad/s"] * 3},
         "run": {"duration": "1e-05 s", "sample_every": "1e-05 s", "particles": 100},
     }
-    Simulation(Case.from_dict(tiny), World.alone()).step()
+    simulation = Simulation(Case.from_dict(tiny), World.alone())
+    simulation.step()
+    # What only several ranks, or only files, need.
+    particles = simulation.particles
+    checksum(particles.ids, 0)
+    simulation.collider.work(simulation.cells)
+    everyone = particles.outside(np.uint64(0), np.uint64(0))
+    particles.pack(everyone)
+    particles.remove(everyone)
 
 
 def _require_sound_request(case: Case, output: object, resume: bool, wall_time: str | None) -> None:

@@ -1,7 +1,7 @@
 """The state of a simulation, and its time step."""
 
 from hpcdsmc.case import Case
-from hpcdsmc.engine.collider import Collider, empty_cells, work
+from hpcdsmc.engine.collider import Collider, cell_shape, empty_cells
 from hpcdsmc.engine.observables import Row, Sample
 from hpcdsmc.engine.start import thermal_particles
 from hpcdsmc.engine.stopwatch import Stopwatch
@@ -12,7 +12,8 @@ from hpcdsmc.parallel.exchange import add_ghosts, migrate
 from hpcdsmc.parallel.particles import Particles, Patch
 from hpcdsmc.parallel.world import World
 
-REVIEW_EVERY = 20  # steps between looks at the balance of work and at the size of the box
+_BALANCE_EVERY = 4  # steps
+_REFIT_EVERY = 50  # steps between looks at whether the cloud has shrunk away from its box
 
 
 class Simulation:
@@ -31,11 +32,11 @@ class Simulation:
         self.case, self.world = case, world
         self.particles = thermal_particles(case, world) if particles is None else particles
         self.clock = clock  # steps taken
-        self.box = box or Box.around(world, self.particles)
+        self.box = box or self._fitting_box()
         self.collisions = collisions  # of simulated particles; this rank's share
         self.stopwatch = Stopwatch()
         self.cells = empty_cells(0)  # of the last step
-        self._collider = Collider(case)
+        self.collider = Collider(case)
         self._borders: balance.Borders | None = None
 
     @property
@@ -62,11 +63,11 @@ class Simulation:
         with timed("ghosts"):
             patch = add_ghosts(world, particles, self.case.run.cell_particles)
         with timed("cells"):
-            self.cells = self._collider.find_cells(patch)
+            self.cells = self.collider.find_cells(patch)
         with timed("sample"):
             sample = Sample(self.case, world, particles) if due else None
         with timed("collide"):
-            self.collisions += self._collider.collide(patch, self.cells, self.box.site_volume, self.clock)
+            self.collisions += self.collider.collide(patch, self.cells, self.box.site_volume, self.clock)
         with timed("balance"):
             self._rebalance(patch)
         with timed("sample"):
@@ -81,18 +82,19 @@ class Simulation:
     def _locate(self) -> balance.Borders:
         """Give each particle its key, in a box that holds them all. Returns who owns which keys."""
         world, particles = self.world, self.particles
-        shrunk = self.clock % REVIEW_EVERY == 0 and self.box.is_too_wide(world, particles)
+        shrunk = self.clock % _REFIT_EVERY == 0 and self.box.dwarfs(self._fitting_box())
         if shrunk or not self.box.assign_keys(world, particles):
-            self.box, self._borders = Box.around(world, particles), None
+            self.box, self._borders = self._fitting_box(), None
             if not self.box.assign_keys(world, particles):
                 raise FloatingPointError("the particles' positions are not finite")
         if self._borders is None:
             self._borders = balance.split_particles(world, particles.keys)
         return self._borders
 
+    def _fitting_box(self) -> Box:
+        return Box.around(self.world, self.particles, cell_shape(self.case.trap))
+
     def _rebalance(self, patch: Patch) -> None:
-        if self.world.size == 1 or self.clock % REVIEW_EVERY != 1:
-            return
-        cost = work(self.cells)
-        if balance.is_uneven(self.world, int(cost.sum())):
-            self._borders = balance.split_work(self.world, patch.keys[self.cells.starts[:-1]], cost)
+        if self.world.size > 1 and self.clock % _BALANCE_EVERY == 1:
+            work = self.collider.work(self.cells)
+            self._borders = balance.split_work(self.world, patch.keys, self.cells.starts, work)

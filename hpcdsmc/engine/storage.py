@@ -78,7 +78,7 @@ def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, 
 
     state, history = world.on_root(read_history)
     particles, header = read_particles(world, path, case.run.cell_particles)
-    box = Box(tuple(state["box"]["centre"]), state["box"]["size"])
+    box = Box(tuple(state["box"]["centre"]), tuple(state["box"]["sides"]))
     collisions = state["collisions"] if world.rank == 0 else 0
     return Simulation(case, world, particles, clock=header.step, box=box, collisions=collisions), history
 

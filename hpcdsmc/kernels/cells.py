@@ -5,6 +5,8 @@ box that holds both. The tree makes that cut exactly if the box is overfull, whi
 most + 1 particles around the cut has no higher one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import uint8, uint64
 
@@ -17,16 +19,28 @@ _ROOT = KEY_BITS + 1  # the height of the cuts at both ends
 _BLOCK = 4096
 
 
+class Windows(NamedTuple):
+    """Room to find the cuts in one block of particles."""
+
+    heights: Array
+    highest: Array  # of the cuts in each window
+    lowest: Array  # of the windows around each cut
+    made: Array
+
+    @classmethod
+    def for_cells_of(cls, most: int) -> "Windows":
+        heights, highest, lowest = (np.empty(_BLOCK + reach * most, np.uint8) for reach in (2, 1, 0))
+        return cls(heights, highest, lowest, np.empty(_BLOCK, np.uint16))
+
+
 @kernel
-def find_cells(keys: Array, most: int, starts: Array, levels: Array) -> int:
+def find_cells(keys: Array, most: int, starts: Array, levels: Array, windows: Windows) -> int:
     """Split sorted keys into cells, and return how many there are.
 
-    Cell c holds the particles from starts[c] up to starts[c + 1], and has 2^levels[c] sites. Only a cell
-    of a single site can hold more than `most`. Both arrays need one place more than there are keys.
+    Cell c holds the particles from starts[c] up to starts[c + 1], and has 2^levels[c] sites. Only particles
+    that share one site can overfill a cell. Both arrays need one place more than there are keys.
     """
-    heights = np.empty(_BLOCK + 2 * most, np.uint8)
-    highest, lowest = np.empty(_BLOCK + most, np.uint8), np.empty(_BLOCK, np.uint8)
-    made = np.empty(_BLOCK, np.uint16)
+    heights, highest, lowest, made = windows
     cuts = uint64(0)
     for first in range(0, len(keys), _BLOCK):
         count = min(_BLOCK, len(keys) - first)

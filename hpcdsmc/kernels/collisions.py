@@ -21,8 +21,9 @@ from hpcdsmc.kernels.memory import select
 from hpcdsmc.kernels.morton import KEY_BITS
 from hpcdsmc.kernels.random import STRIDE, draw, uniform
 
-_BATCH = 256  # cells; their particles stay in cache from round to round
-_LANES = 4  # loops run to a multiple of this, so that none ends in a scalar remainder
+_BATCH = 1024  # cells; their particles stay in cache from round to round
+_LANES = 8  # loops run to a multiple of this, so that none ends in a scalar remainder
+_MOST_TRIALS = 2**20  # in one cell and step; it is in equilibrium long before
 
 
 class Cells(NamedTuple):
@@ -34,7 +35,7 @@ class Cells(NamedTuple):
 class _Batch(NamedTuple):
     start: Array
     size: Array
-    g_max: Array
+    g_max_squared: Array
     stream: Array
 
 
@@ -45,8 +46,26 @@ class _Pairs(NamedTuple):
     second: Array
     g: Vectors
     stream: Array
-    threshold: Array  # which σ g / σ_max must exceed
+    threshold: Array  # which (σ g / σ_max)² must exceed
     chosen: Array
+
+
+class Workspace(NamedTuple):
+    batch: _Batch
+    queue: _Batch  # the same cells, the busiest first
+    pairs: _Pairs
+    rounds: Array
+
+    @classmethod
+    def new(cls) -> "Workspace":
+        # Rows are padded, or all would compete for the same few lines of the cache.
+        integer, real, stream = (
+            iter(np.zeros((7, _BATCH + 16), kind)) for kind in (np.uint32, np.float64, np.uint64)
+        )
+        batch, queue = (_Batch(next(integer), next(integer), next(real), next(stream)) for _ in range(2))
+        g = next(real), next(real), next(real)
+        pairs = _Pairs(next(integer), next(integer), g, next(stream), next(real), next(integer))
+        return cls(batch, queue, pairs, np.zeros(_MOST_TRIALS + 1, np.uint32))
 
 
 @kernel
@@ -58,22 +77,19 @@ def collide(
     law: Law,
     reach: float,
     stream: np.uint64,
+    workspace: Workspace,
 ) -> int:
     """Collide every cell, and count the collisions whose first partner lies in the range `own`.
 
     `reach` is w σ_max Δt over the volume of one site, in s/m.
     """
-    batch = _Batch(_integers(), _integers(), _reals(), _streams())
-    queue = _Batch(_integers(), _integers(), _reals(), _streams())
-    pairs = _Pairs(
-        _integers(), _integers(), (_reals(), _reals(), _reals()), _streams(), _reals(), _integers()
-    )
+    batch, queue, pairs, _ = workspace
     collisions = 0
     for first in range(0, len(cells.levels), _BATCH):
         part = slice(first, first + _BATCH)
         _survey(batch, velocity, keys, cells.starts[first:], cells.levels[part])
         _draw_trials(batch, cells.levels[part], reach, stream, cells.trials[part])
-        for turn, waiting in enumerate(_busiest_first(batch, cells.trials[part], queue)):
+        for turn, waiting in enumerate(_busiest_first(cells.trials[part], workspace)):
             _pick_pairs(queue, waiting, turn, velocity, pairs)
             accepted = _accept(pairs, waiting, law)
             deflect(pairs.g, pairs.stream, _padded(accepted), law)
@@ -83,11 +99,11 @@ def collide(
 
 @kernel
 def _survey(batch: _Batch, velocity: Vectors, keys: Array, starts: Array, levels: Array) -> None:
-    """Fill in each cell, with g_max² in the place of g_max and the name of its box in that of its stream."""
+    """Fill in each cell, with the name of its box for a stream: the bits that its keys share, after a 1."""
     for cell in range(len(levels)):
         start, end = starts[cell], starts[cell + 1]
         batch.start[cell], batch.size[cell] = start, end - start
-        batch.g_max[cell] = _speed_bound_squared(velocity, start, end)
+        batch.g_max_squared[cell] = _speed_bound_squared(velocity, start, end)
         batch.stream[cell] = (keys[start] | uint64(1) << uint64(KEY_BITS)) >> uint64(levels[cell])
 
 
@@ -107,34 +123,35 @@ def _speed_bound_squared(velocity: Vectors, start: int, end: int) -> float:
 
 @kernel
 def _draw_trials(batch: _Batch, levels: Array, reach: float, stream: np.uint64, trials: Array) -> None:
-    """Finish each cell's g_max and stream, and round its expected number of trials up or down at random."""
+    """Give each cell its stream, and round its expected number of trials up or down at random."""
     for cell in range(len(levels)):
-        batch.g_max[cell] = g_max = math.sqrt(batch.g_max[cell])
         batch.stream[cell] = bits = draw(uint64(stream), batch.stream[cell])
-        size = float(int32(batch.size[cell]))
+        size, g_max = float(int32(batch.size[cell])), math.sqrt(batch.g_max_squared[cell])
         expected = 0.5 * size * (size - 1) * g_max * reach * power_of_half(levels[cell])
-        trials[cell] = int32(expected + uniform(bits, 32, 32))
+        trials[cell] = int32(min(expected, _MOST_TRIALS - 1.0) + uniform(bits, 32, 32))
 
 
 @kernel
-def _busiest_first(batch: _Batch, trials: Array, queue: _Batch) -> Array:
-    """Sort the cells into `queue` by their trials. Returns how many take part in each round."""
+def _busiest_first(trials: Array, workspace: Workspace) -> Array:
+    """Sort the batch into the queue by trials, by counting. Returns how many cells take part in each round."""
+    batch, queue, pairs, busier = workspace
+    rank_among_equals, order = pairs.first, pairs.second
     most = uint32(0)
     for cell in range(len(trials)):
         most = max(most, trials[cell])
-    busier = np.zeros(most + 1, np.uint32)
+    busier[: most + 1] = 0
     for cell in range(len(trials)):
-        queue.start[cell] = busier[trials[cell]]
+        rank_among_equals[cell] = busier[trials[cell]]
         busier[trials[cell]] += uint32(1)
     total = uint32(0)
     for count in range(most, -1, -1):
         busier[count], total = total, uint32(total + busier[count])
     for cell in range(len(trials)):
-        queue.size[busier[trials[cell]] + queue.start[cell]] = cell
+        order[busier[trials[cell]] + rank_among_equals[cell]] = cell
     for place in range(busier[0]):
-        cell = queue.size[place]
+        cell = order[place]
         queue.start[place], queue.size[place] = batch.start[cell], batch.size[cell]
-        queue.g_max[place], queue.stream[place] = batch.g_max[cell], batch.stream[cell]
+        queue.g_max_squared[place], queue.stream[place] = batch.g_max_squared[cell], batch.stream[cell]
     return busier[:most]
 
 
@@ -148,7 +165,7 @@ def _pick_pairs(queue: _Batch, count: int, turn: int, velocity: Vectors, pairs: 
         i = uint32(scaled >> uint64(32))
         j = uint32(uint64(uint32(scaled)) * uint64(uint32(size - uint64(1))) >> uint64(32))
         pairs.first[k], pairs.second[k] = queue.start[k] + i, queue.start[k] + j + uint32(j >= i)
-        pairs.threshold[k] = uniform(bits, 0, 32) * queue.g_max[k]
+        pairs.threshold[k] = uniform(bits, 0, 32) ** 2 * queue.g_max_squared[k]
     (vx, vy, vz), (gx, gy, gz) = velocity, pairs.g
     for k in range(count):
         i, j = pairs.first[k], pairs.second[k]
@@ -160,7 +177,7 @@ def _accept(pairs: _Pairs, count: int, law: Law) -> int:
     """Move the pairs that collide to the front, and count them."""
     gx, gy, gz = pairs.g
     for k in range(_padded(count)):
-        pairs.chosen[k] = _rate_squared(gx[k], gy[k], gz[k], law) > pairs.threshold[k] * pairs.threshold[k]
+        pairs.chosen[k] = _rate_squared(gx[k], gy[k], gz[k], law) > pairs.threshold[k]
     accepted = select(pairs.chosen, count)
     for place in range(accepted):
         k = pairs.chosen[place]
@@ -197,16 +214,12 @@ def _padded(count: int) -> int:
     return (count + _LANES - 1) // _LANES * _LANES
 
 
-@inline
-def _integers() -> Array:
-    return np.zeros(_BATCH, np.uint32)
-
-
-@inline
-def _reals() -> Array:
-    return np.zeros(_BATCH, np.float64)
-
-
-@inline
-def _streams() -> Array:
-    return np.zeros(_BATCH, np.uint64)
+@kernel
+def accumulate_work(cells: Cells, per_particle: int, per_trial: int, out: Array) -> None:
+    """What the cells cost, up to and including each."""
+    total = 0
+    for cell in range(len(cells.trials)):
+        total += per_particle * int(cells.starts[cell + 1] - cells.starts[cell]) + per_trial * int(
+            cells.trials[cell]
+        )
+        out[cell] = total

@@ -8,28 +8,36 @@ from hpcdsmc.parallel.world import World
 
 Borders = NDArray[np.uint64]  # rank r owns the keys from borders[r] up to borders[r + 1]
 
-_TOLERANCE = 1.01  # of the busiest rank's work over the mean
 _SAMPLED = 2**14  # keys for each rank, when there is no measured work to go by
 
 
-def split_work(world: World, keys: NDArray[np.uint64], work: NDArray[np.int64]) -> Borders:
-    """Borders that share out `work`, which lies at sorted `keys`. All are found at once, bit by bit."""
-    below = np.concatenate([[0], np.cumsum(work)])
-    shares = np.arange(1, world.size) / world.size * world.sum([below[-1]])[0]
-    borders = np.zeros(world.size - 1, np.uint64)
-    for bit in reversed(range(KEY_BITS)):
-        raised = borders | np.uint64(1 << bit)
-        borders = np.where(world.sum(below[np.searchsorted(keys, raised)]) <= shares, raised, borders)
-    return np.array([0, *borders, 1 << KEY_BITS], np.uint64)
+def split_work(
+    world: World, keys: NDArray[np.uint64], starts: NDArray[np.uint32], work: NDArray[np.int64]
+) -> Borders:
+    """Borders that share out the work of cells that are in order across the ranks.
+
+    Cell c begins at keys[starts[c]], and work[c] is this rank's work up to its end.
+    """
+    loads = world.counts(work[-1] if len(work) else 0)
+    shares = np.arange(1, world.size) * loads.sum() // world.size - loads[: world.rank].sum()
+    mine = (shares >= 0) & (shares < loads[world.rank])
+    inner = np.zeros(world.size - 1, np.int64)
+    inner[mine] = keys[starts[np.searchsorted(work, shares[mine], side="right")]]
+    # A cell on a border is both ranks', so the two may name its start in either order.
+    return _with_ends(np.sort(world.sum(inner)))
 
 
 def split_particles(world: World, keys: NDArray[np.uint64]) -> Borders:
-    """Borders that give each rank as many particles, from keys in any order."""
+    """Borders that give each rank as many particles, from keys in any order. They are found bit by bit."""
     stride = max(1, len(keys) // _SAMPLED)
     sample = np.sort(keys[::stride])
-    return split_work(world, sample, np.full(len(sample), stride))
+    shares = np.arange(1, world.size) / world.size * world.sum([stride * len(sample)])[0]
+    inner = np.zeros(world.size - 1, np.uint64)
+    for bit in reversed(range(KEY_BITS)):
+        raised = inner | np.uint64(1 << bit)
+        inner = np.where(world.sum(stride * np.searchsorted(sample, raised)) <= shares, raised, inner)
+    return _with_ends(inner)
 
 
-def is_uneven(world: World, work: int) -> bool:
-    loads = world.counts(work)
-    return bool(loads.max() > _TOLERANCE * loads.mean())
+def _with_ends(inner: NDArray[np.integer]) -> Borders:
+    return np.array([0, *inner.tolist(), 1 << KEY_BITS], np.uint64)

@@ -1,5 +1,6 @@
 """The root of the tree of cells: a box that follows the cloud."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from hpcdsmc.parallel.world import World
 # Halving the longest side of such a box gives the same shape again, turned. So cells are equally compact
 # at every level and favour no axis. In the halves of a cube, the mean square length along the axis that is
 # cut last is 2.5 times that along the first, and so is the numerical viscosity.
-SHAPE = 2.0 ** (np.array([1, 0, -1]) / 3)
+_SELF_SIMILAR = 2.0 ** (np.array([1, 0, -1]) / 3)
 # A new box deals out all particles again, so it leaves the cloud room to change.
 _ROOM = 2.0
 _MOST_SHRINKAGE = 4.0
@@ -22,24 +23,26 @@ _MOST_SHRINKAGE = 4.0
 @dataclass(frozen=True)
 class Box:
     centre: Triple  # m
-    size: float  # m, the cube root of the volume
+    sides: Triple  # m
 
     @classmethod
-    def around(cls, world: World, particles: Particles) -> "Box":
+    def around(cls, world: World, particles: Particles, cell_shape: Triple) -> "Box":
+        """A box whose cells have, on average, sides in the ratio `cell_shape`."""
         low, high = Bounds.of(world, particles.position)
-        x, y, z = ((low + high) / 2).tolist()
-        return cls((x, y, z), _ROOM * float(np.max((high - low) / SHAPE)))
+        shape = _SELF_SIMILAR * cell_shape
+        sides = _ROOM * np.max((high - low) / shape) * shape
+        return cls(tuple(((low + high) / 2).tolist()), tuple(sides.tolist()))
 
     @property
     def site_volume(self) -> float:
-        return self.size**3 / 2**KEY_BITS
+        return math.prod(self.sides) / 2**KEY_BITS
 
-    def is_too_wide(self, world: World, particles: Particles) -> bool:
-        return self.size > _MOST_SHRINKAGE * self.around(world, particles).size
+    def dwarfs(self, other: "Box") -> bool:
+        return self.site_volume > _MOST_SHRINKAGE**3 * other.site_volume
 
     def assign_keys(self, world: World, particles: Particles) -> bool:
         """Returns whether the box holds the whole cloud. If it does not, the keys mean nothing."""
-        sides = self.size * SHAPE
-        corner, density = self.centre - sides / 2, 2**BITS_PER_AXIS / sides
-        inside = fill_keys(particles.keys, particles.position, tuple(corner), tuple(density))
+        x, y, z = (middle - side / 2 for middle, side in zip(self.centre, self.sides, strict=True))
+        per_x, per_y, per_z = (2**BITS_PER_AXIS / side for side in self.sides)
+        inside = fill_keys(particles.keys, particles.position, (x, y, z), (per_x, per_y, per_z))
         return not world.sum([not inside])[0]

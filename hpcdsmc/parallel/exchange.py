@@ -1,9 +1,10 @@
 """Particles that cross between ranks: for good, or as ghosts for one step."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcdsmc.parallel.balance import Borders
-from hpcdsmc.parallel.particles import FIELDS, Packet, Particles, Patch
+from hpcdsmc.parallel.particles import Packet, Particles, Patch, empty_packet
 from hpcdsmc.parallel.world import World
 
 
@@ -11,17 +12,15 @@ def migrate(world: World, particles: Particles, borders: Borders) -> None:
     """Send each particle to the rank that owns its key."""
     if world.size == 1:
         return
-    keys = particles.keys
-    leaving = np.flatnonzero((keys < borders[world.rank]) | (keys >= borders[world.rank + 1]))
-    owners = np.searchsorted(borders, keys[leaving], side="right") - 1
-    outgoing = {int(rank): particles.pack(leaving[owners == rank]) for rank in np.unique(owners)}
-    arriving = world.transpose(np.bincount(owners, minlength=world.size))
-    incoming = {int(rank): _packet(arriving[rank]) for rank in np.flatnonzero(arriving)}
-    world.exchange(outgoing, incoming)
-    del outgoing
+    leaving = particles.outside(borders[world.rank], borders[world.rank + 1])
+    order, sending = _by_owner(particles.keys[leaving], borders)
+    outgoing = particles.pack(leaving[order])
     particles.remove(leaving)
-    for packet in incoming.values():
-        particles.append(packet)
+    arriving = world.transpose(sending)
+    incoming = empty_packet(arriving.sum())
+    world.exchange(_parts(outgoing, sending), _parts(incoming, arriving))
+    del outgoing  # half of a rank's particles, on the first step
+    particles.append(incoming)
 
 
 def add_ghosts(world: World, particles: Particles, depth: int) -> Patch:
@@ -29,26 +28,36 @@ def add_ghosts(world: World, particles: Particles, depth: int) -> Patch:
 
     With `depth` the most that a cell holds, that completes each cell on a border and fixes its box.
     """
+    if world.size == 1:
+        return particles.between(empty_packet(0), empty_packet(0))
     counts = world.counts(particles.count)
     ends = np.cumsum(counts)
     starts = ends - counts
-    start, end = starts[world.rank], ends[world.rank]
-    first, last = (max(start - depth, 0), min(end + depth, ends[-1])) if particles.count else (start, end)
-    before, after = _packet(start - first), _packet(last - end)
+    start, end = int(starts[world.rank]), int(ends[world.rank])
+    first, last = (max(start - depth, 0), min(end + depth, ends[-1])) if end > start else (start, end)
+    before, after = empty_packet(start - first), empty_packet(last - end)
 
     outgoing, incoming = {}, {}
-    for rank in np.flatnonzero(
-        (counts > 0) & (ends > first) & (starts < last) & (particles.count > 0)
-    ).tolist():
+    for rank in np.flatnonzero((counts > 0) & (ends > first) & (starts < last)).tolist():
         if rank < world.rank:
             incoming[rank] = before[max(starts[rank] - first, 0) : ends[rank] - first]
-            outgoing[rank] = particles.pack(slice(0, ends[rank] + depth - start))
+            wanted = start, min(ends[rank] + depth, end)
         elif rank > world.rank:
             incoming[rank] = after[starts[rank] - end : ends[rank] - end]
-            outgoing[rank] = particles.pack(slice(max(starts[rank] - depth - start, 0), None))
+            wanted = max(starts[rank] - depth, start), end
+        else:
+            continue
+        outgoing[rank] = particles.pack(np.arange(wanted[0] - start, wanted[1] - start, dtype=np.uint32))
     world.exchange(outgoing, incoming)
     return particles.between(before, after)
 
 
-def _packet(count: int) -> Packet:
-    return np.empty((count, FIELDS), np.uint64)
+def _by_owner(keys: NDArray[np.uint64], borders: Borders) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The order that groups keys by their rank, and how many each rank gets."""
+    owners = np.searchsorted(borders, keys, side="right") - 1
+    return np.argsort(owners, kind="stable"), np.bincount(owners, minlength=len(borders) - 1)
+
+
+def _parts(packet: Packet, counts: NDArray[np.integer]) -> dict[int, Packet]:
+    ends = np.cumsum(counts)
+    return {rank: packet[ends[rank] - counts[rank] : ends[rank]] for rank in np.flatnonzero(counts).tolist()}

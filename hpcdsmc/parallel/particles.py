@@ -5,16 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.kernels import transit
 from hpcdsmc.kernels.jit import Vectors
 from hpcdsmc.kernels.memory import gather
 from hpcdsmc.kernels.sorting import Scratch, sort_keys
 
-FIELDS = 8  # x, y, z, vx, vy, vz, id, key: 8 bytes each
+_FIELDS = 8  # x, y, z, vx, vy, vz, id, key: 8 bytes each
 _MOST = 2**31  # indices, and those of the sort's buckets, have 32 bits
 _ID, _KEY = 6, 7
 _HEADROOM = 1.1
 
-Packet = NDArray[np.uint64]  # particles in transit: a row of FIELDS words for each
+Packet = NDArray[np.uint64]  # particles in transit: a row of _FIELDS words for each
+Indices = NDArray[np.uint32]
+
+
+def empty_packet(count: int) -> Packet:
+    return np.empty((count, _FIELDS), np.uint64)
 
 
 class Patch(NamedTuple):
@@ -34,7 +40,7 @@ class Particles:
 
     def __init__(self, count: int, margin: int) -> None:
         self.count, self._margin = 0, margin
-        self._fields = [np.empty(0, np.uint64) for _ in range(FIELDS)]
+        self._fields = [np.empty(0, np.uint64) for _ in range(_FIELDS)]
         self._allocate(count)
         self.count = count
 
@@ -58,10 +64,13 @@ class Particles:
     def keys(self) -> NDArray[np.uint64]:
         return self._fields[_KEY][self._own]
 
-    def pack(self, which: NDArray[np.intp] | slice) -> Packet:
-        packet = np.empty((len(self.ids[which]), FIELDS), np.uint64)
-        for column, field in zip(packet.T, self._fields, strict=True):
-            column[:] = field[self._own][which]
+    def outside(self, low: np.uint64, high: np.uint64) -> Indices:
+        """The particles whose keys are not in [low, high), in rising order. Valid until the next sort."""
+        return self._order[: transit.find_outside(self.keys, low, high, self._order)]
+
+    def pack(self, indices: Indices) -> Packet:
+        packet = empty_packet(len(indices))
+        transit.pack(self._own_fields, indices, packet)
         return packet
 
     def append(self, packet: Packet) -> None:
@@ -69,18 +78,12 @@ class Particles:
         if start + len(packet) + self._margin > len(self._spare):
             self._allocate(self.count + len(packet))
         self.count += len(packet)
-        self._unpack(packet, start)
+        transit.unpack(packet, tuple(self._fields), start)
 
-    def remove(self, indices: NDArray[np.intp]) -> None:
-        """Drop particles, and fill their places from the end."""
-        left = self.count - len(indices)
-        stays = np.ones(len(indices), bool)
-        stays[indices[indices >= left] - left] = False
-        holes, fillers = indices[indices < left], left + np.flatnonzero(stays)
-        for field in self._fields:
-            own = field[self._own]
-            own[holes] = own[fillers]
-        self.count = left
+    def remove(self, indices: Indices) -> None:
+        """Drop particles, given in rising order, and fill their places from the end."""
+        transit.close_holes(self._own_fields, indices)
+        self.count -= len(indices)
 
     def sort(self) -> None:
         """Order by key, and by id where keys are equal: the same order however the particles came here."""
@@ -94,8 +97,8 @@ class Particles:
     def between(self, before: Packet, after: Packet) -> Patch:
         """These particles, with ghosts in the margins. What happens to a ghost is forgotten."""
         span = slice(self._margin - len(before), self._own.stop + len(after))
-        self._unpack(before, span.start)
-        self._unpack(after, self._own.stop)
+        transit.unpack(before, tuple(self._fields), span.start)
+        transit.unpack(after, tuple(self._fields), self._own.stop)
         return Patch(
             self._fields[_KEY][span], self._vectors(3, span), (len(before), len(before) + self.count)
         )
@@ -104,14 +107,13 @@ class Particles:
     def _own(self) -> slice:
         return slice(self._margin, self._margin + self.count)
 
+    @property
+    def _own_fields(self) -> tuple[NDArray[np.uint64], ...]:
+        return tuple(field[self._own] for field in self._fields)
+
     def _vectors(self, first: int, span: slice) -> Vectors:
         x, y, z = (field[span].view(np.float64) for field in self._fields[first : first + 3])
         return x, y, z
-
-    def _unpack(self, packet: Packet, start: int) -> None:
-        if len(packet):
-            for column, field in zip(packet.T, self._fields, strict=True):
-                field[start : start + len(packet)] = column
 
     def _allocate(self, count: int) -> None:
         if count > _MOST:

@@ -8,7 +8,6 @@ from scipy.optimize import curve_fit
 
 import hpcdsmc
 from hpcdsmc.engine.simulation import Simulation
-from hpcdsmc.parallel.box import SHAPE
 from hpcdsmc.parallel.world import World
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
@@ -165,7 +164,7 @@ def monopole(cell_particles):
         if row := simulation.step():
             sizes.append(sum(row[f"sigma_{axis}_m"] ** 2 for axis in "xyz"))
             gamma = 2 * (row["collisions"] - counted) / (case.gas.number * case.run.sample_every)
-            explained.append(gamma * mean_square_distance(simulation) / (6 * sizes[-1]))
+            explained.append(gamma * mean_square_sides(simulation).sum() / 6 / (6 * sizes[-1]))
             counted = row["collisions"]
 
     def breathing(t, mean, amplitude, ratio, damping, phase):
@@ -178,10 +177,11 @@ def monopole(cell_particles):
     return ratio, damping, error, np.mean(explained)
 
 
-def mean_square_distance(simulation):
-    counts = np.diff(simulation.cells.starts).astype(float)
-    volumes = simulation.box.site_volume * 2.0 ** simulation.cells.levels.astype(float)
-    return (SHAPE**2).sum() / 6 * np.average(volumes ** (2 / 3), weights=counts * (counts - 1) / volumes)
+def mean_square_sides(simulation):
+    """Of the cells along x, y and z, each cell weighted by its rate of collisions."""
+    counts, levels = np.diff(simulation.cells.starts).astype(float), simulation.cells.levels.astype(int)
+    sides = simulation.box.sides * 2.0 ** ((levels[:, None] + [0, 1, 2]) // 3 - 21)
+    return np.average(sides**2, axis=0, weights=counts * (counts - 1) / sides.prod(axis=1))
 
 
 def test_monopole_oscillates_at_twice_the_trap_frequency_and_only_the_cells_damp_it():
@@ -197,20 +197,23 @@ def test_monopole_oscillates_at_twice_the_trap_frequency_and_only_the_cells_damp
 def test_the_box_follows_a_cloud_that_shrinks():
     trap = {"initial_frequencies": ["2 Hz"] * 3, "frequencies": ["100 Hz"] * 3}
     simulation = Simulation(gases.case(gases.IDEAL, trap, duration="2.5 ms", time_step="25 us"), World())
-    first = simulation.box.size
+    first = simulation.box.sides[0]
     trace = advance(simulation)
     assert trace["sigma_x_m"][-1] == pytest.approx(trace["sigma_x_m"][0] / 50, rel=1e-3)
-    assert simulation.box.size < first / 25
+    assert simulation.box.sides[0] < first / 10
 
 
-def test_cells_favour_no_axis():
-    """In the mean over collisions, a cell is as long along x as along y and z."""
-    simulation = Simulation(gases.case(particles=200_000), World())
+@pytest.mark.parametrize(
+    ("trap", "shape"),
+    [
+        (AT_REST, [1, 1, 1]),
+        (None, [1, 1, 0.5]),
+        (AT_REST | {"initial_frequencies": ["60 Hz", "110 Hz", "200 Hz"]}, [0.5, 1, 1]),
+    ],
+)
+def test_cells_favour_no_axis_but_the_quenched_one(trap, shape):
+    simulation = Simulation(gases.case(trap=trap, particles=200_000), World())
     simulation.step()
-    levels, cells = simulation.cells.levels.astype(int), simulation.cells
-    sides = SHAPE * 2.0 ** ((levels[:, None] + [0, 1, 2]) // 3)
-    shapes = np.average(
-        sides**2 / np.cbrt(sides.prod(axis=1, keepdims=True)) ** 2, axis=0, weights=cells.trials
-    )
-    # The halves of a cube would give 0.68, 1.07 and 1.70.
-    assert shapes == pytest.approx([1.07] * 3, abs=0.1)
+    squares = mean_square_sides(simulation) / np.square(shape)
+    # The halves of a cube would give 0.59, 0.93 and 1.48.
+    assert squares / squares.mean() == pytest.approx([1, 1, 1], abs=0.1)

@@ -144,7 +144,7 @@ def test_with_all_checkpoints_damaged_it_starts_again(run, whole):
 def test_a_checkpoint_is_enough_without_the_trace(run, whole):
     run.csv.unlink()
     run.hdf5.write_text("spoilt")
-    with pytest.raises(InputError, match="run.seed is 2"):
+    with pytest.raises(InputError, match=r"run\.seed is 2"):
         hpcdsmc.simulate(case(seed=2), run.path, resume=True)
     assert resumed(run.path, whole) == 1.5e-3
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hpcdsmc.engine.collider import kernel_law
-from hpcdsmc.kernels.collisions import Cells, collide
+from hpcdsmc.kernels.collisions import Cells, Workspace, collide
 from hpcdsmc.physics.scattering import Scattering
 
 FERMIONS, BOSONS, S_WAVE = (
@@ -21,7 +21,14 @@ def collided(velocities, law, reach, tilt=0.4, own=None):
         np.arange(count + 1, dtype=np.uint32) * size, np.zeros(count, np.uint8), np.empty(count, np.uint32)
     )
     collisions = collide(
-        velocity, keys, cells, own or (0, len(keys)), kernel_law(law, tilt), reach, np.uint64(7)
+        velocity,
+        keys,
+        cells,
+        own or (0, len(keys)),
+        kernel_law(law, tilt),
+        reach,
+        np.uint64(7),
+        Workspace.new(),
     )
     return np.stack(velocity, axis=-1).reshape(velocities.shape), collisions
 

@@ -13,7 +13,6 @@ import numpy as np
 
 import hpcdsmc
 from hpcdsmc.engine import simulation as engine
-from hpcdsmc.engine.collider import work
 from hpcdsmc.engine.run import compile_kernels
 from hpcdsmc.parallel import exchange
 from hpcdsmc.parallel.world import World
@@ -54,7 +53,7 @@ def run(case, replacements):
     def logged(simulation):
         row, cells = step(simulation), simulation.cells
         log["counts"].append(world.counts(simulation.particles.count).tolist())
-        log["work"].append(world.counts(work(cells).sum()).tolist())
+        log["work"].append(world.counts(simulation.collider.work(cells).max(initial=0)).tolist())
         keys = simulation.particles.keys
         ends = {(int(keys[i] >> cells.levels[i]), int(cells.levels[i])) for i in (0, -1) if len(keys)}
         sharers = Counter(cell for each in world.comm.allgather(ends) for cell in each)
