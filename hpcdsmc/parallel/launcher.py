@@ -20,5 +20,11 @@ class Launch(NamedTuple):
 def launch() -> Launch:
     for rank, size, launcher in _VARIABLES:
         if os.environ.get(rank, "").isdecimal() and os.environ.get(size, "").isdecimal():
-            return Launch(int(os.environ[rank]), int(os.environ[size]), launcher)
+            started = Launch(int(os.environ[rank]), int(os.environ[size]), launcher)
+            return Launch() if _is_interactive(started) else started
     return Launch()
+
+
+def _is_interactive(started: Launch) -> bool:
+    """After `srun -n 8 --pty bash`, only the first of the eight shells reads what the user types."""
+    return started.launcher == "srun" and started.rank == 0 and "SLURM_PTY_PORT" in os.environ

@@ -49,12 +49,10 @@ class StudyDirectory:
 
     def require_own(self) -> None:
         """Refuse a directory in which a study would overwrite, or mix with, other work."""
-        taken = [
-            name for name in ("trace.h5", "report.html", "runs", "models") if (self.path / name).exists()
-        ]
-        if self.index.exists():
-            self._document()
-        elif taken:
+        names = ("trace.h5", "report.html", "runs", "models", "study.json")
+        taken = [name for name in names if (self.path / name).exists()]
+        damaged = self.index.is_file() and (self.path / "runs").is_dir()
+        if taken and self._document() is None and not damaged:
             raise InputError(f"{self.path} holds {taken[0]}, but no study. Choose another directory.")
 
     def write_index(self, study: Study) -> None:
@@ -66,7 +64,7 @@ class StudyDirectory:
         }
         text = json.dumps(document, indent=1, default=_plain) + "\n"
         # The tasks of an array all come here at once.
-        if not self.index.exists() or self._document() != json.loads(text):
+        if self._document() != json.loads(text):
             with replacing(self.index) as temporary:
                 temporary.write_text(text, "ascii")
 
@@ -87,18 +85,16 @@ class StudyDirectory:
             raise InputError(f"{source} is damaged. Run `hpcdsmc study` again, which writes it anew.")
         return Study(runs, methods, {}, source)
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self) -> Any:
+        """None unless the file is the index of a study."""
         try:
             with self.index.open("rb") as file:
                 document = json.loads(file.read(_LARGEST_INDEX))
         except (OSError, ValueError, RecursionError):
-            document = None
+            return None
         if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise InputError(
-                f"{self.index} cannot be read as the index of a study. Choose another directory, or, if it "
-                f'is only damaged, replace its text with {{"format": "{FORMAT}"}} and run the study again.'
-            )
-        if (version := document.get("version", FORMAT_VERSION)) not in range(1, FORMAT_VERSION + 1):
+            return None
+        if (version := document.get("version")) not in range(1, FORMAT_VERSION + 1):
             raise InputError(f"{self.index} is of version {version!r:.20}. Upgrade hpcdsmc to read it.")
         return document
 

@@ -45,7 +45,7 @@ class Study:
         """Read nested dictionaries that are laid out like a study file."""
         if not isinstance(data, Mapping):
             raise InputError(f"{source}: {data!r:.100} is not a dictionary. For a file, use Study.from_toml.")
-        return _build(data, _swept(data, source), overrides or {}, source)
+        return _build(data, _swept(data, source, Path()), overrides or {}, source)
 
     def to_dict(self) -> dict[str, Any]:
         """The study with each run spelt out as a point. `from_dict` reads it back exactly."""
@@ -67,19 +67,23 @@ def read_case_or_study(path: Path, overrides: Mapping[str, Any]) -> Case | Study
 
 
 def _from_file(data: Mapping[str, Any], path: Path, overrides: Mapping[str, Any]) -> Study:
-    swept = _swept(data, str(path))
-    for values in swept:
-        if isinstance(start := values.get("run.start_from"), str) and start:
-            values["run.start_from"] = str(path.parent / start)
-    return _build(data, swept, overrides, str(path))
+    return _build(data, _swept(data, str(path), path.parent), overrides, str(path))
 
 
-def _swept(data: Mapping[str, Any], source: str) -> list[Values]:
+def _swept(data: Mapping[str, Any], source: str, folder: Path) -> list[Values]:
     _refuse_misspelt_sections(data, source)
     try:
-        return sweep.combinations(data.get("sweep", {}), data.get("points", [{}]))
+        swept = sweep.combinations(data.get("sweep", {}), data.get("points", [{}]))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    return [_anchored(values, folder) for values in swept]
+
+
+def _anchored(values: Values, folder: Path) -> Values:
+    """With paths made absolute, so that the study means the same wherever it is saved again."""
+    if isinstance(start := values.get("run.start_from"), str | Path) and start:
+        return values | {"run.start_from": str((folder / start).absolute())}
+    return values
 
 
 def _refuse_misspelt_sections(data: Mapping[str, Any], source: str) -> None:
@@ -101,10 +105,9 @@ def _build(data: Mapping[str, Any], swept: list[Values], overrides: Mapping[str,
         case = Case.from_dict(base, {**overrides, **values}, source=where)
         runs.append(PlannedRun(run_name(values), values, case))
     _refuse_repeats(runs, source)
-    shared = sweep.dotted({name: table for name, table in base.items() if name != "version"}) | dict(
-        overrides
-    )
-    return Study(tuple(runs), methods.read(source, data["learn"]) if "learn" in data else (), shared, source)
+    learned = methods.read(source, data["learn"]) if "learn" in data else ()
+    shared = sweep.dotted({name: table for name, table in base.items() if name != "version"})
+    return Study(tuple(runs), learned, _anchored({**shared, **overrides}, Path()), source)
 
 
 def _refuse_repeats(runs: Sequence[PlannedRun], source: str) -> None:

@@ -1,0 +1,204 @@
+"""The templates on a real Slurm. Run these with `.ci/slurm .venv/bin/pytest -m slurm`."""
+
+import os
+import re
+import shutil
+import subprocess
+import time
+from importlib.resources import files
+
+import pytest
+from gases import case_file
+from launching import ENVIRONMENT, TIMEOUT, hpcdsmc, python_command
+from studies import study_file
+
+from hpcdsmc import load_study, load_trace
+
+pytestmark = [
+    pytest.mark.slurm,
+    pytest.mark.skipif("HPCDSMC_TEST_CLUSTER" not in os.environ, reason="needs the cluster of .ci/slurm"),
+]
+
+AWKWARD = 'it\'s "50%j" $(touch x) `touch y` #1; é'
+PMI2 = "srun --mpi=pmi2"
+
+
+def slurm(*command, cwd=None, status=0, **variables):
+    done = subprocess.run(
+        command,
+        stdin=subprocess.DEVNULL,
+        env=ENVIRONMENT | variables,
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=TIMEOUT,
+    )
+    assert done.returncode == status, done.stderr
+    return done.stdout.strip() if status == 0 else done.stderr
+
+
+def about(job):
+    return dict(re.findall(r"(\w+)=(\S*)", slurm("scontrol", "show", "job", job)))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + TIMEOUT
+    while not condition():
+        assert time.monotonic() < deadline, slurm("scontrol", "show", "job")
+        time.sleep(0.1)
+
+
+def wait_for_empty_queue():
+    wait_for(lambda: not slurm("squeue", "--noheader"))
+
+
+def rows(run):
+    return (run / "trace.csv").read_bytes().count(b"\n") if (run / "trace.csv").exists() else 0
+
+
+def wait_for_more_rows(run):
+    before = rows(run)
+    wait_for(lambda: rows(run) > before + 2)
+
+
+def submit(file, output, *options, cwd=None):
+    return re.findall(
+        r"as job (\d+)\.", hpcdsmc("job", file, "-o", output, "--submit", *options, cwd=cwd).stdout
+    )
+
+
+def copy_templates(folder):
+    for name in ("run", "sweep", "learn"):
+        shutil.copy(files("hpcdsmc_jobs") / f"{name}.sbatch", folder)
+
+
+def assert_same_as_uninterrupted(run, case, *options):
+    hpcdsmc("run", case, "-o", case.parent / "straight", *options)
+    assert (run / "trace.csv").read_bytes() == (case.parent / "straight/trace.csv").read_bytes()
+
+
+@pytest.fixture(autouse=True)
+def empty_queue():
+    yield
+    slurm("scancel", "--partition", "test")
+    wait_for_empty_queue()
+
+
+def test_copied_run_template_requeues_after_a_signal_and_loses_nothing(tmp_path):
+    case = case_file(tmp_path, duration="40 ms")
+    copy_templates(tmp_path)
+    job = slurm(
+        "sbatch", "--parsable", "--ntasks-per-node=1", "run.sbatch", cwd=tmp_path, SLURM_MPI_TYPE="pmi2"
+    )
+    wait_for_more_rows(tmp_path / "run")
+    slurm("scancel", "--signal=USR1", job)
+    wait_for_empty_queue()
+
+    assert "stopped on SIGUSR1" in (tmp_path / f"run-{job}.log").read_text()
+    assert [about(job)[key] for key in ("JobState", "Restarts", "NumNodes")] == ["COMPLETED", "1", "2"]
+    assert load_trace(tmp_path / "run").info["ranks"] == 2
+    assert_same_as_uninterrupted(tmp_path / "run", case)
+
+
+def test_learning_waits_for_an_array_with_a_requeued_task(tmp_path):
+    sections = '[sweep]\nrun.seed = [1, 2]\n[learn]\nstrategies = ["av"]\n'
+    output = tmp_path / AWKWARD
+    study = study_file(tmp_path, sections)
+    array, learning = submit(study, output, "--nodes=2", "--set", "run.duration=40 ms", cwd=tmp_path)
+    study.write_text("edited while the job is in the queue")
+    wait_for_more_rows(output / "runs/seed=2")
+    slurm("scancel", "--signal=USR1", f"{array}_2")  # the task that has the array's own id
+    wait_for_empty_queue()
+
+    assert "stopped on SIGUSR1" in (output / f"slurm/sweep-{array}_2.log").read_text()
+    assert [about(job)["Restarts"] for job in (f"{array}_1", f"{array}_2")] == ["0", "1"]
+    assert about(learning)["JobState"] == "COMPLETED"
+    assert [run.models[0].state for run in load_study(output).runs] == ["finished"] * 2
+    assert "av by mstls" in (output / "report.html").read_text()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["case.toml", AWKWARD, "study.toml"]
+    settings = "--set", "run.duration=40 ms", "--set", "run.seed=2"
+    assert_same_as_uninterrupted(output / "runs/seed=2", tmp_path / "case.toml", *settings)
+
+
+def test_job_requeues_before_its_time_limit_but_not_once_cancelled(tmp_path):
+    endless, run = case_file(tmp_path, duration="100 s"), tmp_path / "run"
+    (job,) = submit(endless, run, "--time=1 min", "--memory=1G", "--partition=test", f"--launcher={PMI2}")
+    wait_for(lambda: about(job)["Restarts"] == "1")
+    log = run / f"slurm/run-{job}.log"
+    assert "stopped before its wall time is up" in log.read_text()
+
+    wait_for_more_rows(run)
+    slurm("scancel", job)
+    wait_for_empty_queue()
+    assert "stopped on SIGTERM" in log.read_text()
+    assert [about(job)[key] for key in ("JobState", "Restarts")] == ["CANCELLED", "1"]
+
+
+def test_copies_from_a_bare_srun_are_explained_once(tmp_path):
+    command = python_command("-m", "hpcdsmc", "run", case_file(tmp_path), "-o", tmp_path / "run")
+    said = slurm("srun", "--nodes=2", "--mpi=none", *command, status=2)
+    assert said.count("srun started 2 processes") == 1
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("launcher", "size"), [("", 1), ("srun -n 1 -N 1", 1), ("mpirun -n 1", 1), ("mpirun", 2)]
+)
+def test_other_launches_in_an_allocation_raise_no_alarm(tmp_path, launcher, size):
+    (tmp_path / "size.py").write_text(
+        "from hpcdsmc.parallel.world import World\nassert World().size == " + str(size)
+    )
+    script = f"#!/bin/sh\n{launcher} python size.py"
+    (tmp_path / "size.sbatch").write_text(script)
+    job = slurm("sbatch", "--parsable", "--nodes=2", "--ntasks=2", "size.sbatch", cwd=tmp_path)
+    wait_for_empty_queue()
+    assert about(job)["JobState"] == "COMPLETED", (tmp_path / f"slurm-{job}.out").read_text()
+
+
+def test_interactive_shell_raises_no_alarm():
+    slurm(
+        "script",
+        "--quiet",
+        "--return",
+        "--command",
+        "srun -n 2 --pty sh -c '[ ! -t 0 ] || hpcdsmc doctor'",
+        "/dev/null",
+    )
+
+
+def test_refusal_by_sbatch_is_passed_on(tmp_path):
+    said = hpcdsmc(
+        "job", case_file(tmp_path), "-o", tmp_path / "run", "--partition=a b#c", "--submit", status=2
+    )
+    assert "invalid partition specified: a b#c" in said.stderr
+
+
+@pytest.mark.full
+def test_copied_array_reports_its_failed_task(tmp_path):
+    study_file(tmp_path, "[sweep]\nrun.seed = [1, 2, 3, 4]\n")
+    copy_templates(tmp_path)
+    hpcdsmc("job", "study.toml", "-o", "study", cwd=tmp_path)
+    (tmp_path / "study/runs/seed=3").mkdir(parents=True)
+    (tmp_path / "study/runs/seed=3/trace.csv").write_text("not ours")
+    options = {"cwd": tmp_path, "SLURM_MPI_TYPE": "pmi2"}
+    array = slurm("sbatch", "--parsable", "--array=1-4%1", "sweep.sbatch", **options)
+    learning = slurm("sbatch", "--parsable", f"--dependency=afterany:{array}", "learn.sbatch", **options)
+    wait_for_empty_queue()
+
+    states = [about(job)["JobState"] for job in (f"{array}_3", f"{array}_4", learning)]
+    assert states == ["FAILED", "COMPLETED", "FAILED"]
+    assert "Run 3 (seed=3) failed" in (tmp_path / "study/report.html").read_text()
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("launcher", [PMI2, "mpirun"])
+def test_preempted_job_loses_nothing(tmp_path, launcher):
+    case, run = case_file(tmp_path, duration="40 ms"), tmp_path / "run"
+    (job,) = submit(case, run, "--nodes=2", f"--launcher={launcher}")
+    wait_for_more_rows(run)
+    slurm("scontrol", "requeue", job)  # what Slurm does to pre-empt
+    wait_for_empty_queue()
+
+    assert "stopped on SIGTERM" in (run / f"slurm/run-{job}.log").read_text()
+    assert [about(job)[key] for key in ("JobState", "Restarts")] == ["COMPLETED", "1"]
+    assert_same_as_uninterrupted(run, case)
