@@ -13,6 +13,10 @@ REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference"
 RATIOS = ("0.13", "0.32", "2", "8")
 LEARNERS = ("mstls", "pysindy-weak")
 WIDTHS = ("perp", "z")
+HEADER = (
+    "| learner | λ | floor | ansatz | `pi` | unrefined | half | noisy | coarse | rest "
+    "| `av` | pressure | `nd` | paper |"
+)
 
 
 def reference(ratio: str) -> Trace:
@@ -55,8 +59,7 @@ def speed() -> None:
 
 def accuracy() -> None:
     """Δ2 in percent against the whole clean trace, for the worse of the two widths."""
-    header = ["learner", "λ", "floor", "ansatz", "pi", "unrefined", "half", "noisy", "coarse", "rest", "av", "pressure", "nd", "paper"]
-    print("|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
+    print(HEADER, "|---" * (HEADER.count("|") - 1) + "|", sep="\n")
     for learner in LEARNERS:
         for ratio in RATIOS:
             print(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hpcdsmc.learning.covariance import covariance_factor
 from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.model import Model
-from hpcdsmc.learning.refinement import Objective
+from hpcdsmc.learning.refinement import Objective, UnfittableError
 
 Floats = NDArray[np.float64]
 
@@ -34,7 +34,10 @@ class Uncertainty:
         if not model.settings.refined or not equations.learned.any():
             return cls(equations, ())
         objective = Objective(equations, model.records)
-        shifts = _NUDGE * covariance_factor(objective).T
+        try:
+            shifts = _NUDGE * covariance_factor(objective).T
+        except UnfittableError:
+            return cls(equations, ())
         nudged = (objective.moved_to(objective.parameters + shift).equations for shift in shifts)
         return cls(equations, tuple(nudged))
 

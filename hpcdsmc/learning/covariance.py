@@ -24,7 +24,7 @@ Floats = NDArray[np.float64]
 def covariance_factor(objective: Objective) -> Floats:
     """F such that F Fᵀ is the covariance of the objective's parameters at its minimum."""
     slopes, misfits = objective.slopes(objective.parameters), objective.misfits(objective.parameters)
-    basis = orthogonalising(np.concatenate(slopes).reshape(-1, len(objective.parameters)))
+    basis = orthogonalising(objective.jacobian(objective.parameters))
     # Of each part of the noise: its covariance along the fitted directions, and its sum of squares.
     white, kicks = np.zeros((2, basis.shape[1], basis.shape[1]))
     white_total = kicks_total = 0.0

@@ -12,9 +12,11 @@ from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.learning import signals
 from hpcdsmc.learning.libraries import shortest_period
-from hpcdsmc.learning.records import Record, warmth
+from hpcdsmc.learning.records import Record, check_symmetry, warmth
 from hpcdsmc.learning.settings import Settings
+from hpcdsmc.learning.terms import Axes
 from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
 
 Floats = NDArray[np.float64]
@@ -73,6 +75,19 @@ class Dataset:
     def case(self) -> Case | None:
         """The case that the coefficients refer to."""
         return self.records[0].case
+
+
+def record_to_score(trace: Trace, axes: Axes) -> Record:
+    """A trace that a model was not fitted to, with the state that the model starts it from."""
+    check_symmetry(trace.case, axes)
+    record = Record.from_trace(trace, axes)
+    if not record.starts_at_quench:
+        return Dataset.prepare([record], Settings("nd")).records[0]
+    if not (np.isfinite(record.widths).any(axis=0).all() and record.spread.all()):
+        raise InputError(
+            f"{trace.source} has a width that never varies, so Δ2 has no meaning. Record for longer."
+        )
+    return record
 
 
 def _checked_periods(record: Record) -> Floats:

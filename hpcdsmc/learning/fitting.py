@@ -13,7 +13,7 @@ from hpcdsmc.learning.libraries import is_required, library
 from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.pruning import cost, prune
 from hpcdsmc.learning.records import Record
-from hpcdsmc.learning.refinement import ChaosError, Objective, refine
+from hpcdsmc.learning.refinement import Objective, UnfittableError, refine
 from hpcdsmc.learning.settings import Settings
 from hpcdsmc.learning.stability import HORIZON, settles, stays_bounded
 from hpcdsmc.plugin import Learner
@@ -26,7 +26,7 @@ def fit(records: Sequence[Record], settings: Settings, learner: Learner) -> Mode
     data = Dataset.prepare(records, settings)
     finalists: list[Objective] = []
     for equations in selection.shortlist(offered_terms(data, settings), data, settings, learner):
-        with suppress(ChaosError):
+        with suppress(UnfittableError):
             objective = _polished(Objective(equations, data.records), settings)
             finalists += [objective] * stays_bounded(objective.equations, objective.records)
         if len(finalists) >= _FEWEST_FINALISTS and _is_enough(finalists, settings):

@@ -108,8 +108,9 @@ def _check_ansatz_applies(traces: Sequence[Trace], axes: Axes, strategy: str) ->
 def _doubts(model: Model) -> list[str]:
     doubts = []
     for record in model.records:
-        if (worst := record.delta2(record.simulate(model.equations, model.case)).max()) > _POOR_FIT:
-            doubts.append(f"the model follows {record.source} poorly: Δ2 reaches {worst:.0%}.")
+        errors = record.delta2(record.simulate(model.equations, model.case))
+        if (poor := errors > np.maximum(_POOR_FIT, 2 * record.noise / record.spread)).any():
+            doubts.append(f"the model follows {record.source} poorly: Δ2 reaches {errors[poor].max():.0%}.")
         if record.case and model.settings.strategy != "nd":
             thermal = thermal_widths(Equilibrium.final(record.case.gas, record.case.trap), record.axes)
             offsets = np.abs(np.nanmean(record.widths, axis=0) - thermal)
@@ -117,7 +118,7 @@ def _doubts(model: Model) -> list[str]:
                 doubts.append(
                     f"the widths in {record.source} are up to {(offsets / thermal).max():.0%} off the "
                     f"thermal ones of {record.case.source}. Check the case's temperature and trap, "
-                    "and that the widths are rms."
+                    "that the widths are rms, and that the gas collides enough to thermalise."
                 )
     if not settles(model.equations, model.records[0]):
         doubts.append(

@@ -62,7 +62,7 @@ def library(settings: Settings, axes: Axes, case: Case | None) -> tuple[Term, ..
 
 def is_required(term: Term, settings: Settings, axes: Axes) -> bool:
     """Whether the model must keep a term, however small."""
-    if settings.strategy == "av" or term.vortical or _is_added(term, settings, axes):
+    if settings.strategy == "av" or term.vortical or is_added(term, settings, axes):
         return True
     return settings.strategy == "pi" and settings.recipe == "robust" and term.viscous
 
@@ -81,11 +81,11 @@ def nested_subsets(terms: Sequence[Term], settings: Settings, axes: Axes) -> lis
     """
     if settings.strategy != "nd" or settings.recipe == "paper":
         return [np.ones(len(terms), bool)]
-    degrees = np.array([0 if _is_added(t, settings, axes) else sum(t.monomials[0].powers) for t in terms])
+    degrees = np.array([0 if is_added(t, settings, axes) else sum(t.monomials[0].powers) for t in terms])
     return [degrees <= highest for highest in (2, 3, _HIGHEST_DEGREE)]
 
 
-def _is_added(term: Term, settings: Settings, axes: Axes) -> bool:
+def is_added(term: Term, settings: Settings, axes: Axes) -> bool:
     return any(parse_term(text, axes).name == term.name for text in settings.add)
 
 

@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from hpcdsmc.case import Case
-from hpcdsmc.errors import InputError
 from hpcdsmc.learning import model_file, notation
-from hpcdsmc.learning.dataset import Dataset
+from hpcdsmc.learning.dataset import record_to_score
 from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.prediction import Prediction, predict, times_over
-from hpcdsmc.learning.records import Record, is_cylindrical, quench_start, warmth
+from hpcdsmc.learning.records import Record, check_symmetry, quench_start, warmth
 from hpcdsmc.learning.settings import Settings
 from hpcdsmc.trace import Trace
 
@@ -61,7 +60,7 @@ class Model:
         if case is None:
             start, times, interval = record.initial_state, record.t, record.interval
         else:
-            self._check_symmetry(case)
+            check_symmetry(case, record.axes)
             start, times, interval = (
                 quench_start(case, record.axes),
                 case.run.sample_times,
@@ -74,7 +73,7 @@ class Model:
 
     def delta2(self, trace: Trace) -> dict[str, float]:
         """Δ2 of each width against any trace of the same gas and trap. Infinite if the model diverges."""
-        record = self.record_of(trace)
+        record = record_to_score(trace, self.equations.axes)
         errors = record.delta2(record.simulate(self.equations, self.case))
         return dict(zip(record.axes, errors.tolist(), strict=True))
 
@@ -85,16 +84,3 @@ class Model:
     def to_python(self) -> str:
         """The source of a module that imports nothing, with a function `derivative(t, state)`."""
         return notation.python(self.equations, self.records[0].initial_state)
-
-    def record_of(self, trace: Trace) -> Record:
-        """Internal: a trace in the model's widths, with the state that the model starts it from."""
-        if trace.case:
-            self._check_symmetry(trace.case)
-        record = Record.from_trace(trace, self.equations.axes)
-        return record if record.starts_at_quench else Dataset.prepare([record], self.settings).records[0]
-
-    def _check_symmetry(self, case: Case) -> None:
-        if "perp" in self.equations.axes and not is_cylindrical(case):
-            raise InputError(
-                f"{case.source} has no cylindrical symmetry, and the model knows only σ⊥. Learn one of x,y,z."
-            )

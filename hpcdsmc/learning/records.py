@@ -1,6 +1,7 @@
 """The widths of one trace, as a model is fitted to them and scored on them."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
-from hpcdsmc.errors import InputError
+from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.learning import signals
 from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.terms import CYLINDRICAL, Axes, directions
@@ -24,6 +25,13 @@ def is_cylindrical(case: Case) -> bool:
         math.isclose(x, y, rel_tol=1e-4) for x, y, _ in (case.trap.initial_omega, case.trap.omega)
     )
     return round_trap and (not case.gas.dipole_length or abs(math.sin(case.gas.tilt)) < 1e-4)
+
+
+def check_symmetry(case: Case | None, axes: Axes) -> None:
+    if case and "perp" in axes and not is_cylindrical(case):
+        raise InputError(
+            f"{case.source} has no cylindrical symmetry, and the model knows only σ⊥. Learn one of x,y,z."
+        )
 
 
 def thermal_widths(equilibrium: Equilibrium, axes: Axes) -> Floats:
@@ -72,6 +80,10 @@ class Record:
         if np.isinf(widths).any() or not (np.isfinite(t).all() and (np.diff(t) > 0).all()):
             raise InputError(f"{trace.source}: times must increase, and widths be finite. Correct the trace.")
         measured = ~np.isnan(widths).all(axis=1)
+        if trace.case and (t < 0).any():
+            message = f"{trace.source}: the samples before the quench at t = 0 are left out."
+            warnings.warn(message, HpcdsmcWarning, stacklevel=2)
+            measured &= t >= 0
         return cls(trace.source, axes, t[measured], widths[measured], trace.case)
 
     def until(self, time: float) -> "Record":

@@ -16,8 +16,8 @@ _MOST_EVALUATIONS = 50
 _LARGEST_SLOPE = 1e140  # its square must not overflow
 
 
-class ChaosError(ArithmeticError):
-    """The trajectory depends too sharply on the parameters for them to be fitted."""
+class UnfittableError(ArithmeticError):
+    """The trajectory does not depend on the parameters, or does so chaotically."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +78,8 @@ class Objective:
 
     def jacobian(self, parameters: Floats) -> Floats:
         jacobian = np.concatenate(self.slopes(parameters)).reshape(-1, len(parameters))
-        if not np.abs(jacobian).max() < _LARGEST_SLOPE:
-            raise ChaosError
+        if not 0 < np.abs(jacobian).max() < _LARGEST_SLOPE:
+            raise UnfittableError
         return jacobian
 
     @cached_property

@@ -1,14 +1,16 @@
 """Choosing among a learner's candidates by integrating them."""
 
 import math
-from itertools import product
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice, product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.learning.dataset import Dataset
 from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.libraries import nested_subsets
+from hpcdsmc.learning.libraries import is_added, nested_subsets
 from hpcdsmc.learning.records import warmth
 from hpcdsmc.learning.regression import Regression, half_widths
 from hpcdsmc.learning.settings import Settings
@@ -20,13 +22,11 @@ Choice = tuple[int, ...]  # of one proposal for each equation
 
 _SWEEPS = 2
 _LONGEST_LIST = 12
+_CAUTIOUS_STARTS = 3
 
 
 def shortlist(library: Equations, data: Dataset, settings: Settings, learner: Learner) -> list[Equations]:
-    """Combinations of the learner's proposals that do not diverge, the closest to the data first.
-
-    Of those that keep the same terms, which would refine to the same model, only the best is listed.
-    """
+    """Combinations of the learner's proposals that do not diverge, the closest to the data first."""
     regressions = [Regression.build(i, library, data, settings) for i in range(len(library.axes))]
     proposals, seeds = _proposals(library, regressions, data, settings, learner)
     tried: dict[Choice, tuple[float, Floats]] = {}
@@ -44,13 +44,39 @@ def shortlist(library: Equations, data: Dataset, settings: Settings, learner: Le
         best = min(tried, key=lambda choice: tried[choice][0])
         for index in range(len(pool)):
             attempt((*best[:i], index, *best[i + 1 :]))
-    by_support: dict[bytes, Floats] = {}
-    for error, coefficients in sorted(tried.values(), key=lambda pair: pair[0]):
-        if math.isfinite(error) and coefficients[library.learned].any():
-            by_support.setdefault((coefficients != 0).tobytes(), coefficients)
-    return [
-        library.with_coefficients(coefficients) for coefficients in list(by_support.values())[:_LONGEST_LIST]
-    ]
+    ranked = sorted((pair for pair in tried.values() if math.isfinite(pair[0])), key=lambda pair: pair[0])
+    listed = _distinct(library.with_coefficients(coefficients) for _, coefficients in ranked)
+    if (
+        not settings.refined
+        or settings.strategy == "nd"
+        or math.isinf(_error(library, library.coefficients, data))
+    ):
+        return list(islice(listed, _LONGEST_LIST))
+    cautious = _distinct(_from_ansatz(library, tried[choice][1], settings) for choice in seeds)
+    return [*islice(listed, _LONGEST_LIST), *islice(cautious, _CAUTIOUS_STARTS)]
+
+
+def _distinct(models: Iterable[Equations]) -> Iterator[Equations]:
+    """The first with each set of terms, since the others would refine to the same model."""
+    seen = set()
+    for model in models:
+        if model.learned.any() and (names := frozenset(term.name for term in model.terms)) not in seen:
+            seen.add(names)
+            yield model
+
+
+def _from_ansatz(library: Equations, proposal: Floats, settings: Settings) -> Equations:
+    """The ansatz, with a proposal's forcing terms at zero: a last resort for refinement to start from.
+
+    A mode that the quench hardly excites, such as σx − σy in a nearly round cloud, gets its damping from the
+    noise in the weak form, and then every proposal may diverge.
+    """
+    kept = (
+        term
+        for term, coefficient in zip(library.terms, proposal, strict=True)
+        if term.coefficient or is_added(term, settings, library.axes) or (coefficient and term.group != "V")
+    )
+    return replace(library, terms=tuple(kept))
 
 
 def _proposals(

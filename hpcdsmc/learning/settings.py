@@ -1,6 +1,5 @@
 """The choices that a user makes for one fit."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -37,7 +36,7 @@ class Settings:
         if len(self.add) + len(self.remove) + len(self.fix) > MOST_EDITS:
             raise InputError(f"at most {MOST_EDITS} terms can be added, removed or fixed. Name fewer.")
         for term, number in self.fix.items():
-            if isinstance(number, bool) or not isinstance(number, Real) or not math.isfinite(number):
+            if isinstance(number, bool) or not isinstance(number, Real) or not abs(number) < 1e100:
                 raise InputError(f"the term {term!r} is fixed at {number!r}. Give a finite number, in SI.")
 
     @property

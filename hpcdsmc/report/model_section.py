@@ -12,6 +12,7 @@ from hpcdsmc.analysis.results import Analysis, Linearisation, Score
 from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import ERROR_HEADER, NONE, error_cells, measured, mode_rows, verdict
 from hpcdsmc.errors import InputError
+from hpcdsmc.learning.dataset import record_to_score
 from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.notation import subscript
 from hpcdsmc.learning.records import Record, warmth
@@ -61,7 +62,7 @@ def _unseen(model: Model, runs: Sequence[Trace]) -> Iterator[Record]:
     for run in runs:
         try:
             warmth(run.case, model.case)
-            record = model.record_of(run)
+            record = record_to_score(run, model.equations.axes)
         except InputError:
             continue
         seen = any(np.array_equal(record.widths, each.widths, equal_nan=True) for each in model.records)

@@ -22,6 +22,7 @@ from hpcdsmc.analysis.modes import modes
 from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import measured
 from hpcdsmc.learning.libraries import ansatz_equations
+from hpcdsmc.learning.records import Record
 from hpcdsmc.learning.terms import CYLINDRICAL, parse_term
 
 
@@ -92,14 +93,14 @@ def test_noise_floor_is_the_difference_of_the_two_radial_widths():
     """(σx − σy)/2 is pure noise, and as large as that of σ⊥."""
     ratios = []
     for trace in map(reference, ("0.13", "0.32", "2", "8")):
-        record = reference_model().record_of(trace)
+        record = Record.from_trace(trace, CYLINDRICAL)
         ratios.append(np.std(trace.width("x") - trace.width("y")) / 2 / record.noise[0])
     # Its mode rings for a good part of a trace, so four traces hold about 30 independent values.
     assert np.sqrt(np.mean(np.square(ratios))) == pytest.approx(1, abs=3 / math.sqrt(2 * 30))
 
 
 def test_noise_floor_includes_added_noise():
-    record = reference_model().record_of(Trace(noisy(reference(), 0, level=0.1).columns))
+    record = Record.from_trace(Trace(noisy(reference(), 0, level=0.1).columns), CYLINDRICAL)
     np.testing.assert_allclose(record.noise / record.spread, 0.1, rtol=0.12)
 
 

@@ -28,7 +28,7 @@ def run(tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", ["hpcdsmc", *line.split(), *more])
         with pytest.raises(SystemExit) as exit_:
             main()
-        return exit_.value.code, *capsys.readouterr()
+        return exit_.value.code or 0, *capsys.readouterr()
 
     return run
 

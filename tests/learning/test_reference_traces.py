@@ -84,6 +84,23 @@ def test_trace_that_starts_after_the_quench_has_its_start_fitted():
     assert np.std(prediction.width("z") - trace.width("z")) < 0.05 * np.std(trace.width("z"))
 
 
+def test_samples_from_before_the_quench_are_left_out():
+    columns = {name: np.pad(column, (20, 0), "edge") for name, column in reference().columns.items()}
+    trace = Trace(columns | {"t_s": np.append(-1e-4 * np.arange(20, 0, -1), reference().t)}, reference().case)
+    with pytest.warns(hpcdsmc.HpcdsmcWarning, match="before the quench"):
+        assert hpcdsmc.learn(trace, "av").coefficients == reference_model("8", "av", "mstls").coefficients
+
+
+def test_three_widths_of_a_round_cloud():
+    """Nothing excites σx − σy, so the data cannot say how it is damped."""
+    assert worst(hpcdsmc.learn(reference(), widths=["x", "y", "z"], until="50 ms"), reference()) < 0.1
+
+
+def test_nd_with_too_few_widths_is_no_crash():
+    with pytest.warns(hpcdsmc.HpcdsmcWarning, match="poorly"):
+        hpcdsmc.learn(reference(), "nd", widths=["z"], until="30 ms")
+
+
 def test_one_radial_camera_axis_is_enough():
     columns = {name: reference()[name] for name in ("t_s", "sigma_y_m", "sigma_z_m")}
     assert worst(hpcdsmc.learn(Trace(columns, reference().case)), reference()) < 0.05
