@@ -7,26 +7,27 @@ from hpcdsmc import Case
 from hpcdsmc.physics.equilibrium import Equilibrium
 
 _TRAP = {"mean_frequency": "100 Hz", "aspect_ratio": 8}
-_RUN = {"duration": "1 s", "sample_every": "0.1 ms", "time_step": "20 us"}
+_RUN = {"duration": "1 s", "time_step": "20 us"}
 
 
 def dipolar(particles: int) -> Case:
-    """The paper's λ = 8 experiment, quench included."""
+    """The paper's λ = 8 experiment, quench included, and sampled at every fifth step."""
     gas = {"species": "NaK-40", "number": 5e5, "temperature": "700 nK", "dipole": "0.75 D"}
-    return _case(gas, _TRAP | {"quench_factor": 2}, particles)
+    return _case(gas, _TRAP | {"quench_factor": 2}, particles, "0.1 ms")
 
 
 def hard_spheres(particles: int, collisions: float) -> Case:
-    """An s-wave gas at rest, with so many pair events per particle and step."""
+    """An s-wave gas at rest, with so many pair events per particle and step. It is not sampled."""
 
     def with_length(metres: float) -> Case:
         gas = {"mass": "62.954 u", "statistics": "boson", "number": 5e5, "temperature": "816.7 nK"}
-        return _case(gas | {"scattering_length": f"{metres!r} m"}, _TRAP, particles)
+        return _case(gas | {"scattering_length": f"{metres!r} m"}, _TRAP, particles, "1 s")
 
     trial = with_length(1e-7)
     events = Equilibrium.initial(trial.gas, trial.trap).collision_rate * trial.run.time_step / 2
     return with_length(1e-7 * math.sqrt(collisions / events))
 
 
-def _case(gas: dict[str, Any], trap: dict[str, Any], particles: int) -> Case:
-    return Case.from_dict({"gas": gas, "trap": trap, "run": _RUN | {"particles": particles}})
+def _case(gas: dict[str, Any], trap: dict[str, Any], particles: int, sample_every: str) -> Case:
+    run = _RUN | {"particles": particles, "sample_every": sample_every}
+    return Case.from_dict({"gas": gas, "trap": trap, "run": run})

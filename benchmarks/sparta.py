@@ -3,7 +3,7 @@
 import math
 import re
 import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +44,7 @@ run 0
 
 @dataclass(frozen=True)
 class Settings:
-    refine_above: int = 20  # particles; a cell splits in eight
+    refine_above: int = 16  # particles; a cell splits in eight
     reorder_every: int = 10  # steps
     reset_majorant: int = 0  # steps; 0 is never
 
@@ -88,6 +88,18 @@ class Sparta:
         return Timing(
             nanoseconds, collisions, partner_distance(counts, np.cbrt(volumes)[:, None].repeat(3, axis=1))
         )
+
+    def best_settings(self, our_distance: float) -> Settings:
+        """The finest cells whose partners are no closer than ours, then the quickest of the other settings."""
+        best = Settings()
+        while self.measure(1, 1, best).partner_distance < our_distance:
+            best = replace(best, refine_above=best.refine_above + 2)
+        for name, values in {"reorder_every": (3, 5, 7, 10, 20), "reset_majorant": (0, 200)}.items():
+            tried = [replace(best, **{name: value}) for value in values]
+            best = min(
+                tried, key=lambda settings: min(self.measure(1, 60, settings).nanoseconds for _ in range(2))
+            )
+        return best
 
     def _script(self, steps: int, settings: Settings) -> str:
         case = self.case

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+from scipy.constants import Boltzmann
+
 from hpcdsmc.case import Case
 from hpcdsmc.case.run import collision_rate, longest_step
 from hpcdsmc.engine import resources
@@ -14,6 +16,7 @@ from hpcdsmc.units import readable
 
 # Above twice T_F or T_c, quantum statistics move the widths by less than about 1%.
 _CLASSICAL_ABOVE = 2.0
+_ENERGY_TOLERANCE = 1e-3
 _COARSE_STEP, _USELESS_STEP = 2.0, 30.0  # as multiples of the longest step that resolves the case
 
 
@@ -83,6 +86,17 @@ def cautions(case: Case) -> list[str]:
             f"{readable(longest, 's', 2)} would resolve this case."
         )
     return found
+
+
+def energy_caution(case: Case, energy: float) -> str | None:
+    """A start from a snapshot need not have the energy, and so the T0, that the rest of its case implies."""
+    ratio = energy / (3 * case.gas.number * Boltzmann * Equilibrium.final(case.gas, case.trap).temperature)
+    if abs(ratio - 1) < _ENERGY_TOLERANCE:
+        return None
+    return (
+        f"the gas of run.start_from has {ratio:.4g} times the energy that the case implies. To learn from "
+        f'this run, set gas.temperature = "{readable(ratio * case.gas.temperature, "K", 5)}".'
+    )
 
 
 def _scales(case: Case) -> dict[str, float]:

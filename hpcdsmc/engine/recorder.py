@@ -47,7 +47,7 @@ class Recorder:
             "phase_seconds": dict(simulation.stopwatch.seconds),
         }
         return Trace(
-            columns, simulation.case, info, str(self._directory.path) if self._directory else "the run"
+            columns, simulation.case, info, str(self._directory.hdf5) if self._directory else "the run"
         )
 
     def add(self, row: Row) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcdsmc.case import Case
 from hpcdsmc.engine import resources, storage
-from hpcdsmc.engine.assessment import cautions, require_runnable
+from hpcdsmc.engine.assessment import cautions, energy_caution, require_runnable
 from hpcdsmc.engine.claim import claim
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.recorder import Recorder
@@ -114,7 +114,10 @@ def _begin(case: Case, world: World, earlier: RunDirectory | None) -> tuple[Simu
         world.on_root(lambda: require_runnable(case))
         particles, _ = read_particles(world, Path(case.run.start_from), case.run.cell_particles)
     simulation = Simulation(case, world, particles)
-    return simulation, History.starting_with(simulation.first_row())
+    row = simulation.first_row()
+    if world.rank == 0 and (caution := energy_caution(case, row["energy_J"])):
+        warnings.warn(caution, HpcdsmcWarning, stacklevel=3)
+    return simulation, History.starting_with(row)
 
 
 def _advance(

@@ -12,7 +12,7 @@ from hpcdsmc.parallel.exchange import add_ghosts, migrate
 from hpcdsmc.parallel.particles import Particles, Patch
 from hpcdsmc.parallel.world import World
 
-_BALANCE_EVERY = 4  # steps
+BALANCE_EVERY = 4  # steps
 _REFIT_EVERY = 50  # steps between looks at whether the cloud has shrunk away from its box
 
 
@@ -95,6 +95,6 @@ class Simulation:
         return Box.around(self.world, self.particles, cell_shape(self.case.trap))
 
     def _rebalance(self, patch: Patch) -> None:
-        if self.world.size > 1 and self.clock % _BALANCE_EVERY == 1:
+        if self.world.size > 1 and self.clock % BALANCE_EVERY == 1:
             work = self.collider.work(self.cells)
             self._borders = balance.split_work(self.world, patch.keys, self.cells.starts, work)

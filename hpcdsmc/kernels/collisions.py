@@ -133,7 +133,7 @@ def _draw_trials(batch: _Batch, levels: Array, reach: float, stream: np.uint64, 
 
 @kernel
 def _busiest_first(trials: Array, workspace: Workspace) -> Array:
-    """Sort the batch into the queue by trials, by counting. Returns how many cells take part in each round."""
+    """A counting sort of the batch into the queue. Returns how many cells take part in each round."""
     batch, queue, pairs, busier = workspace
     rank_among_equals, order = pairs.first, pairs.second
     most = uint32(0)

@@ -7,20 +7,27 @@ from hpcdsmc.parallel.balance import Borders
 from hpcdsmc.parallel.particles import Packet, Particles, Patch, empty_packet
 from hpcdsmc.parallel.world import World
 
+# A first step, or a new box, moves nearly all particles. They go in rounds, to bound the memory in transit.
+_ROUNDS = 8
+LEAST_PER_ROUND = 2**14
+
 
 def migrate(world: World, particles: Particles, borders: Borders) -> None:
     """Send each particle to the rank that owns its key."""
-    if world.size == 1:
-        return
-    leaving = particles.outside(borders[world.rank], borders[world.rank + 1])
-    order, sending = _by_owner(particles.keys[leaving], borders)
-    outgoing = particles.pack(leaving[order])
-    particles.remove(leaving)
-    arriving = world.transpose(sending)
-    incoming = empty_packet(arriving.sum())
-    world.exchange(_parts(outgoing, sending), _parts(incoming, arriving))
-    del outgoing  # half of a rank's particles, on the first step
-    particles.append(incoming)
+    per_round, unfinished = max(particles.count // _ROUNDS, LEAST_PER_ROUND), world.size > 1
+    while unfinished:
+        outside = particles.outside(borders[world.rank], borders[world.rank + 1])
+        leaving = outside[-per_round:]
+        order, sending = _by_owner(particles.keys[leaving], borders)
+        outgoing = particles.pack(leaving[order])
+        particles.remove(leaving)
+        arriving, left = world.transpose(
+            np.column_stack([sending, np.full(world.size, len(outside) - len(leaving))])
+        ).T
+        incoming = empty_packet(arriving.sum())
+        world.exchange(_parts(outgoing, sending), _parts(incoming, arriving))
+        particles.append(incoming)
+        unfinished = left.any()
 
 
 def add_ghosts(world: World, particles: Particles, depth: int) -> Patch:

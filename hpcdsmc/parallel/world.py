@@ -53,10 +53,10 @@ class World:
         self.comm.Allgather(np.array([mine], np.int64), counts)
         return counts
 
-    def transpose(self, to_each: ArrayLike) -> NDArray[np.int64]:
-        """Give one integer to each rank, and get one from each."""
-        from_each = np.empty(self.size, np.int64)
-        self.comm.Alltoall(np.array(to_each, np.int64), from_each)
+    def transpose(self, to_each: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Give one row to each rank, and get one from each."""
+        from_each = np.empty_like(to_each)
+        self.comm.Alltoall(to_each, from_each)
         return from_each
 
     def exchange(self, outgoing: Mapping[int, NDArray[Any]], incoming: Mapping[int, NDArray[Any]]) -> None:

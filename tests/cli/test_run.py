@@ -167,12 +167,13 @@ def test_check_can_plan_for_a_cluster(tmp_path):
 
 
 def test_check_does_not_start_mpi(tmp_path):
-    script = "import sys, hpcdsmc; hpcdsmc.check(hpcdsmc.Case.from_toml(sys.argv[1])); print('mpi4py' in sys.modules)"
+    script = "import sys, hpcdsmc as h; h.check(h.Case.from_toml(sys.argv[1]));print('mpi4py' in sys.modules)"
     assert launching.python("-c", script, gases.case_file(tmp_path)).stdout == "False\n"
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, hpcdsmc.cli; print(*{'numpy', 'numba', 'mpi4py', 'pint', 'h5py', 'rich'} & set(sys.modules))"
+    heavy = {"numpy", "numba", "mpi4py", "pint", "h5py", "rich"}
+    script = f"import sys, hpcdsmc.cli; print(*{heavy} & set(sys.modules))"
     assert launching.python("-c", script).stdout == "\n"
 
 

@@ -93,7 +93,7 @@ def test_equilibrium_collision_rate(gas, cell_particles):
 
 @pytest.mark.parametrize("final", [["70 Hz", "150 Hz", "100 Hz"], ["0.1 Hz"] * 3], ids=["quench", "release"])
 def test_collisionless_quench(final):
-    """Exact but for the integrator, thanks to the quiet start. The released cloud grows over a hundredfold."""
+    """Exact but for the integrator, thanks to the quiet start. The released cloud grows a hundredfold."""
     trap = {"initial_frequencies": ["70 Hz", "110 Hz", "2000 Hz"], "frequencies": final}
     case = gases.case(gases.IDEAL, trap, duration="10 ms", time_step="5 us", particles=500)
     trace = hpcdsmc.simulate(case)
@@ -217,3 +217,14 @@ def test_cells_favour_no_axis_but_the_quenched_one(trap, shape):
     squares = mean_square_sides(simulation) / np.square(shape)
     # The halves of a cube would give 0.59, 0.93 and 1.48.
     assert squares / squares.mean() == pytest.approx([1, 1, 1], abs=0.1)
+
+
+@pytest.mark.full
+def test_the_pancake_agrees_with_an_independent_code(data):
+    same = {"run.duration": "40 ms", "run.time_step": "20 us", "run.particles": 5e5, "run.cell_particles": 8}
+    ours = hpcdsmc.simulate(hpcdsmc.Case.from_toml(data / "reference/lambda_8.toml", same))
+    theirs = hpcdsmc.load_trace(data / "reference/lambda_8.csv")
+    for axis in "perp", "z":
+        reference = theirs.width(axis)[: len(ours)]
+        print(f"Δ2 of σ_{axis}: {(delta2 := np.std(ours.width(axis) - reference) / np.std(reference)):.1%}")
+        assert delta2 < 0.05  # two seeds differ by 0.02

@@ -149,3 +149,11 @@ def test_a_run_starts_from_a_snapshot_beside_its_case(written, tmp_path):
     assert after["energy_J"][0] / before["energy_J"][-1] == pytest.approx(1, rel=1e-10)
     with pytest.raises(InputError, match=r"run.particles is 4000, but .*start.h5 has 3000"):
         hpcdsmc.check(hpcdsmc.Case.from_toml(case, {"run.particles": 4000}))
+
+
+def test_a_snapshot_that_is_hotter_than_its_case_draws_a_warning(written):
+    colder = gases.case(gases.FERMIONS | {"temperature": "500 nK"}, start_from=str(written(1) / LAST))
+    with pytest.warns(
+        hpcdsmc.HpcdsmcWarning, match=r'1\.4 times the energy.*gas.temperature = "(699\.9|700)'
+    ):
+        hpcdsmc.simulate(colder)

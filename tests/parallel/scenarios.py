@@ -18,6 +18,7 @@ from hpcdsmc.parallel import exchange
 from hpcdsmc.parallel.world import World
 
 world = World()
+exchange.LEAST_PER_ROUND = 10  # so that these small clouds, too, migrate in several rounds
 RELEASE = {"initial_frequencies": ["3 kHz", "300 Hz", "30 Hz"], "frequencies": ["1 Hz", "1 Hz", "200 Hz"]}
 
 

@@ -1,0 +1,40 @@
+"""Compile the hot kernels for the processor that numba is told of, and count their vector instructions."""
+
+import json
+import re
+
+import gases
+import numba
+
+from hpcdsmc.engine.collider import Collider
+from hpcdsmc.kernels import cells, collisions, deflection, morton, motion, sums
+
+collider = Collider(gases.case())
+batch, _, pairs, _ = map(numba.typeof, collider._workspace)
+law, windows = numba.typeof(collider._law), numba.typeof(collider._windows)
+real, word, index, byte = (kind[::1] for kind in (numba.float64, numba.uint64, numba.uint32, numba.uint8))
+vectors = numba.types.UniTuple(real, 3)
+pair, triple = (numba.types.UniTuple(numba.float64, count) for count in (2, 3))
+
+# Each kernel, its arguments, and an instruction that only its inner loop can account for.
+HOT = [
+    (motion.verlet, (real, real, numba.float64, numba.float64), "vmulpd"),
+    (morton.fill_keys, (word, vectors, triple, triple), "vpsllq"),
+    (cells.find_cells, (word, numba.int64, index, byte, windows), "vpmaxub"),
+    (collisions._draw_trials, (batch, byte, numba.float64, numba.uint64, index), "vsqrtpd"),
+    (collisions._pick_pairs, (batch, numba.int64, numba.int64, vectors, pairs), "vpmul(?:udq|lq)"),
+    (collisions._accept, (pairs, numba.int64, law), "vdivpd"),
+    (deflection.deflect, (vectors, word, numba.int64, law), "vsqrtpd"),
+    (sums.pair_sums, (real, real, pair, pair, numba.float64), "vpaddq"),
+    (sums.extremes, (real,), "vp(?:cmpgtq|minsq)"),
+]
+
+found = {}
+for function, signature, instruction in HOT:
+    function.compile(signature)
+    assembly = function.inspect_asm(signature)
+    found[function.__name__] = {
+        "wide": len(re.findall(rf"{instruction}\s.*%[yz]mm", assembly)),
+        "fused": len(re.findall(r"vfn?m(?:add|sub)", assembly)),
+    }
+print(json.dumps(found))
