@@ -41,13 +41,17 @@ class Problem:
     half_width: int  # of the test functions, in samples
     seed: int = 0  # for a learner that draws random numbers
 
+    @property
+    def stride(self) -> int:
+        """The samples between the centres of the paper's test functions."""
+        return max(self.half_width // 4, 1)
+
     def weak_system(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """G and b of G w ≈ b, with a row for each of the paper's bump test functions."""
-        kernels = _bump_kernels(self.half_width, self.step)
-        stride = max(self.half_width // 4, 1)
+        kernels = bump_kernels(self.half_width, self.step)
 
         def integrals(samples: NDArray[np.float64], orders: NDArray[np.int64]) -> NDArray[np.float64]:
-            windows = sliding_window_view(samples, kernels.shape[1], axis=0)[::stride]
+            windows = sliding_window_view(samples, kernels.shape[1], axis=0)[:: self.stride]
             return np.einsum("kjm,jm->kj", windows, kernels[orders])
 
         return (
@@ -68,7 +72,7 @@ class Learner(Protocol):
         """Candidates for w, best first, with exact zeros for the terms that are left out."""
 
 
-def _bump_kernels(half_width: int, step: float) -> NDArray[np.float64]:
+def bump_kernels(half_width: int, step: float) -> NDArray[np.float64]:
     """Trapezoid weights for φ, −φ′ and φ″, where φ = exp(−η / (1 − (t/a)²)) is scaled to a peak of one."""
     x, a = np.arange(1 - half_width, half_width) / half_width, half_width * step
     gap = 1 - x**2

@@ -1,6 +1,7 @@
 """Error bars on whatever follows from a model's coefficients."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.learning.covariance import covariance_factor
+from hpcdsmc.learning.dataset import Dataset
 from hpcdsmc.learning.equations import Equations
+from hpcdsmc.learning.fitting import was_refined
 from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.refinement import Objective, UnfittableError
+from hpcdsmc.learning.weak_covariance import weak_covariance_factor
 
 Floats = NDArray[np.float64]
 
@@ -20,7 +24,7 @@ _NUDGE = 1e-3  # standard errors; small enough to be linear
 @dataclass(frozen=True)
 class Estimate:
     value: float
-    error: float | None  # one standard error, given the model's terms; None if it was not refined
+    error: float | None  # one standard error, given the model's terms; None for an unrefined nd or pi model
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +34,11 @@ class Uncertainty:
 
     @classmethod
     def of(cls, model: Model) -> "Uncertainty":
-        equations = model.equations
-        if not model.settings.refined or not equations.learned.any():
-            return cls(equations, ())
-        objective = Objective(equations, model.records)
-        try:
-            shifts = _NUDGE * covariance_factor(objective).T
-        except UnfittableError:
-            return cls(equations, ())
+        """For a model that does not diverge."""
+        objective = Objective(model.equations, model.records)
+        shifts = _NUDGE * _factor(model, objective).T
         nudged = (objective.moved_to(objective.parameters + shift).equations for shift in shifts)
-        return cls(equations, tuple(nudged))
+        return cls(model.equations, tuple(nudged))
 
     def propagate(self, quantity: Callable[[Equations], Floats]) -> list[Any]:
         """The array that `quantity` gives, as nested lists of estimates."""
@@ -50,3 +49,16 @@ class Uncertainty:
         else:
             errors = np.linalg.norm(np.array(others) - value, axis=0) / _NUDGE
         return np.asarray(np.frompyfunc(Estimate, 2, 1)(value, errors)).tolist()
+
+
+def _factor(model: Model, objective: Objective) -> Floats:
+    """Of the covariance of the objective's parameters. It has no columns if that is unknown."""
+    count = len(objective.parameters)
+    if model.equations.learned.any() and was_refined(model):
+        with suppress(UnfittableError):
+            return covariance_factor(objective)
+    elif model.equations.learned.any() and model.settings.strategy == "av":
+        data = Dataset.prepare(model.records, model.settings)
+        factor = weak_covariance_factor(model.equations, data, model.settings)
+        return np.pad(factor, ((0, count - len(factor)), (0, 0)))
+    return np.empty((count, 0))

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.linalg import expm
 
-from hpcdsmc.learning import signals
 from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.records import Record
 from hpcdsmc.learning.refinement import Objective, orthogonalising
@@ -28,10 +27,9 @@ def covariance_factor(objective: Objective) -> Floats:
     # Of each part of the noise: its covariance along the fitted directions, and its sum of squares.
     white, kicks = np.zeros((2, basis.shape[1], basis.shape[1]))
     white_total = kicks_total = 0.0
-    for record, slope, misfit in zip(objective.records, slopes, misfits, strict=True):
+    for record, slope, levels in zip(objective.records, slopes, objective.white_levels(), strict=True):
         fitted, measured = slope @ basis, ~np.isnan(record.widths)
-        levels = [signals.white_noise(record.t[m], e[m]) for e, m in zip(misfit.T, measured.T, strict=True)]
-        white += _gram(fitted * np.array(levels)[:, None])
+        white += _gram(fitted * levels[:, None])
         white_total += measured.sum(axis=0) @ np.square(levels)
         projected, total = _kicks(objective.equations, record, fitted)
         kicks, kicks_total = kicks + projected, kicks_total + total

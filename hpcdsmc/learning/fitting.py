@@ -42,11 +42,21 @@ def offered_terms(data: Dataset, settings: Settings) -> Equations:
     return Equations(axes, library(settings, axes, data.case), data.periods[0] / STEPS_PER_PERIOD)
 
 
+def was_refined(model: Model) -> bool:
+    """For a model that does not diverge."""
+    if model.settings.refined and model.settings.strategy == "av":
+        return Objective(model.equations, model.records).leaves_white_noise()
+    return model.settings.refined
+
+
 def _polished(objective: Objective, settings: Settings) -> Objective:
     if not settings.refined:
         return objective
-    if settings.strategy != "nd":
+    if settings.strategy == "pi":
         return refine(objective)
+    if settings.strategy == "av":
+        # Where the ansatz's form is wrong, least squares would bend the viscosities to mend the frequencies.
+        return refined if (refined := refine(objective)).leaves_white_noise() else objective
     terms, axes = objective.equations.terms, objective.equations.axes
     return prune(refine(objective), {term.name for term in terms if not is_required(term, settings, axes)})
 

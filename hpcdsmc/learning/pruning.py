@@ -6,11 +6,9 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.learning.refinement import Objective, orthogonalising, refine
+from hpcdsmc.learning.refinement import EXACT, Objective, orthogonalising, refine
 
 Floats = NDArray[np.float64]
-
-_EXACT = 1e-4  # an rms misfit, in units of the spread, below which the integrator's own error takes over
 
 
 def cost(objective: Objective) -> float:
@@ -34,7 +32,7 @@ def prune(objective: Objective, optional: Collection[str]) -> Objective:
 
 
 def _mean_square(objective: Objective) -> float:
-    return float(np.sum(objective.residual(objective.parameters) ** 2)) / objective.samples + _EXACT**2
+    return float(np.sum(objective.residual(objective.parameters) ** 2)) / objective.samples + EXACT**2
 
 
 def _eliminations(objective: Objective, droppable: list[int]) -> list[Floats]:

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from hpcdsmc.learning import signals
 from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.records import Record, warmth
 
 Floats = NDArray[np.float64]
 
+EXACT = 1e-4  # an rms misfit, in units of the spread, below which the integrator's own error takes over
 _MOST_EVALUATIONS = 50
 _LARGEST_SLOPE = 1e140  # its square must not overflow
 
@@ -72,6 +74,26 @@ class Objective:
                 column += len(start)
             slopes.append(slope * (~np.isnan(record.widths) / record.spread)[:, :, None])
         return slopes
+
+    def white_levels(self) -> list[Floats]:
+        """For each record, the white noise in the misfit of each width."""
+        levels = []
+        for record, misfit in zip(self.records, self.misfits(self.parameters), strict=True):
+            pairs = zip(misfit.T, ~np.isnan(record.widths.T), strict=True)
+            levels.append(
+                np.array([signals.white_noise(record.t[rows], values[rows]) for values, rows in pairs])
+            )
+        return levels
+
+    def leaves_white_noise(self) -> bool:
+        """Whether the model misses nothing but noise that is independent from sample to sample."""
+        white = sum(
+            np.isfinite(record.widths).sum(axis=0) @ levels**2
+            for record, levels in zip(self.records, self.white_levels(), strict=True)
+        )
+        # For white noise the two sums differ by 1.6/√N, and three times that is allowed.
+        allowed = (1 + 5 / np.sqrt(self.samples)) * white + self.samples * (10 * EXACT) ** 2
+        return bool(np.sum(self.residual(self.parameters) ** 2) <= allowed)
 
     def residual(self, parameters: Floats) -> Floats:
         return np.concatenate(self.misfits(parameters)).ravel()

@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 
 # m_t k* / M that puts k* two standard deviations into the bump's power or amplitude spectrum.
 _CORNER_WIDTH = {"paper": 1.035, "robust": 1.413}
-_LADDER = 5
+_RUNGS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,16 +74,24 @@ class Regression:
         return [weights @ np.diag(self.units)[offered] for weights in propose(learner, problem)]
 
 
-def half_widths(regressions: Sequence[Regression], data: Dataset, recipe: str) -> list[tuple[int, ...]]:
+def half_widths(
+    regressions: Sequence[Regression], data: Dataset, settings: Settings
+) -> list[tuple[int, ...]]:
     """The test functions to try: a half-width for each equation, in samples."""
-    corner = tuple(regression.corner_half_width(recipe) for regression in regressions)
-    if recipe == "paper":
+    corner = tuple(regression.corner_half_width(settings.recipe) for regression in regressions)
+    if settings.recipe == "paper":
         return [corner]
     # Narrow ones follow the fastest mode, and wide ones average more noise away.
-    ladder = (
-        np.geomspace(data.periods[0] / 3, min(data.periods[1], 4 * data.periods[0]), _LADDER) / data.interval
-    )
-    return list(dict.fromkeys([corner, *((regressions[0].clamped(rung),) * len(corner) for rung in ladder)]))
+    shortest, longest = np.array(data.periods) / data.interval
+    ladder = [
+        regressions[0].clamped(rung)
+        for rung in np.geomspace(shortest / 3, min(longest, 4 * shortest), _RUNGS)
+    ]
+    corner = tuple(max(width, ladder[0]) for width in corner)
+    # av measures coefficients. Choosing its width by the trajectory would bias them to mend the frequencies.
+    if settings.strategy == "av":
+        return [corner]
+    return list(dict.fromkeys([corner, *((rung,) * len(corner) for rung in ladder)]))
 
 
 def sample(

@@ -48,7 +48,7 @@ def shortlist(library: Equations, data: Dataset, settings: Settings, learner: Le
     listed = _distinct(library.with_coefficients(coefficients) for _, coefficients in ranked)
     if (
         not settings.refined
-        or settings.strategy == "nd"
+        or settings.strategy != "pi"
         or math.isinf(_error(library, library.coefficients, data))
     ):
         return list(islice(listed, _LONGEST_LIST))
@@ -86,7 +86,7 @@ def _proposals(
     pools: list[list[Floats]] = [[] for _ in regressions]
     seeds = []
     subsets = nested_subsets(library.terms, settings, library.axes)
-    for subset, widths in product(subsets, half_widths(regressions, data, settings.recipe)):
+    for subset, widths in product(subsets, half_widths(regressions, data, settings)):
         indices = []
         for regression, width, pool in zip(regressions, widths, pools, strict=True):
             ranked = regression.candidates(learner, width, subset)[

@@ -95,6 +95,7 @@ def _volumes(verified: Sequence[tuple[float, Analysis]]) -> Figure:
     empirical = [1e12 * (each.empirical_hydrodynamic_volume_m3 or math.nan) for _, each in verified]
     panel.plot(ratios, empirical, ":", color="black", label="empirical")
     panel.set(xscale="log", xlabel="λ", ylabel=r"$V_{\mathrm{hy},ij}$ ($10^{-12}$ m³)")
-    panel.xaxis.set_major_formatter("{x:g}")
+    panel.set_xticks(ratios, [f"{ratio:.3g}" for ratio in ratios])
+    panel.xaxis.set_minor_formatter(NullFormatter())
     style.legend_above(figure, panel)
     return figure

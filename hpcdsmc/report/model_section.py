@@ -13,6 +13,7 @@ from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import ERROR_HEADER, NONE, error_cells, measured, mode_rows, verdict
 from hpcdsmc.errors import InputError
 from hpcdsmc.learning.dataset import record_to_score
+from hpcdsmc.learning.fitting import was_refined
 from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.notation import subscript
 from hpcdsmc.learning.records import Record, warmth
@@ -32,7 +33,7 @@ def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[
     """The model is also tested on those `runs` that are of its gas and trap, and new to it."""
     trained = list(zip(model.records, analysis.traces, strict=True))
     tested = [(record, score(model, record)) for record in _unseen(model, runs)]
-    yield Paragraph(f"{_method(model)} {verdict(analysis)}", warning=not analysis.bounded)
+    yield Paragraph(f"{_method(model, analysis)} {verdict(analysis)}", warning=not analysis.bounded)
     yield from (Paragraph(note, warning=True) for note in analysis.notes)
     if model.case and not any(run.case == model.case for run in runs):
         yield Table((), list(case_rows(model.case)))
@@ -51,11 +52,12 @@ def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[
     yield Listing("The equations in Python", model.to_python())
 
 
-def _method(model: Model) -> str:
+def _method(model: Model, analysis: Analysis) -> str:
     settings = model.settings
-    recipe = "by the paper's literal recipe" if settings.recipe == "paper" else "selected by integration"
-    refined = ", and refined on its trajectory" if settings.refined else ""
-    return f"Learned with {settings.learner} ({STRATEGY_NAMES[settings.strategy]}), {recipe}{refined}."
+    recipe = " by the paper's literal recipe" * (settings.recipe == "paper")
+    refined = ", and refined on its trajectory" * (analysis.bounded and was_refined(model))
+    strategy = STRATEGY_NAMES[settings.strategy]
+    return f"Learned in the weak form{recipe} with {settings.learner} ({strategy}){refined}."
 
 
 def _unseen(model: Model, runs: Sequence[Trace]) -> Iterator[Record]:
@@ -125,7 +127,7 @@ def _terms(model: Model, analysis: Analysis) -> Iterator[Block]:
     yield Heading("Terms")
     yield Paragraph(
         "A good fit does not identify its terms: many are nearly parallel, and other sets of them fit as "
-        "well. Draw conclusions from the modes and the hydrodynamic volume, not from one coefficient."
+        "well. Draw conclusions from the modes, not from one coefficient."
     )
 
     def cells(name: str) -> list[str]:

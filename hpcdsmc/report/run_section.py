@@ -21,7 +21,7 @@ def blocks(trace: Trace) -> Iterator[Block]:
     if trace.info.get("finished") is False:
         yield Paragraph("This run has not finished: the trace ends early.", warning=True)
     for warning in trace.info.get("warnings", ()):
-        yield Paragraph(str(warning), warning=True)
+        yield Paragraph(f"Warning: {warning}", warning=True)
     yield Table((), [*(case_rows(trace.case) if trace.case else ()), *_run_rows(trace)])
     yield from _widths(trace)
     yield from _balance(trace)

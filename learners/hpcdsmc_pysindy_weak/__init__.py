@@ -55,13 +55,15 @@ class PysindyWeak:
 
     def _weak_system(self, segment: Segment, problem: Problem) -> tuple[Floats, Floats]:
         samples = np.hstack([segment.known, segment.columns])
+        # Random windows cover a trace unevenly. With one candidate, no selection makes up for that.
+        density = _WINDOWS_PER_HALF_WIDTH * (4 if problem.exempt.all() else 1)
         library = pysindy.WeakPDELibrary(
             function_library=pysindy.IdentityLibrary(),
             spatiotemporal_grid=np.arange(len(samples)) * problem.step,
             derivative_order=2,
             implicit_terms=True,
             include_interaction=False,
-            K=min(_WINDOWS_PER_HALF_WIDTH * len(samples) // problem.half_width, _MOST_WINDOWS),
+            K=min(density * len(samples) // problem.half_width, _MOST_WINDOWS),
             H_xt=(problem.half_width + 0.5) * problem.step,
             p=self.degree,
         )

@@ -2,7 +2,17 @@
 
 import numpy as np
 import pytest
-from learning_data import LEARNERS, RATIOS, ansatz_of, noisy, picked, reference, reference_model, worst
+from learning_data import (
+    LEARNERS,
+    RATIOS,
+    VISCOUS,
+    ansatz_of,
+    noisy,
+    picked,
+    reference,
+    reference_model,
+    worst,
+)
 
 import hpcdsmc
 from hpcdsmc import Trace
@@ -61,6 +71,14 @@ def test_av_finds_the_ideal_gas_law(ratio, learner):
         assert model.coefficients[name] != pressure
 
 
+def test_av_measures_the_viscosity_that_an_independent_fit_found():
+    """A separate weak-form code gave these for this trace's settings, to two digits."""
+    coefficients = reference_model("8", "av", "mstls").coefficients
+    np.testing.assert_allclose(
+        [1e8 * coefficients[name] for name in VISCOUS], [-1.4, 0.8, 2.4, -1.7], atol=0.1
+    )
+
+
 def test_nd_is_at_least_as_good_as_the_ansatz():
     trace, ansatz = reference(), hpcdsmc.predict_ansatz(reference().case)
     errors = hpcdsmc.learn(Trace(trace.columns), "nd").delta2(trace)
@@ -96,9 +114,9 @@ def test_three_widths_of_a_round_cloud():
     assert worst(hpcdsmc.learn(reference(), widths=["x", "y", "z"], until="50 ms"), reference()) < 0.1
 
 
-def test_nd_with_too_few_widths_is_no_crash():
-    with pytest.warns(hpcdsmc.HpcdsmcWarning, match="poorly"):
-        hpcdsmc.learn(reference(), "nd", widths=["z"], until="30 ms")
+def test_nd_of_one_width_alone_beats_a_constant():
+    model = hpcdsmc.learn(reference(), "nd", widths=["z"], until="30 ms")
+    assert model.delta2(reference())["z"] < 1
 
 
 def test_one_radial_camera_axis_is_enough():
