@@ -155,15 +155,10 @@ def test_other_launches_in_an_allocation_raise_no_alarm(tmp_path, launcher, size
     assert about(job)["JobState"] == "COMPLETED", (tmp_path / f"slurm-{job}.out").read_text()
 
 
-def test_interactive_shell_raises_no_alarm():
-    slurm(
-        "script",
-        "--quiet",
-        "--return",
-        "--command",
-        "srun -n 2 --pty sh -c '[ ! -t 0 ] || hpcdsmc doctor'",
-        "/dev/null",
-    )
+def test_interactive_shell_raises_no_alarm(tmp_path):
+    shell = "srun -n 2 --pty sh -c '[ $SLURM_PROCID = 1 ] || hpcdsmc doctor >said 2>&1'"
+    slurm("script", "--quiet", "--command", shell, "terminal", cwd=tmp_path)
+    assert "1 rank on 1 node" in (tmp_path / "said").read_text()
 
 
 def test_refusal_by_sbatch_is_passed_on(tmp_path):
