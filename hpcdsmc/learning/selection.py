@@ -45,15 +45,16 @@ def shortlist(library: Equations, data: Dataset, settings: Settings, learner: Le
         for index in range(len(pool)):
             attempt((*best[:i], index, *best[i + 1 :]))
     ranked = sorted((pair for pair in tried.values() if math.isfinite(pair[0])), key=lambda pair: pair[0])
-    listed = _distinct(library.with_coefficients(coefficients) for _, coefficients in ranked)
+    models = (library.with_coefficients(coefficients) for _, coefficients in ranked)
+    listed = list(islice(_distinct(models), _LONGEST_LIST))
     if (
-        not settings.refined
-        or settings.strategy != "pi"
-        or math.isinf(_error(library, library.coefficients, data))
+        settings.refined
+        and settings.strategy == "pi"
+        and _error(library, library.coefficients, data) < math.inf
     ):
-        return list(islice(listed, _LONGEST_LIST))
-    cautious = _distinct(_from_ansatz(library, tried[choice][1], settings) for choice in seeds)
-    return [*islice(listed, _LONGEST_LIST), *islice(cautious, _CAUTIOUS_STARTS)]
+        cautious = _distinct(_from_ansatz(library, tried[choice][1], settings) for choice in seeds)
+        listed += islice(cautious, _CAUTIOUS_STARTS)
+    return listed
 
 
 def _distinct(models: Iterable[Equations]) -> Iterator[Equations]:

@@ -11,8 +11,10 @@ from hpcdsmc import Trace
 from hpcdsmc.analysis.analyse import linearisation
 from hpcdsmc.analysis.modes import modes
 from hpcdsmc.analysis.uncertainty import Uncertainty
+from hpcdsmc.learning.covariance import covariance_factor
 from hpcdsmc.learning.libraries import ansatz_equations
-from hpcdsmc.learning.records import quench_start
+from hpcdsmc.learning.records import Record, quench_start
+from hpcdsmc.learning.refinement import Objective, refine
 from hpcdsmc.learning.stability import resting_widths
 from hpcdsmc.learning.terms import CYLINDRICAL
 
@@ -66,3 +68,15 @@ def test_error_bars_cover_the_truth_at_their_stated_rate(noise, draws, learner):
     np.testing.assert_allclose(covered.mean(axis=0), 0.683, atol=3.5 * sampling_error)
     # The eight quantities follow from four viscous coefficients and are correlated: count them as three.
     assert covered.mean() == pytest.approx(0.683, abs=3 * sampling_error / math.sqrt(3))
+
+
+@pytest.mark.parametrize("draws", [50, pytest.param(400, marks=pytest.mark.full)])
+def test_trajectory_fit_allows_for_the_kicks_that_it_absorbs(draws):
+    """This is how `pi` and `nd` get their error bars. With kicks, `av` uses those of the weak form."""
+    ansatz, covered = ansatz_equations(CASE, CYLINDRICAL), []
+    for trace in kicked(draws):
+        fitted = refine(Objective(ansatz, (Record.from_trace(trace, CYLINDRICAL),)))
+        errors = np.linalg.norm(covariance_factor(fitted), axis=1)
+        covered.append(np.abs(fitted.parameters - true_viscous(CASE)) < errors)
+    print(f"kicked, on the trajectory: {np.mean(covered):.1%}")
+    assert np.mean(covered) == pytest.approx(0.683, abs=3 * math.sqrt(0.683 * 0.317 / (2 * draws)))
