@@ -71,7 +71,9 @@ def _accuracy_row(trace: Trace, learner: str) -> list[str]:
     def error(training: Trace = trace, strategy: str = "pi", **choices: object) -> float:
         try:
             model = hpcdsmc.learn(training, strategy, learner, **choices)  # type: ignore[arg-type]
-        except hpcdsmc.HpcdsmcError:
+        except hpcdsmc.HpcdsmcError as failure:
+            if "diverges" not in str(failure):
+                raise
             return np.inf
         return max(model.delta2(trace).values())
 

@@ -74,9 +74,9 @@ def _uses_every_segment(learner: Learner) -> str | None:
 
 
 def _survives_edges(learner: Learner) -> str | None:
-    problem = _problem([1, 0, -2], [0] * 3, (83,))
-    propose(learner, problem)
-    (segment,) = _problem([1, 0, -2], [0] * 3).segments
+    propose(learner, _problem([1.0] * 12, [0] * 12, (83,)))
+    problem = _problem([1, 0, -2], [0] * 3)
+    (segment,) = problem.segments
     propose(learner, replace(problem, segments=(Segment(segment.known, segment.columns[:, [0, 0, 2]]),)))
     return None
 
@@ -105,6 +105,6 @@ _CHECKS: dict[str, Callable[[Learner], str | None]] = {
     "uses every segment": _uses_every_segment,
     "keeps exempt terms": _keeps_exempt,
     "solves a problem in which all terms are exempt": _solves_all_exempt,
-    "survives the shortest segment, and equal columns": _survives_edges,
+    "survives more terms than test functions, and equal columns": _survives_edges,
     "is repeatable, and has no side effects": _is_pure,
 }

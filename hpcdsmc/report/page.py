@@ -16,7 +16,7 @@ from hpcdsmc.analysis.results import Analysis
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.learning.model import Model
-from hpcdsmc.report import comparison_section, model_section, run_section, style
+from hpcdsmc.report import comparison_section, model_section, run_section, snapshot_section, style
 from hpcdsmc.report.blocks import Picture, Section
 from hpcdsmc.trace import Trace
 
@@ -73,7 +73,9 @@ def item_sections(
         yield Section(f"model-{k}", title, list(model_section.blocks(model, analysis, runs)))
     for k, run in enumerate(runs, 1):
         yield Section(
-            f"run-{k}", f"{'Run' if run.info else 'Trace'}: {run.source}", list(run_section.blocks(run))
+            f"run-{k}",
+            f"{'Run' if run.info else 'Trace'}: {run.source}",
+            [*run_section.blocks(run), *snapshot_section.blocks(run)],
         )
 
 

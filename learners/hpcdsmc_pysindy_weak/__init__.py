@@ -57,13 +57,15 @@ class PysindyWeak:
         samples = np.hstack([segment.known, segment.columns])
         # Random windows cover a trace unevenly. With one candidate, no selection makes up for that.
         density = _WINDOWS_PER_HALF_WIDTH * (4 if problem.exempt.all() else 1)
+        windows = min(density * len(samples) // problem.half_width, _MOST_WINDOWS)
+        fewest = 1 + 2 * len(problem.orders) // len(problem.segments)  # for more rows than terms
         library = pysindy.WeakPDELibrary(
             function_library=pysindy.IdentityLibrary(),
             spatiotemporal_grid=np.arange(len(samples)) * problem.step,
             derivative_order=2,
             implicit_terms=True,
             include_interaction=False,
-            K=min(density * len(samples) // problem.half_width, _MOST_WINDOWS),
+            K=max(windows, fewest),
             H_xt=(problem.half_width + 0.5) * problem.step,
             p=self.degree,
         )
