@@ -100,7 +100,7 @@ def _measure_costs(two: Traffic) -> Costs:
 
 
 def _projection(traffic: Traffic, particles: int, costs: Costs) -> list[str]:
-    """The borders, and the share of particles that cross them, do not depend on how many particles there are."""
+    """The borders, and the share of particles that cross them, are the same for any number of particles."""
     scale, ranks = particles / LARGE, traffic.particles.shape[1]
     sorting = scale * costs.sort * traffic.particles
     rest = scale * (costs.rest * traffic.particles + costs.trial * traffic.trials)

@@ -90,7 +90,7 @@ class Sparta:
         )
 
     def best_settings(self, our_distance: float) -> Settings:
-        """The finest cells whose partners are no closer than ours, then the quickest of the other settings."""
+        """The finest cells whose partners are no closer than ours, and the quickest other settings."""
         best = Settings()
         while self.measure(1, 1, best).partner_distance < our_distance:
             best = replace(best, refine_above=best.refine_above + 2)

@@ -73,6 +73,17 @@ def parse_either(text: object, *dimensions: Dimension) -> tuple[float, Dimension
         raise InputError(f"{text!r:.{_LONGEST_TEXT}} {error}. {fix}") from None
 
 
+def parse_clock(text: object) -> float:
+    """Seconds, from a time with a unit or from Slurm's H:MM:SS or D-H:MM:SS. Anything else gives 0."""
+    if clock := re.fullmatch(r"(?:([0-9]{1,4})-)?([0-9]{1,5}):([0-5][0-9]):([0-5][0-9])", str(text).strip()):
+        days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+    try:
+        return parse(text, TIME)
+    except InputError:
+        return 0.0
+
+
 def exact(value: float, dimension: Dimension) -> str:
     """Text that `parse` reads back as the very same number."""
     return f"{float(value)!r} {dimension.si}"

@@ -41,9 +41,9 @@ def hpcdsmc(*arguments, **options):
     return python("-m", "hpcdsmc", *arguments, **options)
 
 
-def start(*arguments, ranks=None, environment=None, cwd=None):
+def start(*arguments, ranks=None, environment=None, cwd=None, wrapper=()):
     return subprocess.Popen(
-        python_command(*arguments, ranks=ranks),
+        [*wrapper, *python_command(*arguments, ranks=ranks)],
         env=ENVIRONMENT | (environment or {}),
         cwd=cwd,
         stdin=subprocess.DEVNULL,

@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `--help` is quick.
 """
 
+import errno
 import sys
 import time
 import warnings
@@ -42,6 +43,7 @@ for command in (
 
 # All ranks of these meet the same error, and one of them tells it.
 _COLLECTIVE = ("check", "run", "study", "doctor")
+_BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.EACCES, errno.ENOENT, errno.ENOTDIR, errno.EISDIR)
 
 
 def main() -> None:
@@ -54,6 +56,11 @@ def main() -> None:
         _fail(partial(console.warning, str(error)), error.exit_status)
     except HpcdsmcError as error:
         _fail(partial(console.error, str(error)), error.exit_status)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        status = 2 if error.errno in _BAD_PATH else 1
+        _fail(partial(console.error, f"{error.filename}: {error.strerror}. Check the path."), status)
     except MemoryError as error:
         _fail(partial(console.error, f"out of memory. {error}"), 1)
     except click.Abort:

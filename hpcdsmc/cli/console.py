@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from hpcdsmc.parallel.launcher import Launch, launch
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON, in SI.")
 
 
@@ -33,7 +35,8 @@ def print_rows(rows: Iterable[Sequence[str]], title: str | None = None) -> None:
     table = list(rows)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     if title:
-        click.secho(title, bold=True)
+        # Open MPI gives its ranks a terminal even when its own output is a log.
+        click.secho(title, bold=True, color=None if launch() == Launch() else False)
     for row in table:
         line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
         click.echo(("  " if title else "") + line.rstrip())

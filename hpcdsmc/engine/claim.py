@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hpcdsmc.case import Case
-from hpcdsmc.engine.storage import require_same_run
+from hpcdsmc.case.continuation import require_same_run
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.run_directory import RunDirectory, locked
 from hpcdsmc.io.traces import read_hdf5

@@ -1,7 +1,6 @@
 """When a run must stop early: on a signal, or before its wall time is up."""
 
 import math
-import re
 import signal
 import threading
 from collections.abc import Iterator
@@ -55,15 +54,6 @@ def wall_seconds(text: str | None) -> float:
     """A limit like "90 min", or in Slurm's forms H:MM:SS and D-H:MM:SS."""
     if text is None:
         return math.inf
-    if clock := re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,5}):(\d\d):(\d\d)", str(text).strip()):
-        seconds: float = sum(
-            int(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
-        )
-    else:
-        try:
-            seconds = units.parse(text, units.TIME)
-        except InputError:
-            seconds = 0
-    if seconds <= 0:
+    if (seconds := units.parse_clock(text)) <= 0:
         raise InputError(f'the wall time {text!r} is not a positive time. Write it like "90 min" or 1:30:00.')
     return seconds

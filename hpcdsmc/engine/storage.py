@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.case import Case
+from hpcdsmc.case.continuation import require_same_run
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.simulation import Simulation
-from hpcdsmc.errors import HpcdsmcWarning, InputError
+from hpcdsmc.errors import HpcdsmcWarning
 from hpcdsmc.io import openpmd
 from hpcdsmc.io.openpmd import DamagedError, Header
 from hpcdsmc.io.particle_files import read_particles, write_particles
@@ -17,7 +18,6 @@ from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.world import World
 
 _KEPT_CHECKPOINTS = 2
-_FREE_ON_RESUME = ("run.duration", "run.snapshot_every", "run.checkpoint_every")
 
 
 def write_snapshot(directory: RunDirectory, simulation: Simulation) -> None:
@@ -52,22 +52,6 @@ def restore(case: Case, world: World, directory: RunDirectory) -> tuple[Simulati
     return None
 
 
-def require_same_run(case: Case, earlier: Case, reached: float, where: Path) -> None:
-    """Refuse to go on from time `reached` of a run with a case that would have given another trace."""
-    new, old = _settings(case), _settings(earlier)
-    for key in old | new:
-        if key not in _FREE_ON_RESUME and new.get(key) != old.get(key):
-            raise InputError(
-                f"{case.source}: {key} is {new.get(key, 'not set')!r}, but the run in {where} has "
-                f"{old.get(key, 'not set')!r}. Restore it to resume, or choose another directory."
-            )
-    if reached > case.run.duration + case.run.time_step / 2:
-        raise InputError(
-            f"{case.source}: run.duration is {case.run.duration:g} s, but the run in {where} has already "
-            f"reached {reached:g} s. Give at least that, or choose another directory."
-        )
-
-
 def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, History]:
     def read_history() -> tuple[dict[str, Any], History]:
         with openpmd.reading(path) as (file, header):
@@ -87,8 +71,3 @@ def _header(simulation: Simulation, state: dict[str, Any] | None = None) -> Head
     case = simulation.case
     weight = case.gas.number / case.run.particles
     return Header(case, simulation.clock, simulation.time, count=0, weight=weight, checksums=[], state=state)
-
-
-def _settings(case: Case) -> dict[str, Any]:
-    sections = {name: table for name, table in case.to_dict().items() if isinstance(table, dict)}
-    return {f"{name}.{key}": value for name, table in sections.items() for key, value in table.items()}

@@ -1,6 +1,7 @@
 """Files that are whole or absent, never half written."""
 
 import os
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +12,10 @@ from hpcdsmc.errors import HpcdsmcError, InputError
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path to write to. It takes the place of `path` if the block ends without an error."""
-    if path.is_dir():
-        raise InputError(f"{path} is a directory. Give the name of a file.")
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
+        if path.is_dir():
+            raise InputError(f"{path} is a directory. Give the name of a file.")
+        temporary = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary.touch()
     except OSError as error:

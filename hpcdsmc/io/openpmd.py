@@ -1,6 +1,7 @@
 """The layout of snapshots and checkpoints: openPMD 1.1 in HDF5, and a header of our own beside it."""
 
 import json
+import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -75,7 +76,7 @@ def create(path: Path, header: Header, series: str, extra: dict[str, Any]) -> li
 @contextmanager
 def reading(path: Path) -> Iterator[tuple[h5py.File, Header]]:
     """An open file and its header. Whatever HDF5 cannot read, here or in the block, is damage."""
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises for a name that is too long
         raise InputError(f"{path} is not a file. Give one from a run's snapshots or checkpoints.")
     try:
         with h5py.File(path, "r", locking=False) as file:

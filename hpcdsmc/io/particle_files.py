@@ -3,7 +3,7 @@
 import errno
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from hpcdsmc.io import openpmd
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.io.openpmd import COLUMNS, Header
 from hpcdsmc.kernels.checksum import checksum
-from hpcdsmc.parallel.files import Column, write_columns
+from hpcdsmc.parallel.files import Column, reserve, write_columns
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 
@@ -46,8 +46,9 @@ def write_particles(
             Column(header.path(name), offset, values)
             for name, offset, values in zip(COLUMNS, offsets, _columns(particles), strict=True)
         ]
-        write: Callable[..., None] = _failing_clearly(path)(write_columns)
-        world.on_each(lambda: write(world, temporary, columns, first, int(counts.max())))
+        world.on_each(_failing_clearly(path)(lambda: reserve(temporary, columns, first)))
+        with _failing_clearly(path):
+            write_columns(world, temporary, columns, first, int(counts.max()))
         world.on_root(on_root.close)
 
 
@@ -80,7 +81,7 @@ def _checksums(world: World, particles: Particles, first: int) -> list[int]:
 
 
 def _require_room(path: Path, size: int) -> None:
-    """A full disk is far cleaner to find now than in the middle of a collective write."""
+    """Asked first, because the HDF5 library does not recover from a write that fails."""
     if shutil.disk_usage(path.parent).free < size + _SPARE_BYTES:
         raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)} for its {size / 1e6:,.1f} MB")
 
@@ -90,5 +91,5 @@ def _failing_clearly(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
+        reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
         raise HpcdsmcError(f"cannot write {path}: {reason}. Make room, then go on with --resume.") from None

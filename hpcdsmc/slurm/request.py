@@ -5,7 +5,6 @@ import re
 import shlex
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from hpcdsmc import units
@@ -33,13 +32,7 @@ def count(flag: str, number: int) -> int:
 
 def time_limit(text: str) -> str:
     """As D-HH:MM:SS. Slurm's short forms are refused: few expect 12:00 to be twelve minutes."""
-    seconds = 0.0
-    if clock := re.fullmatch(r"(?:([0-9]{1,4})-)?([0-9]{1,5}):([0-5][0-9]):([0-5][0-9])", str(text).strip()):
-        days, hours, minutes, rest = (int(part or 0) for part in clock.groups())
-        seconds = ((days * 24 + hours) * 60 + minutes) * 60 + rest
-    else:
-        with suppress(InputError):
-            seconds = units.parse(text, units.TIME)
+    seconds = units.parse_clock(text)
     if not _TIMES[0] <= seconds <= _TIMES[1]:
         raise InputError(
             f'--time {text!r:.100} is not a time from a minute to a year. Write it like "12 h" or 12:00:00.'

@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from hpcdsmc.case import Case
+from hpcdsmc.case.continuation import physics_of, require_same_run
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.io.traces import read_hdf5
 from hpcdsmc.study.directory import StudyDirectory
 from hpcdsmc.study.study import PlannedRun, Study
-from hpcdsmc.study.sweep import dotted
 from hpcdsmc.trace import Trace
 
 
@@ -24,7 +23,7 @@ def trace_of(directory: RunDirectory) -> Trace | None:
 
 
 def is_finished(case: Case, trace: Trace | None) -> bool:
-    if trace is None or trace.case is None or _physics(trace.case) != _physics(case):
+    if trace is None or trace.case is None or physics_of(trace.case) != physics_of(case):
         return False
     return bool(trace.info.get("finished")) and len(trace) == len(case.run.sample_times)
 
@@ -35,10 +34,10 @@ def adopting(study: Study, directory: StudyDirectory) -> Study:
     strays: dict[Case, list[tuple[str, float]]] = {}
     for name in present if planned - set(present) else ():
         if name not in planned and (trace := trace_of(directory.run(name))) and trace.case:
-            strays.setdefault(_physics(trace.case), []).append((name, trace.case.run.duration))
+            strays.setdefault(physics_of(trace.case), []).append((name, trace.case.run.duration))
 
     def adopted(run: PlannedRun) -> PlannedRun:
-        candidates = [] if run.name in present else strays.get(_physics(run.case), [])
+        candidates = [] if run.name in present else strays.get(physics_of(run.case), [])
         for name, duration in candidates:
             may_grow = "duration=" not in name + run.name  # or else a name would be untrue
             if duration == run.case.run.duration or (may_grow and duration < run.case.run.duration):
@@ -51,26 +50,5 @@ def adopting(study: Study, directory: StudyDirectory) -> Study:
 
 def require_continuable(case: Case, trace: Trace | None, where: Path) -> None:
     """Refuse a case that could not go on from the trace that is there."""
-    if trace is None or trace.case is None:
-        return
-    new, old = _settings(case), _settings(trace.case)
-    for key in old | new:
-        if new.get(key) != old.get(key):
-            raise InputError(
-                f"{case.source}: {key} is {new.get(key, 'not set')!r}, but the run in {where} has "
-                f"{old.get(key, 'not set')!r}. Restore it, or choose another directory."
-            )
-    if len(trace) > len(case.run.sample_times):
-        raise InputError(
-            f"{case.source}: run.duration ends before the {trace.t[-1]:g} s that the run in {where} has "
-            "reached. Give at least that, or choose another directory."
-        )
-
-
-def _physics(case: Case) -> Case:
-    """The case without what a resumed run is free to change."""
-    return replace(case, run=replace(case.run, duration=0.0, snapshot_every=None, checkpoint_every=None))
-
-
-def _settings(case: Case) -> dict[str, Any]:
-    return dotted(_physics(case).to_dict())
+    if trace and trace.case:
+        require_same_run(case, trace.case, trace.t[-1], where)

@@ -200,3 +200,10 @@ def test_doctor_finds_a_cache_that_cannot_be_written_and_a_disabled_compiler(tmp
     done = launching.hpcdsmc("doctor", environment=broken, status=1)
     assert "compiled at every start" in done.stderr
     assert "NUMBA_DISABLE_JIT is set" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["run", "report", "learn", "job"])
+def test_a_path_that_the_system_refuses_is_bad_input(tmp_path, command):
+    done = launching.hpcdsmc(command, "x" * 300, "-o", tmp_path / "out", status=2)
+    assert "name too long" in done.stderr
+    assert "Traceback" not in done.stderr

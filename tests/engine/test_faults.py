@@ -122,8 +122,8 @@ def stopped_in_mid_write(run, ranks):
     return False
 
 
-@pytest.mark.parametrize("looking_ahead", [True, False], ids=["seen coming", "in mid-write"])
-def test_a_full_disk_ends_the_run_and_spoils_nothing(tmp_path, looking_ahead):
+@pytest.mark.parametrize("blind", [False, True], ids=["seen coming", "as by a quota, unseen"])
+def test_a_full_disk_ends_the_run_and_spoils_nothing(tmp_path, blind):
     """On a real, small file system, mounted where only this test sees it."""
     disk, run = tmp_path / "disk", tmp_path / "run"
     disk.mkdir()
@@ -134,22 +134,10 @@ def test_a_full_disk_ends_the_run_and_spoils_nothing(tmp_path, looking_ahead):
     case = gases.case_file(
         tmp_path, duration="5 ms", particles=20_000, checkpoint_every="0.2 ms", snapshot_every="0.5 ms"
     )
-    blind = (
-        "" if looking_ahead else "import hpcdsmc.io.particle_files as f; f._require_room = lambda *_: None; "
-    )
-    command = launching.python_command(
-        "-c", f"{blind}import hpcdsmc.cli as c; c.main()", "run", case, "-o", disk, ranks=2
-    )
-    script = f'{mount}; "$@"; status=$?; cp -r "$0" "$0/../run"; exit $status'
-    done = subprocess.run(
-        [*private, script, disk, *command],
-        env=launching.ENVIRONMENT,
-        capture_output=True,
-        text=True,
-        timeout=launching.TIMEOUT,
-    )
-
-    assert done.returncode == 1, done.stderr
+    blinding = "import hpcdsmc.io.particle_files as f; f._require_room = lambda *_: None; " * blind
+    arguments = "-c", f"{blinding}import hpcdsmc.cli as c; c.main()", "run", case, "-o", disk
+    wrapper = [*private, f'{mount}; "$@"; status=$?; cp -r "$0" "$0/../run"; exit $status', disk]
+    done = launching.finish(launching.start(*arguments, ranks=2, wrapper=wrapper), status=1)
     assert done.stderr.count("error: cannot write") == 1
     assert "Traceback" not in done.stderr
     assert len(hpcdsmc.load_trace(run)) == rows(run) > 3

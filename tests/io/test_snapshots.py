@@ -157,3 +157,14 @@ def test_a_snapshot_that_is_hotter_than_its_case_draws_a_warning(written):
         hpcdsmc.HpcdsmcWarning, match=r'1\.4 times the energy.*gas.temperature = "(699\.9|700)'
     ):
         hpcdsmc.simulate(colder)
+
+
+def test_the_report_shows_the_snapshots_and_survives_a_damaged_one(written, tmp_path):
+    run = shutil.copytree(written(1) / "run", tmp_path / "run")
+    hpcdsmc.write_report(
+        hpcdsmc.load_trace(run), tmp_path / "page.html", figures=tmp_path, figure_format="svg"
+    )
+    assert "t = 500 µs" in (tmp_path / "run-1-column-density.svg").read_text()
+    os.truncate(tmp_path / LAST, 100)
+    hpcdsmc.write_report(hpcdsmc.load_trace(run), tmp_path / "page.html")
+    assert "snapshot_0000000050.h5 is damaged" in (tmp_path / "page.html").read_text()

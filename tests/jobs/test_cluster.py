@@ -68,7 +68,7 @@ def submit(file, output, *options, cwd=None):
 
 
 def copy_templates(folder):
-    for name in ("run", "sweep", "learn"):
+    for name in ("run", "sweep", "learn", "scaling"):
         shutil.copy(files("hpcdsmc_jobs") / f"{name}.sbatch", folder)
 
 
@@ -197,3 +197,16 @@ def test_preempted_job_loses_nothing(tmp_path, launcher):
     assert "stopped on SIGTERM" in (run / f"slurm/run-{job}.log").read_text()
     assert [about(job)[key] for key in ("JobState", "Restarts")] == ["COMPLETED", "1"]
     assert_same_as_uninterrupted(run, case)
+
+
+def test_the_scaling_template_times_each_number_of_ranks(tmp_path):
+    case_file(tmp_path)
+    copy_templates(tmp_path)
+    script = tmp_path / "scaling.sbatch"
+    script.write_text(script.read_text().replace("=2e7", "=4000").replace("=5e5", "=1000"))
+    job = slurm("sbatch", "--parsable", "--ntasks-per-node=1", script, cwd=tmp_path, SLURM_MPI_TYPE="pmi2")
+    wait_for_empty_queue()
+    table = [line.split(",") for line in (tmp_path / f"scaling-{job}.log").read_text().splitlines()[1:]]
+    runs = ["strong 1 4000", "weak 1 1000", "strong 2 4000", "weak 2 2000"]
+    assert [" ".join(row[:3]) for row in table] == runs
+    assert all(float(row[3]) > 0 for row in table)

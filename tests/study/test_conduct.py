@@ -125,7 +125,7 @@ def test_damaged_model_and_index_are_written_again(learned):
     ("run", "message"),
     [
         (LEARNABLE | {"particles": 2000}, "run.particles is 2000, but the run in .*seed=1 has 3000"),
-        ({"duration": "5 ms"}, "run.duration ends before"),
+        ({"duration": "5 ms"}, "run.duration is 0.005 s, but"),
     ],
 )
 def test_changed_case_is_refused_before_anything_runs(learned, run, message):

@@ -1,0 +1,34 @@
+"""Whether a case can go on from a run that another began."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hpcdsmc.case.case import Case
+from hpcdsmc.errors import InputError
+
+
+def physics_of(case: Case) -> Case:
+    """The case without what a resumed run is free to change."""
+    return replace(case, run=replace(case.run, duration=0.0, snapshot_every=None, checkpoint_every=None))
+
+
+def require_same_run(case: Case, earlier: Case, reached: float, where: Path) -> None:
+    """Refuse to go on from time `reached` of a run with a case that would have given another trace."""
+    new, old = _settings(case), _settings(earlier)
+    for key in old | new:
+        if new.get(key) != old.get(key):
+            raise InputError(
+                f"{case.source}: {key} is {new.get(key, 'not set')!r}, but the run in {where} has "
+                f"{old.get(key, 'not set')!r}. Restore it, or choose another directory."
+            )
+    if reached > case.run.duration + case.run.time_step / 2:
+        raise InputError(
+            f"{case.source}: run.duration is {case.run.duration:g} s, but the run in {where} has already "
+            f"reached {reached:g} s. Give at least that, or choose another directory."
+        )
+
+
+def _settings(case: Case) -> dict[str, Any]:
+    sections = {name: table for name, table in physics_of(case).to_dict().items() if isinstance(table, dict)}
+    return {f"{name}.{key}": value for name, table in sections.items() for key, value in table.items()}
