@@ -19,8 +19,7 @@ from scipy.optimize import least_squares
 from tables import print_table
 
 import hpcdsmc
-from hpcdsmc.engine import simulation
-from hpcdsmc.engine.collider import cell_shape
+from hpcdsmc.engine import cell_shape
 from hpcdsmc.parallel.world import World
 
 
@@ -51,9 +50,8 @@ def run(setting: Setting, folder: Path) -> hpcdsmc.Trace:
         "run.cell_particles": setting.cell_particles,
     }
     case = hpcdsmc.Case.from_dict(gases.dipolar(int(setting.particles)).to_dict(), changes)
-    with patch.object(
-        simulation, "cell_shape", cell_shape if setting.flattened else lambda _: (1.0, 1.0, 1.0)
-    ):
+    shape = cell_shape.preferred_shape if setting.flattened else lambda _: np.ones(3)
+    with patch.object(cell_shape, "preferred_shape", shape):
         return hpcdsmc.simulate(case, folder / "_".join(f"{value:g}" for value in setting), resume=True)
 
 

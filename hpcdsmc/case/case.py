@@ -25,6 +25,11 @@ class Case:
     run: Run
     source: str = field(default="the case", compare=False)  # what messages call it
 
+    @property
+    def weight(self) -> float:
+        """The molecules that one simulated particle stands for."""
+        return self.gas.number / self.run.particles
+
     @classmethod
     def from_toml(cls, path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
         """Read a case file. `overrides` replace its values, like `{"gas.temperature": "500 nK"}`."""

@@ -15,6 +15,8 @@ def physics_of(case: Case) -> Case:
 
 def require_same_run(case: Case, earlier: Case, reached: float, where: Path) -> None:
     """Refuse to go on from time `reached` of a run with a case that would have given another trace."""
+    if _has_moved(earlier.run.start_from, case.run.start_from):
+        earlier = replace(earlier, run=replace(earlier.run, start_from=case.run.start_from))
     new, old = _settings(case), _settings(earlier)
     for key in old | new:
         if new.get(key) != old.get(key):
@@ -27,6 +29,10 @@ def require_same_run(case: Case, earlier: Case, reached: float, where: Path) -> 
             f"{case.source}: run.duration is {case.run.duration:g} s, but the run in {where} has already "
             f"reached {reached:g} s. Give at least that, or choose another directory."
         )
+
+
+def _has_moved(old: str | None, new: str | None) -> bool:
+    return bool(old and new and Path(old).name == Path(new).name and not Path(old).exists())
 
 
 def _settings(case: Case) -> dict[str, Any]:

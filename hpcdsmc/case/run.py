@@ -111,7 +111,12 @@ def collision_rate(gas: Gas, trap: Trap) -> float:
 
 def longest_step(gas: Gas, trap: Trap) -> float:
     """The longest time step that resolves both the trap and the collisions."""
-    return 1 / max(max(trap.omega) / _PHASE_PER_STEP, collision_rate(gas, trap) / _COLLISIONS_PER_STEP)
+    return 1 / max(_fastest(trap) / _PHASE_PER_STEP, collision_rate(gas, trap) / _COLLISIONS_PER_STEP)
+
+
+def _fastest(trap: Trap) -> float:
+    """The first trap counts too: it sets how fast a released cloud thins out."""
+    return max(*trap.initial_omega, *trap.omega)
 
 
 def _intervals(section: Section, gas: Gas, trap: Trap) -> tuple[float, float]:
@@ -120,7 +125,7 @@ def _intervals(section: Section, gas: Gas, trap: Trap) -> tuple[float, float]:
     if "sample_every" in section:
         sample_every = section.quantity("sample_every", units.TIME, _TIMES)
     else:
-        sample_every = _round_down(math.tau / max(trap.omega) / _SAMPLES_PER_PERIOD)
+        sample_every = _round_down(math.tau / _fastest(trap) / _SAMPLES_PER_PERIOD)
         sample_every = step * max(1, round(sample_every / step)) if step else sample_every
     if step is None:
         step = sample_every / math.ceil(sample_every / longest_step(gas, trap))

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -12,12 +13,18 @@ from hpcdsmc.parallel.launcher import Launch, launch
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON, in SI.")
 
 
+def aside(line: str) -> None:
+    """To standard error. The work goes on if nobody listens, or the log's disk is full."""
+    with suppress(OSError):
+        click.echo(line, err=True)
+
+
 def error(message: str) -> None:
-    click.echo(f"{click.style('error:', fg='red', bold=True)} {message}", err=True)
+    aside(f"{click.style('error:', fg='red', bold=True)} {message}")
 
 
 def warning(message: str) -> None:
-    click.echo(f"{click.style('warning:', fg='yellow', bold=True)} {message}", err=True)
+    aside(f"{click.style('warning:', fg='yellow', bold=True)} {message}")
 
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

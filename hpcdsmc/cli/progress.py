@@ -75,7 +75,7 @@ class _Lines:
             if time > self._start:
                 left = (now - self._began) * max(self._duration - time, 0) / (time - self._start)
                 line += f", {console.duration(now - self._began)} gone, {console.duration(left)} left"
-            click.echo(line, err=True)
+            console.aside(line)
 
 
 def _position(time: float, duration: float) -> str:

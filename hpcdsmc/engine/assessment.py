@@ -9,6 +9,7 @@ from scipy.constants import Boltzmann
 from hpcdsmc.case import Case
 from hpcdsmc.case.run import collision_rate, longest_step
 from hpcdsmc.engine import resources
+from hpcdsmc.engine.cell_shape import relative_size
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.snapshots import load_snapshot
 from hpcdsmc.physics.equilibrium import Equilibrium
@@ -16,6 +17,7 @@ from hpcdsmc.units import readable
 
 # Above twice T_F or T_c, quantum statistics move the widths by less than about 1%.
 _CLASSICAL_ABOVE = 2.0
+_COARSE_CELL = 0.5  # of the cloud's width
 _ENERGY_TOLERANCE = 1e-3
 _COARSE_STEP, _USELESS_STEP = 2.0, 30.0  # as multiples of the longest step that resolves the case
 
@@ -33,9 +35,9 @@ class Assessment:
 
 def check(case: Case, *, ranks: int = 1, nodes: int = 1) -> Assessment:
     """Assess a case without starting MPI. One that cannot run on `nodes` like this machine is an error."""
+    require_runnable(case)
     if not 1 <= nodes <= ranks:
         raise InputError(f"{ranks} ranks cannot fill {nodes} nodes. Give at least one rank for each node.")
-    require_runnable(case)
     resources.require_memory(case, ranks, 1 / nodes, "plan for a cluster with --ranks and --nodes")
     rate = Equilibrium.final(case.gas, case.trap).collision_rate
     collisionless, hydrodynamic = rate < 0.3 * min(case.trap.omega), rate > 3 * max(case.trap.omega)
@@ -50,6 +52,8 @@ def check(case: Case, *, ranks: int = 1, nodes: int = 1) -> Assessment:
 
 def require_runnable(case: Case, *, starting: bool = True) -> None:
     """The checks that a case file alone does not need, as when it only describes data."""
+    if not isinstance(case, Case):
+        raise InputError(f"{case!r:.100} is not a Case. Make one with Case.from_toml.")
     if case.run.time_step > _USELESS_STEP * (longest := longest_step(case.gas, case.trap)):
         raise InputError(
             f"{case.source}: run.time_step: {readable(case.run.time_step, 's')} is far too long for this gas "
@@ -84,6 +88,11 @@ def cautions(case: Case) -> list[str]:
         found.append(
             f"run.time_step is coarse, which shifts frequencies and adds viscosity. "
             f"{readable(longest, 's', 2)} would resolve this case."
+        )
+    if gas.scattering.mean and relative_size(case) > _COARSE_CELL:
+        found.append(
+            f"with so few run.particles a cell is {relative_size(case):.2g} times as wide as the cloud, "
+            "so too few of them collide. Use more."
         )
     return found
 

@@ -1,13 +1,15 @@
 """Taking a directory for a run, without harm to what is there."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import require_same_run
-from hpcdsmc.errors import InputError
+from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.io.run_directory import RunDirectory, locked
+from hpcdsmc.io.trace_writer import write_csv
 from hpcdsmc.io.traces import read_hdf5
 from hpcdsmc.parallel.world import World
 from hpcdsmc.trace import Trace
@@ -45,4 +47,14 @@ def _inspect(case: Case, directory: RunDirectory, resume: bool) -> Trace | None:
             "Move them away, or choose another directory."
         )
     require_same_run(case, trace.case, trace.t[-1], directory.path)
-    return trace if trace.info.get("finished") and len(trace) == len(case.run.sample_times) else None
+    if trace.info.get("finished") and len(trace) == len(case.run.sample_times):
+        if not directory.csv.exists():
+            write_csv(trace, directory.csv)
+        return trace
+    if len(trace) > 1 and not directory.checkpoints():
+        warnings.warn(
+            f"{directory.path} has no checkpoint, so the run starts again from t = 0.",
+            HpcdsmcWarning,
+            stacklevel=1,
+        )
+    return None

@@ -12,11 +12,9 @@ from hpcdsmc.kernels.deflection import Law
 from hpcdsmc.kernels.random import Purpose, stream_for
 from hpcdsmc.parallel.particles import Patch
 from hpcdsmc.physics.scattering import Scattering
-from hpcdsmc.physics.trap import Trap, Triple
 
 # The time that a particle and a trial take, relative to each other.
 _PARTICLE_WORK, _TRIAL_WORK = 9, 4
-_SLIGHT_QUENCH = 0.01  # of a frequency: below it cells go back to being equal along all axes
 
 
 def kernel_law(scattering: Scattering, tilt: float) -> Law:
@@ -31,21 +29,11 @@ def kernel_law(scattering: Scattering, tilt: float) -> Law:
     )
 
 
-def cell_shape(trap: Trap) -> Triple:
-    """The ratio of a cell's sides: half as long along the axis that the quench drives most.
-
-    The viscosity that cells add goes as Σ (side × strain rate)². docs/performance.md has the gain.
-    """
-    drive = np.abs(np.log(np.divide(trap.omega, trap.initial_omega)))
-    x, y, z = (0.5 ** (drive / max(drive.max(), _SLIGHT_QUENCH))).tolist()
-    return x, y, z
-
-
 class Collider:
     def __init__(self, case: Case) -> None:
         self._run = case.run
         self._law = kernel_law(case.gas.scattering, case.gas.tilt)
-        self._swept = case.gas.number / case.run.particles * case.gas.scattering.peak * case.run.time_step
+        self._swept = case.weight * case.gas.scattering.peak * case.run.time_step
         self._room, self._work = empty_cells(0), np.empty(0, np.int64)
         self._windows, self._workspace = Windows.for_cells_of(case.run.cell_particles), Workspace.new()
 

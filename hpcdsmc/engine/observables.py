@@ -43,7 +43,6 @@ def _row(case: Case, time: float, measured: Sequence[Moments], collisions: int) 
     covariance = np.mean([each.covariance for each in measured], axis=0)
     variance = covariance.diagonal()
     square = variance + mean**2
-    weight = case.gas.number / case.run.particles
     number = case.gas.number * (measured[0].particles / case.run.particles)
     by_axis = {
         "sigma_{}_m": np.sqrt(variance[:3]),
@@ -63,5 +62,5 @@ def _row(case: Case, time: float, measured: Sequence[Moments], collisions: int) 
             number * case.gas.mass / 2 * np.sum(np.square(case.trap.omega) * square[:3] + square[3:])
         ),
         "number": number,
-        "collisions": weight * collisions,
+        "collisions": case.weight * collisions,
     }

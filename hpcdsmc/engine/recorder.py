@@ -54,14 +54,14 @@ class Recorder:
         self._history.append(row)
         if self._directory:
             with self._simulation.stopwatch("output"):
-                self._simulation.world.on_root(lambda: self._writer.add_last_row(self._unfinished()))
+                self._simulation.world.on_root(lambda: self._writer.update(self._unfinished()))
                 self._keep_schedule(self._directory)
 
     def close(self) -> None:
         """Leave the directory so that the run can go on from here."""
         if self._directory:
-            self._simulation.world.on_root(lambda: self._writer.save(self.trace))
             self._checkpoint(self._directory)
+            self._simulation.world.on_root(lambda: self._writer.save(self.trace))
 
     def salvage(self) -> None:
         """After a failure, bring trace.h5 up to date if that can be done. Not collective."""
@@ -70,7 +70,7 @@ class Recorder:
                 self._writer.save(self._unfinished())
 
     def _unfinished(self) -> Trace:
-        """The last row does not finish a run: its snapshot is still to come."""
+        """The last row does not finish a run: its snapshot and checkpoint are still to come."""
         trace = self.trace
         return Trace(trace.columns, trace.case, {**trace.info, "finished": False})
 

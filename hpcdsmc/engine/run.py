@@ -20,7 +20,7 @@ from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.engine.stopping import Stopper, wall_seconds
 from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
 from hpcdsmc.io.particle_files import read_particles
-from hpcdsmc.io.run_directory import RunDirectory
+from hpcdsmc.io.run_directory import RunDirectory, output_path
 from hpcdsmc.kernels.checksum import checksum
 from hpcdsmc.parallel.world import World
 from hpcdsmc.trace import Trace
@@ -48,7 +48,7 @@ def simulate(
     """
     world = World(comm)
     with world.ending_together(), ExitStack() as stack:
-        world.on_root(lambda: _require_sound_request(case, output, resume, wall_time))
+        world.on_root(lambda: _require_sound_request(case, output, resume, wall_time, progress))
         stopper = Stopper(world, wall_seconds(wall_time), case.run.particles)
         share = world.ranks_on_this_node() / world.size
         world.on_each(lambda: resources.require_memory(case, world.size, share, "run on more nodes"))
@@ -56,7 +56,7 @@ def simulate(
         directory = None
         if output is not None:
             stack.enter_context(stopper.listening())
-            directory, finished = stack.enter_context(claim(case, world, Path(output), resume))
+            directory, finished = stack.enter_context(claim(case, world, output_path(output), resume))
             if finished:
                 return finished
         for caution in cautions(case) if world.rank == 0 else ():
@@ -65,8 +65,9 @@ def simulate(
         compile_kernels(world)
         simulation, history = _begin(case, world, directory if resume else None)
         recorder = Recorder(simulation, history, directory)
-        reason = _advance(simulation, recorder, stopper, progress if world.rank == 0 else None)
-        recorder.close()
+        reason = _advance(
+            simulation, recorder, stopper, progress if progress and world.rank == 0 else lambda _: None
+        )
     if reason:
         reached, duration = readable(simulation.time, "s"), readable(case.run.duration, "s")
         raise UnfinishedError(f"the run stopped {reason}, at {reached} of {duration}. Go on with --resume.")
@@ -97,13 +98,19 @@ def _rehearse() -> None:
     particles.remove(everyone)
 
 
-def _require_sound_request(case: Case, output: object, resume: bool, wall_time: str | None) -> None:
-    if not isinstance(case, Case):
-        raise InputError(f"simulate needs a Case, not {case!r:.100}. Make one with Case.from_toml.")
+def _require_sound_request(
+    case: Case, output: Any, resume: bool, wall_time: str | None, progress: Any
+) -> None:
+    require_runnable(case, starting=not resume)
+    if output is not None:
+        output_path(output)
+    if progress is not None and not callable(progress):
+        raise InputError(
+            f"progress is {progress!r:.100}. Give a function of the simulated time, such as print."
+        )
     if output is None and (resume or wall_time):
         raise InputError("resume and wall_time need checkpoints. Give an output directory.")
     wall_seconds(wall_time)
-    require_runnable(case, starting=not resume)
 
 
 def _begin(case: Case, world: World, earlier: RunDirectory | None) -> tuple[Simulation, History]:
@@ -120,21 +127,18 @@ def _begin(case: Case, world: World, earlier: RunDirectory | None) -> tuple[Simu
     return simulation, History.starting_with(row)
 
 
-def _advance(
-    simulation: Simulation, recorder: Recorder, stopper: Stopper, progress: Progress | None
-) -> str | None:
-    """Step to the end, or until there is a reason to stop. Returns that reason."""
+def _advance(simulation: Simulation, recorder: Recorder, stopper: Stopper, progress: Progress) -> str | None:
+    """Step to the end, or until there is a reason to stop, and close the record. Returns that reason."""
+    steps, reason = simulation.case.run.steps, None
     try:
-        if progress:
-            progress(simulation.time)
-        while simulation.clock < simulation.case.run.steps:
-            if reason := stopper.reason(recorder.checkpoint_seconds):
-                return reason
+        progress(simulation.time)
+        while simulation.clock < steps and not reason:
             if row := simulation.step():
                 recorder.add(row)
-                if progress:
-                    progress(simulation.time)
+                progress(simulation.time)
+            reason = stopper.reason(recorder.checkpoint_seconds)
+        recorder.close()
     except Exception:
         recorder.salvage()
         raise
-    return None
+    return reason if simulation.clock < steps else None

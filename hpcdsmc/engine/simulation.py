@@ -1,7 +1,10 @@
 """The state of a simulation, and its time step."""
 
+import numpy as np
+
 from hpcdsmc.case import Case
-from hpcdsmc.engine.collider import Collider, cell_shape, empty_cells
+from hpcdsmc.engine.cell_shape import cell_shape
+from hpcdsmc.engine.collider import Collider, empty_cells
 from hpcdsmc.engine.observables import Row, Sample
 from hpcdsmc.engine.start import thermal_particles
 from hpcdsmc.engine.stopwatch import Stopwatch
@@ -9,11 +12,12 @@ from hpcdsmc.kernels.motion import verlet
 from hpcdsmc.parallel import balance
 from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.exchange import add_ghosts, migrate
+from hpcdsmc.parallel.moments import Bounds, moments
 from hpcdsmc.parallel.particles import Particles, Patch
 from hpcdsmc.parallel.world import World
 
 BALANCE_EVERY = 4  # steps
-_REFIT_EVERY = 50  # steps between looks at whether the cloud has shrunk away from its box
+_REFIT_EVERY = 20  # steps between looks at whether the cloud has shrunk or changed its shape
 
 
 class Simulation:
@@ -82,8 +86,8 @@ class Simulation:
     def _locate(self) -> balance.Borders:
         """Give each particle its key, in a box that holds them all. Returns who owns which keys."""
         world, particles = self.world, self.particles
-        shrunk = self.clock % _REFIT_EVERY == 0 and self.box.dwarfs(self._fitting_box())
-        if shrunk or not self.box.assign_keys(world, particles):
+        stale = self.clock % _REFIT_EVERY == 0 and self.box.is_far_from(self._fitting_box())
+        if stale or not self.box.assign_keys(world, particles):
             self.box, self._borders = self._fitting_box(), None
             if not self.box.assign_keys(world, particles):
                 raise FloatingPointError("the particles' positions are not finite")
@@ -92,7 +96,10 @@ class Simulation:
         return self._borders
 
     def _fitting_box(self) -> Box:
-        return Box.around(self.world, self.particles, cell_shape(self.case.trap))
+        position = self.particles.position
+        bounds = Bounds.of(self.world, position)
+        spread = moments(self.world, position, [(0, 1), (1, 2)], bounds, self.case.run.particles)
+        return Box.around(bounds, cell_shape(self.case, np.sqrt(spread.covariance.diagonal())))
 
     def _rebalance(self, patch: Patch) -> None:
         if self.world.size > 1 and self.clock % BALANCE_EVERY == 1:

@@ -11,16 +11,21 @@ from hpcdsmc import units
 from hpcdsmc.errors import InputError
 from hpcdsmc.parallel.world import World
 
-_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
-_OUT_OF_TIME = 1  # a reason that no signal above has as its number
-_SLOW_DISK = 50e6  # bytes per second, assumed until a checkpoint has been timed
+_OUT_OF_TIME = 0.5  # among the reasons, which are otherwise the numbers of signals
+_SLOW_RANK, _SLOW_DISK = 50e6, 1e9  # bytes per second, assumed until a checkpoint has been timed
 _SPARE, _USABLE = 2.0, 0.99  # s, and of the limit: processes take time to start and to end
+
+
+def stop_signals() -> list[signal.Signals]:
+    """With SIGHUP, for a terminal that closes, unless nohup has said to ignore that."""
+    hang_up = [] if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, *hang_up]
 
 
 class Stopper:
     def __init__(self, world: World, seconds: float, particles: int) -> None:
         self._world, self._deadline = world, monotonic() + _USABLE * seconds - _SPARE
-        self._untimed_checkpoint = 56 * particles / _SLOW_DISK
+        self._untimed_checkpoint = 56 * particles / min(_SLOW_RANK * world.size, _SLOW_DISK)
         self._reason = 0
         self._last_asked: float | None = None
 
@@ -28,7 +33,7 @@ class Stopper:
     def listening(self) -> Iterator[None]:
         """Take the signals over for a while. Only the main thread can."""
         main = threading.current_thread() is threading.main_thread()
-        previous = {number: signal.signal(number, self._note) for number in _SIGNALS if main}
+        previous = {number: signal.signal(number, self._note) for number in stop_signals() if main}
         try:
             yield
         finally:
@@ -41,10 +46,10 @@ class Stopper:
         now = monotonic()
         step, self._last_asked = now - (self._last_asked or now), now
         late = now + 2 * (step + (checkpoint_seconds or self._untimed_checkpoint)) > self._deadline
-        reason = int(self._world.max([self._reason or late * _OUT_OF_TIME])[0])
+        reason = self._world.max([self._reason or late * _OUT_OF_TIME])[0]
         if reason == _OUT_OF_TIME:
             return "before its wall time is up"
-        return f"on {signal.Signals(reason).name}" if reason else None
+        return f"on {signal.Signals(int(reason)).name}" if reason else None
 
     def _note(self, number: int, _: object) -> None:
         self._reason = number
@@ -55,5 +60,7 @@ def wall_seconds(text: str | None) -> float:
     if text is None:
         return math.inf
     if (seconds := units.parse_clock(text)) <= 0:
-        raise InputError(f'the wall time {text!r} is not a positive time. Write it like "90 min" or 1:30:00.')
+        raise InputError(
+            f'the wall time {text!r} is not a length of time in a form that is clear. Write it like "90 min" or 1:30:00.'
+        )
     return seconds

@@ -5,12 +5,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from hpcdsmc import __version__
 from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import require_same_run
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.errors import HpcdsmcWarning
-from hpcdsmc.io import openpmd
+from hpcdsmc.io import openpmd, sealing
 from hpcdsmc.io.openpmd import DamagedError, Header
 from hpcdsmc.io.particle_files import read_particles, write_particles
 from hpcdsmc.io.run_directory import RunDirectory
@@ -32,6 +33,7 @@ def write_checkpoint(directory: RunDirectory, simulation: Simulation, history: H
         "box": asdict(simulation.box),
         "collisions": int(world.sum([simulation.collisions])[0]),
         "columns": history.names,
+        "hpcdsmc": __version__,
     }
     write_particles(world, path, simulation.particles, _header(simulation, state), {"trace": history.rows})
     if world.rank == 0:
@@ -58,10 +60,15 @@ def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, 
             if header.state is None:
                 raise DamagedError(f"{path} is a snapshot, not a checkpoint.")
             require_same_run(case, header.case, header.time, path.parents[1])
-            return header.state, History(header.state["columns"], file["hpcdsmc/trace"][()])
+            return header.state, History(header.state["columns"], sealing.read_array(file["hpcdsmc/trace"]))
 
     state, history = world.on_root(read_history)
     particles, header = read_particles(world, path, case.run.cell_particles)
+    if world.rank == 0 and state["hpcdsmc"] != __version__:
+        message = (
+            f"{path} is from hpcdsmc {state['hpcdsmc']}. The trace will not be that of either version alone."
+        )
+        warnings.warn(message, HpcdsmcWarning, stacklevel=1)
     box = Box(tuple(state["box"]["centre"]), tuple(state["box"]["sides"]))
     collisions = state["collisions"] if world.rank == 0 else 0
     return Simulation(case, world, particles, clock=header.step, box=box, collisions=collisions), history
@@ -69,5 +76,6 @@ def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, 
 
 def _header(simulation: Simulation, state: dict[str, Any] | None = None) -> Header:
     case = simulation.case
-    weight = case.gas.number / case.run.particles
-    return Header(case, simulation.clock, simulation.time, count=0, weight=weight, checksums=[], state=state)
+    return Header(
+        case, simulation.clock, simulation.time, count=0, weight=case.weight, checksums=[], state=state
+    )

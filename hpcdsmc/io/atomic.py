@@ -1,5 +1,6 @@
 """Files that are whole or absent, never half written."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -19,7 +20,8 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary.touch()
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
+        kind = HpcdsmcError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
+        raise kind(f"cannot write {path}: {error.strerror}. Mend that, or choose another place.") from None
     try:
         yield temporary
         with temporary.open("rb") as file:

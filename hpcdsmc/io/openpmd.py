@@ -2,7 +2,6 @@
 
 import json
 import os
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -15,7 +14,8 @@ import numpy as np
 
 from hpcdsmc import __version__
 from hpcdsmc.case import Case
-from hpcdsmc.errors import InputError
+from hpcdsmc.errors import HpcdsmcError, InputError
+from hpcdsmc.io import sealing
 
 FORMAT = "hpcdsmc-particles"
 FORMAT_VERSION = 1
@@ -59,29 +59,32 @@ class Header:
 
 def create(path: Path, header: Header, series: str, extra: dict[str, Any]) -> list[int]:
     """Write all but the particles' columns, and return the byte at which each of those starts."""
-    # From this version of the file format on, HDF5 keeps checksums of its own structures.
-    with h5py.File(path, "w", libver=("v108", "v108"), locking=False) as file:
+    with h5py.File(path, "w", libver=sealing.LIBRARY_VERSIONS, locking=False) as file:
         _describe_series(file, header, series)
         gas = file.create_group(header.path(""))
         columns = [_allocate(gas, name, header.count) for name in COLUMNS]
         _describe_records(gas, header)
-        text = json.dumps(asdict(header) | {"case": header.case.to_dict()})
         ours = file.create_group("hpcdsmc")
-        ours.attrs.update(format=FORMAT, version=FORMAT_VERSION, header=text, crc32=zlib.crc32(text.encode()))
+        fields = asdict(header) | {"case": header.case.to_dict()}
+        ours.attrs.update(format=sealing.text(FORMAT), version=FORMAT_VERSION, header=sealing.as_json(fields))
         for name, values in extra.items():
-            ours.create_dataset(name, data=values, fletcher32=True)
+            sealing.write_array(ours, name, values)
         return [column.id.get_offset() or 0 for column in columns]
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[tuple[h5py.File, Header]]:
-    """An open file and its header. Whatever HDF5 cannot read, here or in the block, is damage."""
+    """An open file and its header. Whatever HDF5 finds wrong, here or in the block, is damage."""
     if not os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises for a name that is too long
         raise InputError(f"{path} is not a file. Give one from a run's snapshots or checkpoints.")
     try:
         with h5py.File(path, "r", locking=False) as file:
             yield file, _header(file, path)
     except (OSError, KeyError, RuntimeError, UnicodeError) as error:
+        if number := getattr(error, "errno", None):  # the system failed, and the file may be sound
+            raise HpcdsmcError(
+                f"cannot read {path}: {os.strerror(number)}. Mend that, and try again."
+            ) from None
         raise DamagedError(f"{path} is damaged, or is not HDF5: {error}.") from None
 
 
@@ -91,8 +94,6 @@ def _header(file: h5py.File, path: Path) -> Header:
     attributes = file["hpcdsmc"].attrs
     if (version := attributes["version"]) > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}. Upgrade hpcdsmc to read it.")
-    if zlib.crc32(attributes["header"].encode()) != attributes["crc32"]:
-        raise DamagedError(f"{path} is damaged: its header does not match its checksum.")
     fields = json.loads(attributes["header"])
     return Header(**fields | {"case": Case.from_dict(fields["case"], source=str(path))})
 

@@ -49,6 +49,12 @@ class RunDirectory:
                 path.unlink(missing_ok=True)
 
 
+def output_path(output: str | os.PathLike[str]) -> Path:
+    if not isinstance(output, str | os.PathLike) or not str(output):
+        raise InputError(f"the output directory is {output!r:.100}. Give its name, or . for this one.")
+    return Path(os.path.expanduser(output))  # noqa: PTH111, since Path.expanduser raises for an unknown ~name
+
+
 @contextmanager
 def locked(directory: Path) -> Iterator[None]:
     """Create a directory, and hold it. The system frees the lock when the process ends, however it ends."""

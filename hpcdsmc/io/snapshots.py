@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -52,8 +53,7 @@ class Snapshot:
         """The particles, at most `size` at a time. If the file is damaged, the last chunk is an error."""
         from hpcdsmc.kernels.checksum import checksum
 
-        if size < 1:
-            raise InputError(f"size is {size}. A chunk needs at least one particle.")
+        size = _whole("size", size, 10**12)
         with openpmd.reading(self.path) as (file, header):
             sums = np.zeros(len(COLUMNS), np.uint64)
             for first in range(0, max(header.count, 1), size):
@@ -70,8 +70,7 @@ class Snapshot:
         """
         if along not in _IMAGE_AXES:
             raise InputError(f'along is {along!r}. Give "x", "y" or "z".')
-        if not 1 <= pixels <= _MOST_PIXELS:
-            raise InputError(f"pixels is {pixels}. Give a number from 1 to {_MOST_PIXELS}.")
+        pixels = _whole("pixels", pixels, _MOST_PIXELS)
         plane = ["xyz".index(axis) for axis in _IMAGE_AXES[along]]
         centre, widths = self._centre_and_widths(plane)
         side = 8 * widths.max() if field_of_view is None else units.parse(field_of_view, units.LENGTH)
@@ -88,6 +87,12 @@ class Snapshot:
             sums += [(chunk.position[:, plane] ** power).sum(axis=0) for power in (1, 2)]
         centre, square = sums / self.count
         return centre, np.sqrt(square - centre**2)
+
+
+def _whole(name: str, number: float, most: int) -> int:
+    if not (isinstance(number, Real) and 1 <= number <= most and number % 1 == 0):
+        raise InputError(f"{name} is {number!r:.100}. Give a whole number from 1 to {most:g}.")
+    return int(number)
 
 
 def load_snapshot(path: str | PathLike[str]) -> Snapshot:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
+from hpcdsmc.io import sealing
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.io.tables import read_table
 from hpcdsmc.trace import Trace
@@ -21,7 +23,7 @@ FORMAT_VERSION = 1
 
 def load_trace(path: str | PathLike[str], case: Case | str | PathLike[str] | None = None) -> Trace:
     """Open a run directory, a `trace.h5` or a table. `case` says which experiment the trace records."""
-    file = Path(path)
+    file = Path(os.path.expanduser(path))  # noqa: PTH111, as in output_path
     if file.is_dir():
         file /= "trace.h5"
         if not file.exists():
@@ -37,13 +39,15 @@ def load_trace(path: str | PathLike[str], case: Case | str | PathLike[str] | Non
 def write_hdf5(trace: Trace, path: Path) -> None:
     # Built in memory, because the HDF5 library does not recover from a write that fails.
     image = io.BytesIO()
-    with h5py.File(image, "w") as file:
-        file.attrs.update(format=FORMAT, version=FORMAT_VERSION, info=json.dumps(dict(trace.info)))
+    with h5py.File(image, "w", libver=sealing.LIBRARY_VERSIONS) as file:
+        file.attrs.update(
+            format=sealing.text(FORMAT), version=FORMAT_VERSION, info=sealing.as_json(dict(trace.info))
+        )
         if trace.case:
-            file.attrs["case"] = json.dumps(trace.case.to_dict())
+            file.attrs["case"] = sealing.as_json(trace.case.to_dict())
         columns = file.create_group("columns", track_order=True)
         for name, values in trace.columns.items():
-            columns[name] = values
+            sealing.write_array(columns, name, values)
     with replacing(path) as temporary:
         temporary.write_bytes(image.getbuffer())
 
@@ -51,11 +55,11 @@ def write_hdf5(trace: Trace, path: Path) -> None:
 def read_hdf5(path: Path) -> Trace:
     try:
         with h5py.File(path, "r", locking=False) as file:
-            if file.attrs.get("format") != FORMAT:
+            if file.attrs.get("format") != sealing.text(FORMAT):
                 raise InputError(f"{path} is not an hpcdsmc trace. Give the trace.h5 of a run.")
             if (version := file.attrs["version"]) > FORMAT_VERSION:
                 raise InputError(f"{path} is a version {version} trace. Upgrade hpcdsmc to read it.")
-            columns = {name: values[()] for name, values in file["columns"].items()}
+            columns = {name: sealing.read_array(values) for name, values in file["columns"].items()}
             info, case = json.loads(file.attrs["info"]), json.loads(file.attrs.get("case", "null"))
     except (OSError, KeyError, RuntimeError, TypeError, json.JSONDecodeError) as error:
         raise InputError(

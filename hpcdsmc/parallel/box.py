@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcdsmc.kernels.jit import Triple
 from hpcdsmc.kernels.morton import BITS_PER_AXIS, KEY_BITS, fill_keys
@@ -18,6 +19,7 @@ _SELF_SIMILAR = 2.0 ** (np.array([1, 0, -1]) / 3)
 # A new box deals out all particles again, so it leaves the cloud room to change.
 _ROOM = 2.0
 _MOST_SHRINKAGE = 4.0
+_MOST_DISTORTION = 1.6
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,9 @@ class Box:
     sides: Triple  # m
 
     @classmethod
-    def around(cls, world: World, particles: Particles, cell_shape: Triple) -> "Box":
+    def around(cls, bounds: Bounds, cell_shape: NDArray[np.float64]) -> "Box":
         """A box whose cells have, on average, sides in the ratio `cell_shape`."""
-        low, high = Bounds.of(world, particles.position)
-        shape = _SELF_SIMILAR * cell_shape
+        (low, high), shape = bounds, _SELF_SIMILAR * cell_shape
         sides = _ROOM * np.max((high - low) / shape) * shape
         return cls(tuple(((low + high) / 2).tolist()), tuple(sides.tolist()))
 
@@ -37,8 +38,9 @@ class Box:
     def site_volume(self) -> float:
         return math.prod(self.sides) / 2**KEY_BITS
 
-    def dwarfs(self, other: "Box") -> bool:
-        return self.site_volume > _MOST_SHRINKAGE**3 * other.site_volume
+    def is_far_from(self, fitting: "Box") -> bool:
+        ratios = np.divide(self.sides, fitting.sides)
+        return bool(ratios.min() > _MOST_SHRINKAGE or ratios.max() > _MOST_DISTORTION * ratios.min())
 
     def assign_keys(self, world: World, particles: Particles) -> bool:
         """Returns whether the box holds the whole cloud. If it does not, the keys mean nothing."""

@@ -12,12 +12,12 @@ from hpcdsmc.engine import resources
 from hpcdsmc.engine.run import Progress, simulate
 from hpcdsmc.engine.stopping import wall_seconds
 from hpcdsmc.errors import HpcdsmcError, InputError, UnfinishedError
-from hpcdsmc.io.run_directory import locked
+from hpcdsmc.io.run_directory import locked, output_path
 from hpcdsmc.parallel.world import World
 from hpcdsmc.study import earlier, failures, fits, overview
 from hpcdsmc.study.directory import StudyDirectory
 from hpcdsmc.study.methods import Method
-from hpcdsmc.study.preparation import output_path, prepare
+from hpcdsmc.study.preparation import prepare
 from hpcdsmc.study.results import StudyResults, load_study
 from hpcdsmc.study.study import PlannedRun, Study
 from hpcdsmc.study.watch import Watch

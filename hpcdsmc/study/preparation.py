@@ -1,8 +1,5 @@
 """All that can be found wrong with a study before any of it runs. This does not start MPI."""
 
-from os import PathLike
-from pathlib import Path
-
 from hpcdsmc.case import Case
 from hpcdsmc.engine.assessment import require_runnable
 from hpcdsmc.errors import InputError
@@ -38,9 +35,3 @@ def is_pending(case: Case, directory: RunDirectory) -> bool:
         return False
     require_runnable(case, starting=trace is None)
     return True
-
-
-def output_path(output: str | PathLike[str]) -> Path:
-    if not str(output):
-        raise InputError("the output directory is empty text. Give its name, or . for this one.")
-    return Path(output)

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from time import monotonic
 
-_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+from hpcdsmc.engine.stopping import stop_signals
+
 _SPARE = 2.0  # s, to end in
 
 
@@ -31,7 +32,7 @@ class Watch:
                     stack.callback(os.close, end)
                 stack.callback(setattr, self, "_pipe", None)
                 stack.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer, warn_on_full_buffer=False))
-                for number in _SIGNALS:
+                for number in stop_signals():
                     previous = signal.signal(number, lambda *_: None)
                     stack.callback(signal.signal, number, signal.SIG_IGN if previous is None else previous)
             yield
@@ -41,7 +42,7 @@ class Watch:
         if self._heard is None and self._pipe is not None:
             with suppress(BlockingIOError):
                 numbers = os.read(self._pipe, 65536)
-                self._heard = next((number for number in _SIGNALS if number in numbers), None)
+                self._heard = next((number for number in stop_signals() if number in numbers), None)
         return self._heard
 
     @property

@@ -24,11 +24,14 @@ def test_defaults_do_not_depend_on_the_duration(build, run):
     [(200, 1e-4), (250, 1e-4), (251, 5e-5), (125, 2e-4), (50, 5e-4), (25, 1e-3), (5000, 5e-6)],
 )
 def test_default_sampling_is_round_and_at_least_40_per_period(build, hertz, interval):
-    assert build(trap={"frequencies": ["10 Hz", f"{hertz} Hz", "10 Hz"]}).run.sample_every == interval
+    fast, slow = ["10 Hz", f"{hertz} Hz", "10 Hz"], ["10 Hz"] * 3
+    for before, after in (slow, fast), (fast, slow):
+        assert build(trap={"initial_frequencies": before, "frequencies": after}).run.sample_every == interval
 
 
 def test_default_sampling_ignores_the_last_bit_of_a_frequency(build):
-    assert build(trap={"frequencies": ["10 Hz", "10 Hz", "125.0000000000001 Hz"]}).run.sample_every == 2e-4
+    trap = dict.fromkeys(("initial_frequencies", "frequencies"), ("10 Hz", "10 Hz", "125.0000000000001 Hz"))
+    assert build(trap=trap).run.sample_every == 2e-4
 
 
 def test_default_step_of_a_dilute_gas_resolves_the_trap(build):

@@ -207,3 +207,12 @@ def test_a_path_that_the_system_refuses_is_bad_input(tmp_path, command):
     done = launching.hpcdsmc(command, "x" * 300, "-o", tmp_path / "out", status=2)
     assert "name too long" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_run_outlives_whoever_reads_its_log(tmp_path):
+    with launching.start(
+        "-m", "hpcdsmc", "run", gases.case_file(tmp_path), "-o", tmp_path / "run"
+    ) as process:
+        process.stderr.close()
+        assert "11 samples" in process.stdout.read()
+    assert hpcdsmc.load_trace(tmp_path / "run").info["finished"]

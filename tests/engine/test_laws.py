@@ -9,6 +9,7 @@ from scipy.optimize import curve_fit
 import hpcdsmc
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.parallel.world import World
+from hpcdsmc.physics.equilibrium import Equilibrium
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
@@ -70,18 +71,19 @@ def mean_cross_section(gas):
 
 
 @pytest.mark.parametrize(
-    ("gas", "cell_particles"),
+    ("gas", "trap", "cell_particles"),
     [
-        (gases.FERMIONS, 8),
-        (gases.FERMIONS | {"number": 2e4}, 3),
-        (gases.BOSONS | {"number": 1e7}, 8),
-        (gases.HARD_SPHERES, 20),
+        pytest.param(gases.FERMIONS, AT_REST, 8, id="fermions"),
+        pytest.param(gases.FERMIONS | {"number": 2e4}, AT_REST, 3, id="oversampled fermions"),
+        pytest.param(gases.BOSONS | {"number": 1e7}, AT_REST, 8, id="bosons"),
+        pytest.param(gases.HARD_SPHERES, AT_REST, 20, id="s-wave"),
+        pytest.param(gases.FERMIONS, {"frequencies": ["15 Hz", "15 Hz", "1500 Hz"]}, 8, id="sheet"),
+        pytest.param(gases.FERMIONS, {"frequencies": ["400 Hz", "400 Hz", "4 Hz"]}, 8, id="needle"),
     ],
-    ids=["fermions", "oversampled fermions", "bosons", "s-wave"],
 )
-def test_equilibrium_collision_rate(gas, cell_particles):
+def test_equilibrium_collision_rate(gas, trap, cell_particles):
     """Within 1%. The sampling error is under 0.25%, from 2e5 particles and over 3e5 collisions."""
-    case = gases.case(gas, AT_REST, particles=200_000, cell_particles=cell_particles)
+    case = gases.case(gas, trap, particles=200_000, cell_particles=cell_particles)
     kt, mass = Boltzmann * case.gas.temperature, case.gas.mass
     mean_density = case.gas.number * np.prod(case.trap.omega) * (mass / (4 * pi * kt)) ** 1.5
     rate = mean_density * mean_cross_section(case.gas) * np.sqrt(16 * kt / (pi * mass))
@@ -228,3 +230,22 @@ def test_the_pancake_agrees_with_an_independent_code(data):
         reference = theirs.width(axis)[: len(ours)]
         print(f"Δ2 of σ_{axis}: {(delta2 := np.std(ours.width(axis) - reference) / np.std(reference)):.1%}")
         assert delta2 < 0.05  # two seeds differ by 0.02
+
+
+def test_a_released_sheet_collides_as_its_density_says_with_the_default_step():
+    """A nearly ballistic cloud keeps its local temperature across, and cools along z as it expands."""
+    trap = {
+        "initial_frequencies": ["10 Hz", "10 Hz", "1000 Hz"],
+        "frequencies": ["10 Hz", "10 Hz", "0.01 Hz"],
+    }
+    tables = gases.tables(
+        gases.HARD_SPHERES | {"number": 2e4}, trap, duration="2 ms", sample_every="2 ms", particles=200_000
+    )
+    del tables["run"]["time_step"]
+    case = hpcdsmc.Case.from_dict(tables)
+    stretch = np.hypot(1, 2000 * pi * np.linspace(0, 2e-3, 2001))
+    speed = np.sqrt(1 - np.outer(1 - stretch**-2, np.linspace(0.001, 0.999, 500) ** 2)).mean(axis=1)
+    rate = Equilibrium.initial(case.gas, case.trap).collision_rate * speed / stretch
+    events = case.run.particles / 2 * np.trapezoid(rate, dx=1e-6)
+    found = hpcdsmc.simulate(case)["collisions"][-1] / case.weight
+    assert found == pytest.approx(events, abs=3 * np.sqrt(events) + 0.01 * events)

@@ -1,11 +1,13 @@
 """Stopping and going on: the trace must be that of a run that was never interrupted."""
 
+import errno
 import os
 import shutil
 import signal
 from contextlib import contextmanager
 
 import gases
+import h5py
 import numpy as np
 import pytest
 
@@ -15,7 +17,7 @@ from hpcdsmc.engine import stopping
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.io.run_directory import RunDirectory
 
-pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore:the gas is")]
+pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore:the gas is|.*no checkpoint")]
 
 # The cloud outgrows its box twice, so the box is part of what must be restored.
 TRAP = {"initial_frequencies": ["900 Hz"] * 3, "frequencies": ["70 Hz", "70 Hz", "200 Hz"]}
@@ -26,7 +28,7 @@ GAS = gases.HARD_SPHERES | {"number": 1e4}
 
 def case(gas=GAS, **run):
     return gases.case(
-        gas, TRAP, **{"duration": "2 ms", "checkpoint_every": "0.5 ms", "particles": 1000} | run
+        gas, TRAP, **{"duration": "2 ms", "checkpoint_every": "0.5 ms", "particles": 2500} | run
     )
 
 
@@ -81,7 +83,7 @@ def test_with_nothing_to_resume_it_starts_afresh(tmp_path, whole):
     assert resumed(tmp_path / "new", whole) == 0
 
 
-@pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
 def test_a_signal_stops_at_a_checkpoint_between_samples(tmp_path, whole, number):
     handler = signal.getsignal(signal.SIGINT)
     with at_step(33, lambda: os.kill(os.getpid(), number)), pytest.raises(UnfinishedError, match=number.name):
@@ -117,12 +119,19 @@ def flip(path, place):
     path.write_bytes(raw)
 
 
+def zero(path, start, length=512):
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.write(bytes(length))
+
+
 DAMAGE = {
     "truncated": lambda path: os.truncate(path, path.stat().st_size // 2),
     "empty": lambda path: os.truncate(path, 0),
     "a particle": lambda path: flip(path, lambda raw: len(raw) // 2),
     "the header": lambda path: flip(path, lambda raw: raw.index(b'"collisions": ') + 15),
     "the trace": lambda path: flip(path, lambda raw: raw.index(np.float64(7 * 1e-4).tobytes())),
+    "a sector": lambda path: zero(path, path.read_bytes().index(b'"collisions": ') // 512 * 512),
     "the structure": lambda path: flip(path, lambda raw: raw.index(b"OHDR") + 30),
 }
 
@@ -139,6 +148,73 @@ def test_with_all_checkpoints_damaged_it_starts_again(run, whole):
         DAMAGE["truncated"](path)
     with pytest.warns(HpcdsmcWarning, match="is damaged"):
         assert resumed(run.path, whole) == 0
+
+
+def test_no_zeroed_sector_of_a_trace_is_misread_or_hangs(run):
+    sound, raw, refused = hpcdsmc.load_trace(run.path), run.hdf5.read_bytes(), 0
+    assert b"GCOL" not in raw + run.checkpoint(75).read_bytes()
+    for start in range(0, len(raw), 512):
+        run.hdf5.write_bytes(raw)
+        zero(run.hdf5, start)
+        try:
+            trace = hpcdsmc.load_trace(run.path)
+        except InputError:
+            refused += 1
+            continue
+        assert all(np.array_equal(trace[name], values) for name, values in sound.columns.items())
+    assert refused > 5
+
+
+def test_a_failing_disk_does_not_condemn_the_checkpoints(run, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.EIO, "input/output error")
+
+    before = run.checkpoints()
+    monkeypatch.setattr(h5py.Dataset, "read_direct", fail)
+    with pytest.raises(HpcdsmcError, match="try again"):
+        hpcdsmc.simulate(case(), run.path, resume=True)
+    assert run.checkpoints() == before
+
+
+def test_starting_again_without_checkpoints_keeps_the_rows_that_are_there(run, whole):
+    shutil.rmtree(run.path / "checkpoints")
+    before = run.csv.read_bytes(), run.hdf5.read_bytes()
+    with pytest.warns(HpcdsmcWarning, match="starts again"), pytest.raises(UnfinishedError):
+        hpcdsmc.simulate(case(), run.path, resume=True, wall_time="1 s")
+    assert (run.csv.read_bytes(), run.hdf5.read_bytes()) == before
+    assert resumed(run.path, whole) == 20e-6
+
+
+def test_a_run_is_not_finished_until_its_last_checkpoint_is(tmp_path, whole):
+    (tmp_path / "checkpoints").touch()
+    with pytest.raises(HpcdsmcError, match="cannot write"):
+        hpcdsmc.simulate(case(checkpoint_every="1 s"), tmp_path)
+    assert (len(trace := hpcdsmc.load_trace(tmp_path)), trace.info["finished"]) == (21, False)
+    (tmp_path / "checkpoints").unlink()
+    assert resumed(tmp_path, whole) == 0
+    (tmp_path / "trace.csv").unlink()
+    assert resumed(tmp_path, whole) is None
+
+
+def test_a_run_from_a_snapshot_resumes_after_its_folder_has_moved(run, tmp_path):
+    old, new = tmp_path / "old", tmp_path / "new"
+    old.mkdir()
+    shutil.copy(run.checkpoint(75), old / "start.h5")
+    hpcdsmc.simulate(case(duration="0.2 ms", start_from=str(old / "start.h5")), old / "run")
+    shutil.copytree(old, new)
+    moved = case(duration="0.4 ms", start_from=str(new / "start.h5"))
+    with pytest.raises(InputError, match="start_from"):
+        hpcdsmc.simulate(moved, new / "run", resume=True)
+    shutil.rmtree(old)
+    assert len(hpcdsmc.simulate(moved, new / "run", resume=True)) == 5
+
+
+@pytest.mark.parametrize("arguments", [{"output": ""}, {"output": 3}, {"progress": True}, {"resume": True}])
+def test_arguments_that_make_no_sense_are_refused(arguments, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError):
+        hpcdsmc.simulate(case(), **arguments)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_checkpoint_is_enough_without_the_trace(run, whole):

@@ -45,7 +45,7 @@ def test_a_failure_leaves_only_the_old_file(tmp_path, failure, kind, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [(".", "is a directory"), ("file/child", "Choose another place")]
+    ("name", "message"), [(".", "is a directory"), ("file/child", "choose another place")]
 )
 def test_a_place_that_cannot_hold_a_file_is_bad_input(tmp_path, name, message):
     (tmp_path / "file").write_text("old")
