@@ -34,7 +34,9 @@ def covariance_factor(objective: Objective) -> Floats:
         projected, total = _kicks(objective.equations, record, fitted)
         kicks, kicks_total = kicks + projected, kicks_total + total
     unexplained = sum(np.sum(misfit**2) for misfit in misfits) - (white_total - np.trace(white))
-    strength = max(unexplained, 0) / (kicks_total - np.trace(kicks))
+    # Chance leaves 1.6/√N of the white noise unexplained, and taking that for kicks would inflate the errors.
+    significant = unexplained > 2 * 1.6 / np.sqrt(objective.samples) * white_total
+    strength = unexplained / (kicks_total - np.trace(kicks)) if significant else 0.0
     variances, directions = np.linalg.eigh(white + strength * kicks)
     return basis @ directions * np.sqrt(variances.clip(0))
 

@@ -17,7 +17,7 @@ LARGEST_FILE = 20_000_000  # bytes
 
 T = TypeVar("T")
 
-_KINDS = {str: "text", bool: "true or false", int: "a whole number", list: "a list", dict: "an object"}
+_KINDS = {str: "text", bool: "true or false", list: "a list", dict: "an object"}
 
 
 @dataclass(frozen=True)

@@ -84,14 +84,15 @@ def _written_record(record: Record) -> dict[str, Any]:
 def _check_header(root: Node) -> None:
     if not isinstance(root.value, dict) or root.value.get("format") != FORMAT:
         raise root.error(f'does not say "format": "{FORMAT}". Give a model file from `hpcdsmc learn`.')
-    if not 1 <= root["version"].of_type(int) <= FORMAT_VERSION:
+    if root["version"].number() not in range(1, FORMAT_VERSION + 1):
         raise root["version"].error(
             f"is {root['version'].value}, and this hpcdsmc reads models up to version {FORMAT_VERSION}. "
             "Upgrade it."
         )
     if root["kind"].of_type(str) != KIND:
         raise root["kind"].error(
-            f"is {root['kind'].value!r:.60}, and this hpcdsmc knows {KIND!r}. Upgrade it."
+            f"is {root['kind'].value!r:.60}, and this hpcdsmc knows only {KIND!r}. "
+            "Correct it, or upgrade hpcdsmc."
         )
     root.with_keys(_KEYS)
 
