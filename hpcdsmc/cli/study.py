@@ -49,17 +49,13 @@ def study(
         from hpcdsmc.study.conduct import Observer, conduct
 
         planned = world.on_root(lambda: Study.from_toml(study_file, dict(map(parse_assignment, assignments))))
-    observer = Observer() if style == "none" else Observer(_say, partial(progress.showing, style))
+    observer = Observer() if style == "none" else Observer(console.aside, partial(progress.showing, style))
     outcome = conduct(planned, output, world, observer, wall_time, only, learn_only)
     if world.rank == 0 and outcome.results and as_json:
         console.print_json(outcome.results.to_dict())
     elif world.rank == 0 and outcome.results:
         _print_results(outcome.results)
     outcome.require_success()
-
-
-def _say(line: str) -> None:
-    click.echo(line, err=True)
 
 
 def _print_results(results: "StudyResults") -> None:

@@ -60,7 +60,5 @@ def wall_seconds(text: str | None) -> float:
     if text is None:
         return math.inf
     if (seconds := units.parse_clock(text)) <= 0:
-        raise InputError(
-            f'the wall time {text!r} is not a length of time in a form that is clear. Write it like "90 min" or 1:30:00.'
-        )
+        raise InputError(f'the wall time {text!r} is not understood. Write it like "90 min" or 1:30:00.')
     return seconds

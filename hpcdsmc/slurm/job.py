@@ -9,12 +9,12 @@ from pathlib import Path
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.io.run_directory import RunDirectory
+from hpcdsmc.io.run_directory import RunDirectory, output_path
 from hpcdsmc.slurm import request, template, toml
 from hpcdsmc.slurm.submission import submit_chain
 from hpcdsmc.study.directory import StudyDirectory
 from hpcdsmc.study.names import digest
-from hpcdsmc.study.preparation import is_pending, output_path, prepare
+from hpcdsmc.study.preparation import is_pending, prepare
 from hpcdsmc.study.study import Study, read_case_or_study
 from hpcdsmc.study.sweep import ranges
 

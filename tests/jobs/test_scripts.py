@@ -138,7 +138,7 @@ def test_request_is_put_in_slurms_forms(tmp_path):
         ({"memory": "16"}, "--memory"),
         ({"output": "a\nb"}, "-o .* on one line"),
         ({"output": "a\\b"}, "backslash"),
-        ({"output": ""}, "empty"),
+        ({"output": ""}, "output directory is ''"),
     ],
 )
 def test_bad_request_writes_nothing(tmp_path, monkeypatch, options, message):
