@@ -38,6 +38,7 @@ _RATIOS = [
     ("dipolar: SPARTA's hard spheres over hpcdsmc", "SPARTA hard spheres", "dipolar"),
     ("dilute: SPARTA over hpcdsmc", "SPARTA dilute", "dilute"),
     ("hard spheres: 1 rank over 2", "hard spheres", "hard spheres, 2 ranks"),
+    ("the same for halves that never talk", "hard spheres", "hard spheres, two separate halves"),
     ("dipolar: 1 rank over 2", "dipolar", "dipolar, 2 ranks"),
     ("hard spheres: 5e6 particles over 5e5", "hard spheres, 5e6", "hard spheres"),
 ]
@@ -51,6 +52,9 @@ def main(sparta: Path | None, repeats: int) -> None:
     runs: Runs = {
         "hard spheres": partial(measure, dense, 1, STEPS),
         "hard spheres, 2 ranks": partial(measure, dense, 2, STEPS),
+        "hard spheres, two separate halves": partial(
+            _side_by_side, gases.hard_spheres(PARTICLES // 2, DENSE)
+        ),
         "dipolar": partial(measure, gases.dipolar(PARTICLES), 1, STEPS),
         "dipolar, 2 ranks": partial(measure, gases.dipolar(PARTICLES), 2, STEPS),
         "dilute": partial(measure, dilute, 1, STEPS),
@@ -68,6 +72,12 @@ def main(sparta: Path | None, repeats: int) -> None:
     _print_phases(results)
     _print_ratios(results)
     _print_limits(repeats)
+
+
+def _side_by_side(half: Case) -> Timing:
+    """What two cores give when they only share the machine: the most that two ranks can hope for."""
+    timing = measure(half, 2, STEPS, apart=True)
+    return Timing(timing.nanoseconds / 2, timing.collisions, timing.partner_distance)
 
 
 def _sparta_runs(binary: Path, folder: Path, name: str, case: Case, rank_counts: tuple[int, ...]) -> Runs:
@@ -132,7 +142,7 @@ def _print_ratios(results: Results) -> None:
 
 
 def _print_limits(repeats: int) -> None:
-    fields = list(np.ones((8, PARTICLES), np.uint64))
+    fields = list(np.ones((8, PARTICLES), np.uint64))  # position, velocity, id and key
 
     def stream() -> None:
         for field in fields * 50:

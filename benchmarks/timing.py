@@ -32,8 +32,9 @@ def mpirun(ranks: int) -> list[str]:
     return [shutil.which("mpirun", path=path) or "mpirun", "-n", str(ranks)]
 
 
-def measure(case: Case, ranks: int, steps: int) -> Timing:
-    command = [*mpirun(ranks), sys.executable, __file__, json.dumps(case.to_dict()), str(steps)]
+def measure(case: Case, ranks: int, steps: int, apart: bool = False) -> Timing:
+    """If `apart`, each rank runs the whole case by itself, and the slowest counts."""
+    command = [*mpirun(ranks), sys.executable, __file__, json.dumps(case.to_dict()), str(steps), str(apart)]
     return Timing(**json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
 
 
@@ -48,37 +49,42 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def _time_here(case: Case, steps: int) -> None:
+def _time_here(case: Case, steps: int, apart: bool) -> None:
     from hpcdsmc.engine.run import compile_kernels
     from hpcdsmc.engine.simulation import Simulation
     from hpcdsmc.kernels.morton import BITS_PER_AXIS
     from hpcdsmc.parallel.world import World
 
-    world = World()
-    compile_kernels(world)
+    everyone = World()
+    world = World.alone() if apart else everyone
+    compile_kernels(everyone)
     idle = _peak_bytes()
     simulation = Simulation(case, world)
     for _ in range(WARM_UP):
         simulation.step()
     simulation.stopwatch.seconds.clear()
+    everyone.comm.Barrier()
     earlier, start = world.sum([simulation.collisions])[0], perf_counter()
     for _ in range(steps):
         simulation.step()
-    collisions, seconds = world.sum([simulation.collisions])[0] - earlier, perf_counter() - start
+    collisions, seconds = (
+        world.sum([simulation.collisions])[0] - earlier,
+        everyone.max([perf_counter() - start])[0],
+    )
     peak = world.sum([_peak_bytes() - idle])[0]
 
     cells, work = simulation.cells, steps * case.run.particles
     sides = simulation.box.sides * 2.0 ** ((cells.levels[:, None] + np.arange(3)) // 3 - BITS_PER_AXIS)
     timing = Timing(
-        nanoseconds=1e9 * seconds / work,
+        nanoseconds=float(1e9 * seconds / work),
         collisions=float(collisions / work),
         partner_distance=partner_distance(np.diff(cells.starts).astype(float), sides),
         phases={name: 1e9 * spent / work for name, spent in simulation.stopwatch.seconds.items()},
         peak_bytes=float(peak / case.run.particles),
     )
-    if world.rank == 0:
+    if everyone.rank == 0:
         print(json.dumps(asdict(timing)))
 
 
 if __name__ == "__main__":
-    _time_here(Case.from_dict(json.loads(sys.argv[1])), int(sys.argv[2]))
+    _time_here(Case.from_dict(json.loads(sys.argv[1])), int(sys.argv[2]), sys.argv[3] == "True")

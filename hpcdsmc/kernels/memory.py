@@ -1,7 +1,9 @@
 """Reading arrays out of order without waiting for memory."""
 
+from itertools import cycle
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types, uint64
 from numba.core import cgutils
@@ -10,6 +12,22 @@ from numba.extending import intrinsic
 from hpcdsmc.kernels.jit import Array, inline, kernel
 
 LOOKAHEAD = 128  # elements: about the time that a line takes to arrive from memory
+_HUGE_PAGE = 2**21  # bytes
+# Arrays that all began at a page's start would compete for the same few lines of the cache.
+_STAGGER = cycle(range(0, 12 * 4416, 4416))
+
+
+def allocate(count: int, kind: type[np.generic]) -> Array:
+    """Like np.empty, but a large array lies wholly in huge pages, where jumps miss the TLB far less.
+
+    NumPy asks Linux for those from 4 MB on. Pages that are never touched cost nothing.
+    """
+    size = count * np.dtype(kind).itemsize
+    if size < _HUGE_PAGE // 2:
+        return np.empty(count, kind)
+    raw = np.empty(size + 3 * _HUGE_PAGE, np.uint8)
+    start = -raw.ctypes.data % _HUGE_PAGE + next(_STAGGER)
+    return raw[start : start + size].view(kind)
 
 
 @intrinsic

@@ -11,7 +11,7 @@ from numba import uint32, uint64
 
 from hpcdsmc.kernels.bits import bit_length
 from hpcdsmc.kernels.jit import Array, inline, kernel
-from hpcdsmc.kernels.memory import gather
+from hpcdsmc.kernels.memory import allocate, gather
 
 _PREFIX_BITS = 15  # at most
 _STRIDE = 16  # of the sample
@@ -29,8 +29,8 @@ class Scratch(NamedTuple):
     def for_keys(cls, count: int) -> "Scratch":
         buckets = (count // _STRIDE + 1) * _BUCKETS_PER_SAMPLE + (1 << _PREFIX_BITS)
         return cls(
-            np.empty(count, np.uint32),
-            np.empty(buckets, np.uint32),
+            allocate(count, np.uint32),
+            allocate(buckets, np.uint32),
             np.empty(1 << _PREFIX_BITS, np.uint64),
             np.empty((count // _CROWDED + 1, 2), np.uint32),
         )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hpcdsmc.kernels import transit
 from hpcdsmc.kernels.jit import Vectors
-from hpcdsmc.kernels.memory import gather
+from hpcdsmc.kernels.memory import allocate, gather
 from hpcdsmc.kernels.sorting import Scratch, sort_keys
 
 _FIELDS = 8  # x, y, z, vx, vy, vz, id, key: 8 bytes each
@@ -119,8 +119,8 @@ class Particles:
         if count > _MOST:
             raise MemoryError(f"{count:,} particles are too many for one rank. Use more ranks.")
         capacity = int(count * _HEADROOM) + 2 * self._margin
-        self._spare, self._order = np.empty(capacity, np.uint64), np.empty(capacity, np.uint32)
+        self._spare, self._order = allocate(capacity, np.uint64), allocate(capacity, np.uint32)
         self._scratch = Scratch.for_keys(capacity)
         for index, field in enumerate(self._fields):
-            self._fields[index] = np.empty(capacity, np.uint64)
+            self._fields[index] = allocate(capacity, np.uint64)
             self._fields[index][self._own] = field[self._own]
