@@ -94,7 +94,7 @@ class Sparta:
         best = Settings()
         while self.measure(1, 1, best).partner_distance < our_distance:
             best = replace(best, refine_above=best.refine_above + 2)
-        for name, values in {"reorder_every": (3, 5, 7, 10, 20), "reset_majorant": (0, 200)}.items():
+        for name, values in {"reorder_every": (3, 5, 10, 20), "reset_majorant": (0, 200)}.items():
             tried = [replace(best, **{name: value}) for value in values]
             best = min(
                 tried, key=lambda settings: min(self.measure(1, 60, settings).nanoseconds for _ in range(2))
