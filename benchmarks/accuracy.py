@@ -27,6 +27,7 @@ class Setting(NamedTuple):
     particles: float
     cell_particles: int
     microseconds: float
+    seed: int = 1
     flattened: bool = True
 
 
@@ -34,6 +35,7 @@ SETTINGS = [
     Setting(5e5, 8, 20, flattened=False),
     Setting(5e5, 16, 20),
     Setting(5e5, 8, 20),
+    Setting(5e5, 8, 20, seed=2),
     Setting(5e5, 4, 20),
     Setting(5e5, 2, 20),
     Setting(5e5, 8, 50),
@@ -48,6 +50,7 @@ def run(setting: Setting, folder: Path) -> hpcdsmc.Trace:
         "run.duration": "20 ms",
         "run.time_step": f"{setting.microseconds} us",
         "run.cell_particles": setting.cell_particles,
+        "run.seed": setting.seed,
     }
     case = hpcdsmc.Case.from_dict(gases.dipolar(int(setting.particles)).to_dict(), changes)
     shape = cell_shape.preferred_shape if setting.flattened else lambda _: np.ones(3)
@@ -78,13 +81,14 @@ def main(folder: Path) -> None:
                 "particles",
                 "cell",
                 "step, µs",
+                "seed",
                 "flattened",
                 "core-seconds",
                 "axial damping, 1/s",
                 "radial, 1/s",
             ],
             (
-                [*(f"{value:g}" for value in setting[:3]), "yes" if setting.flattened else "no", _cost(trace)]
+                [*(f"{value:g}" for value in setting[:4]), "yes" if setting.flattened else "no", _cost(trace)]
                 + [f"{rate:.1f}" for rate in damping_rates(trace)]
                 for setting, trace in zip(SETTINGS, traces, strict=True)
             ),

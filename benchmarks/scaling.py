@@ -7,6 +7,7 @@ It then follows the decomposition alone up to 1024 ranks, and puts that into a m
 """
 
 import math
+from timeit import repeat
 from typing import NamedTuple
 
 import click
@@ -78,25 +79,31 @@ def _print_counts(title: str, counts: dict[int, Traffic]) -> None:
 
 
 def _measure_costs(two: Traffic) -> Costs:
-    dense, dilute = (
-        measure(gases.dipolar(SMALL), 2, STEPS),
-        measure(gases.hard_spheres(SMALL, 1e-6), 2, STEPS),
-    )
-    tiny = measure(gases.dipolar(200), 2, STEPS)
-    per_particle = 2e-9  # the timings are in ns for each particle of both ranks
-    sort, cells, migrate = (per_particle * dense.phases[phase] for phase in ("sort", "cells", "migrate"))
-    rest = per_particle * (
-        dilute.phases["collide"] + sum(dense.phases[name] for name in ("move", "locate", "sample"))
-    )
-    trials = per_particle * (dense.phases["collide"] - dilute.phases["collide"])
+    dense, idle = measure(gases.dipolar(SMALL), 1, STEPS), measure(gases.hard_spheres(SMALL, 1e-6), 1, STEPS)
+    sort, colliding = dense.phases["sort"], dense.phases["collide"] - idle.phases["collide"]
     return Costs(
-        sort=sort,
-        rest=rest + cells,
-        trial=trials * two.particles.mean() / two.trials.mean(),
-        migrant=migrate * two.particles.mean() / (two.bytes.mean() / PARTICLE_BYTES),
-        step=1e-9 * tiny.nanoseconds * 200,
-        collectives=two.collectives.mean(),
+        sort=1e-9 * sort,
+        rest=1e-9 * (dense.nanoseconds - sort - colliding),
+        trial=float(1e-9 * colliding * two.particles.mean() / two.trials.mean()),
+        migrant=_migrant_cost(),
+        step=1e-9 * 200 * measure(gases.dipolar(200), 2, STEPS).nanoseconds,
+        collectives=float(two.collectives.mean()),
     )
+
+
+def _migrant_cost() -> float:
+    """To take one particle in twenty out of a rank's arrays, and put as many in."""
+    from hpcdsmc.parallel.particles import Particles
+
+    particles = Particles(SMALL, margin=0)
+    leaving = np.flatnonzero(np.random.default_rng(1).random(SMALL) < 0.05).astype(np.uint32)
+
+    def swap() -> None:
+        packet = particles.pack(leaving[np.argsort(leaving % 16, kind="stable")])
+        particles.remove(leaving)
+        particles.append(packet)
+
+    return float(np.median(repeat(swap, number=1, repeat=20))) / len(leaving)
 
 
 def _projection(traffic: Traffic, particles: int, costs: Costs) -> list[str]:

@@ -9,7 +9,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.run import collision_rate
 from hpcdsmc.errors import InputError
 
-# From benchmarks/speed.py. Memory peaks while the first step deals the particles out to the ranks.
+# From benchmarks/speed.py. A particle takes about 100 bytes, but ranks with equal work hold unequal numbers.
 _BYTES_PER_PARTICLE = 160
 _BYTES_PER_RANK = 250e6
 _SECONDS_PER_MOVE = 30e-9
