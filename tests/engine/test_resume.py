@@ -17,7 +17,7 @@ from hpcdsmc.engine import stopping
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.io.run_directory import RunDirectory
 
-pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore:the gas is|.*no checkpoint")]
+pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")]
 
 # The cloud outgrows its box twice, so the box is part of what must be restored.
 TRAP = {"initial_frequencies": ["900 Hz"] * 3, "frequencies": ["70 Hz", "70 Hz", "200 Hz"]}
