@@ -41,6 +41,9 @@ for kind, particles in ("strong", float(strong)), ("weak", float(weak) * ranks):
 
 echo "scaling,ranks,particles,ms_per_step,core_ns_per_particle_step"
 for ((ranks = 1; ; ranks = 2 * ranks < SLURM_NTASKS ? 2 * ranks : SLURM_NTASKS)); do
-    "${launcher[@]}" -n "$ranks" "${python[@]}" -c "$measure" "$input" "$duration" "$strong" "$weak" || exit
+    nodes=() # srun would spread the ranks over all nodes, where mpirun fills one after another
+    [[ ${launcher[0]} == *srun ]] && nodes=(--nodes $(((ranks * SLURM_JOB_NUM_NODES - 1) / SLURM_NTASKS + 1)))
+    "${launcher[@]}" "${nodes[@]}" -n "$ranks" \
+        "${python[@]}" -c "$measure" "$input" "$duration" "$strong" "$weak" || exit
     ((ranks < SLURM_NTASKS)) || break
 done
