@@ -69,6 +69,8 @@ def main() -> None:
 
 def _fail(tell: Callable[[], None], status: int) -> NoReturn:
     if launch().rank == 0 or not set(sys.argv[1:2]) & set(_COLLECTIVE):
+        if launch().size > 1:
+            time.sleep(0.1)  # for the launcher to forward the output first; see console.print_json
         tell()
     else:
         time.sleep(0.5)  # a launcher may end rank 0, before it has spoken, as soon as any rank fails

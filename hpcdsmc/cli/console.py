@@ -34,7 +34,9 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def print_json(figures: Any) -> None:
     """Strict JSON: a figure that is not finite becomes null."""
-    click.echo(json.dumps(_finite(figures), indent=2, allow_nan=False))
+    # Line by line: Open MPI loses a line that it has half forwarded when standard error speaks.
+    for line in json.dumps(_finite(figures), indent=2, allow_nan=False).split("\n"):
+        click.echo(line)
 
 
 def print_rows(rows: Iterable[Sequence[str]], title: str | None = None) -> None:

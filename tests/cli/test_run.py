@@ -216,3 +216,19 @@ def test_a_run_outlives_whoever_reads_its_log(tmp_path):
         process.stderr.close()
         assert "11 samples" in process.stdout.read()
     assert hpcdsmc.load_trace(tmp_path / "run").info["finished"]
+
+
+@pytest.mark.mpi
+def test_long_json_comes_through_the_launcher_whole_before_an_error():
+    script = """if True:
+        from hpcdsmc import cli
+        from hpcdsmc.parallel.world import World
+        def command(**_):
+            if World().rank == 0:
+                cli.console.print_json({f"key {k}": [k / 7] * 3 for k in range(500)})
+            raise cli.HpcdsmcError("on purpose")
+        cli.cli = command
+        cli.main()
+    """
+    done = launching.python("-c", script, "run", ranks=2, status=1)
+    assert json.loads(done.stdout) == {f"key {k}": [k / 7] * 3 for k in range(500)}
