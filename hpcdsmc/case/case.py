@@ -9,6 +9,7 @@ from typing import Any
 from hpcdsmc.case import document, gas, run, trap
 from hpcdsmc.case.run import Run
 from hpcdsmc.case.section import Section
+from hpcdsmc.physics.experiment import Experiment
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
 
@@ -24,6 +25,7 @@ class Case:
     trap: Trap
     run: Run
     source: str = field(default="the case", compare=False)  # what messages call it
+    experiment: Experiment | None = None  # None for a plain quench; otherwise `trap` only approximates it
 
     @property
     def weight(self) -> float:

@@ -48,6 +48,7 @@ class Run:
     snapshot_every: float | None = None  # s
     checkpoint_every: float | None = None  # s
     start_from: str | None = None  # the absolute path of a snapshot that replaces the thermal start
+    adaptive_step: bool = False  # then `time_step` is only the first, and `steps` an estimate
 
     @property
     def steps_per_sample(self) -> int:

@@ -36,7 +36,7 @@ class Simulation:
         self.case, self.world = case, world
         self.particles = thermal_particles(case, world) if particles is None else particles
         self.clock = clock  # steps taken
-        self.box = box or self._fitting_box()
+        self.box = box or self.fitting_box()
         self.collisions = collisions  # of simulated particles; this rank's share
         self.stopwatch = Stopwatch()
         self.cells = empty_cells(0)  # of the last step
@@ -56,8 +56,7 @@ class Simulation:
         due = self.clock % self.case.run.steps_per_sample == 0
 
         with timed("move"):
-            for x, v, omega in zip(particles.position, particles.velocity, self.case.trap.omega, strict=True):
-                verlet(x, v, omega, self.case.run.time_step)
+            self.move()
         with timed("locate"):
             borders = self._locate()
         with timed("migrate"):
@@ -77,6 +76,11 @@ class Simulation:
         with timed("sample"):
             return self._row(sample) if sample else None
 
+    def move(self) -> None:
+        particles = self.particles
+        for x, v, omega in zip(particles.position, particles.velocity, self.case.trap.omega, strict=True):
+            verlet(x, v, omega, self.case.run.time_step)
+
     def first_row(self) -> Row:
         return self._row(Sample(self.case, self.world, self.particles))
 
@@ -86,16 +90,16 @@ class Simulation:
     def _locate(self) -> balance.Borders:
         """Give each particle its key, in a box that holds them all. Returns who owns which keys."""
         world, particles = self.world, self.particles
-        stale = self.clock % _REFIT_EVERY == 0 and self.box.is_far_from(self._fitting_box())
+        stale = self.clock % _REFIT_EVERY == 0 and self.box.is_far_from(self.fitting_box())
         if stale or not self.box.assign_keys(world, particles):
-            self.box, self._borders = self._fitting_box(), None
+            self.box, self._borders = self.fitting_box(), None
             if not self.box.assign_keys(world, particles):
                 raise FloatingPointError("the particles' positions are not finite")
         if self._borders is None:
             self._borders = balance.split_particles(world, particles.keys)
         return self._borders
 
-    def _fitting_box(self) -> Box:
+    def fitting_box(self) -> Box:
         position = self.particles.position
         bounds = Bounds.of(self.world, position)
         spread = moments(self.world, position, [(0, 1), (1, 2)], bounds, self.case.run.particles)

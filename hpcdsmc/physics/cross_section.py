@@ -1,0 +1,43 @@
+"""How a cross section leaves its threshold value. Its size changes, and its angles do not."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import hbar
+
+from hpcdsmc.physics.gas import Gas
+
+
+@dataclass(frozen=True)
+class Eikonal:
+    """1/σ² = 1/σ_threshold² + 1/σ_eikonal², with σ_eikonal = 8π a_d/(3k).
+
+    The limit is from Bohn, Cavagnero and Ticknor, New J. Phys. 11, 055039.
+    """
+
+    def factor(self, gas: Gas, speed: NDArray[np.float64]) -> NDArray[np.float64]:
+        """σ over its threshold value, at relative speeds in m/s."""
+        if not gas.dipole_length:
+            return np.ones_like(speed)
+        wavenumber = gas.mass / 2 * speed / hbar
+        return 1 / np.hypot(1, gas.scattering.mean * 3 * wavenumber / (8 * math.pi * gas.dipole_length))
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """The mean cross section against the collision energy μg²/2: a power law between rows, level beyond."""
+
+    energies: tuple[float, ...]  # J, rising
+    cross_sections: tuple[float, ...]  # m², positive
+
+    def factor(self, gas: Gas, speed: NDArray[np.float64]) -> NDArray[np.float64]:
+        """σ over its threshold value, at relative speeds in m/s."""
+        logarithm = np.interp(
+            np.log(gas.mass / 4 * speed**2), np.log(self.energies), np.log(self.cross_sections)
+        )
+        return np.exp(logarithm) / (gas.scattering.mean or math.inf)
+
+
+EnergyDependence = Eikonal | Tabulated

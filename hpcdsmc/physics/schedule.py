@@ -1,0 +1,85 @@
+"""A quantity that an experiment changes in time."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from operator import attrgetter
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """From `first` at `start` to `last` at `end`. With both times equal it is a step."""
+
+    start: float  # s
+    end: float  # s
+    first: float
+    last: float
+    exponential: bool = False  # then both values are positive
+
+    def at(self, time: float) -> float:
+        if time >= self.end:
+            return self.last
+        done = (time - self.start) / (self.end - self.start)
+        if self.exponential:
+            return self.first * (self.last / self.first) ** done
+        return self.first + (self.last - self.first) * done
+
+    @property
+    def pace(self) -> float:
+        """The change in a second, as a share of the value."""
+        if self.first == self.last or self.start == self.end:
+            return 0.0
+        if self.exponential:
+            return abs(math.log(self.last / self.first)) / (self.end - self.start)
+        return abs(self.last - self.first) / max(abs(self.first), abs(self.last)) / (self.end - self.start)
+
+
+@dataclass(frozen=True)
+class Modulation:
+    """A sine that is added from `start` until `end`."""
+
+    start: float  # s
+    end: float  # s
+    omega: float  # rad/s
+    amplitude: float  # in the quantity's unit or, if `relative`, as a share of its value
+    phase: float = 0.0  # rad, at the start
+    relative: bool = False
+
+    def change(self, time: float, value: float) -> float:
+        if not self.start <= time < self.end:
+            return 0.0
+        swing = self.amplitude * math.sin(self.omega * (time - self.start) + self.phase)
+        return swing * value if self.relative else swing
+
+    @property
+    def pace(self) -> float:
+        return self.omega
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """At the instant of a jump it has the new value. Before t = 0 it has `initial`."""
+
+    initial: float
+    ramps: tuple[Ramp, ...] = ()  # in order, and not overlapping
+    modulations: tuple[Modulation, ...] = ()
+
+    def at(self, time: float) -> float:
+        ramp = self._latest(time)
+        value = ramp.at(time) if ramp else self.initial
+        return value + sum(each.change(time, value) for each in self.modulations)
+
+    def pace(self, time: float) -> float:
+        """How fast it changes at `time`, in 1/s."""
+        parts = [*filter(None, [self._latest(time)]), *self.modulations]
+        return max((part.pace for part in parts if part.start <= time < part.end), default=0.0)
+
+    @property
+    def events(self) -> set[float]:
+        """The times between which it is smooth."""
+        parts: list[Ramp | Modulation] = [*self.ramps, *self.modulations]
+        return {time for part in parts for time in (part.start, part.end)}
+
+    def _latest(self, time: float) -> Ramp | None:
+        begun = bisect_right(self.ramps, time, key=attrgetter("start"))
+        return self.ramps[begun - 1] if begun else None
