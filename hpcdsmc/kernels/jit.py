@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -27,6 +28,7 @@ def kernel(function: Function) -> Function:
     if directory is None:
         return cast(Function, numba.njit(**_OPTIONS)(function))
     # numba reads this setting as it decorates, so the user's own functions are not affected.
+    directory /= _digest(function.__module__.rpartition(".")[2])
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
@@ -41,21 +43,25 @@ def inline(function: Function) -> Function:
 
 @cache
 def cache_directory() -> Path | None:
-    """Where compiled kernels are kept, or None if that place cannot be written.
-
-    It is named after the source of all kernels, since numba misses a change to a callee in another file.
-    """
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(path.read_bytes())
+    """Where compiled kernels are kept, or None if that place cannot be written."""
     try:
         root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        directory = Path(root, "hpcdsmc", digest.hexdigest()[:16])
+        directory = Path(root, "hpcdsmc")
         directory.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=directory).close()
     except (OSError, RuntimeError):
         return None
     return directory
+
+
+@cache
+def _digest(module: str) -> str:
+    """Of a module of kernels and all that it imports: numba misses a change to a callee in another file."""
+    source = Path(__file__).with_name(f"{module}.py").read_bytes()
+    imported = re.findall(rb"^from hpcdsmc\.kernels\.(\w+) import", source, re.MULTILINE)
+    return hashlib.sha256(source + "".join(_digest(name.decode()) for name in imported).encode()).hexdigest()[
+        :16
+    ]
 
 
 def describe() -> dict[str, Any]:

@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 from hpcdsmc.kernels.jit import Array, inline, kernel
 
-LOOKAHEAD = 128  # elements: about the time that a line takes to arrive from memory
+_LOOKAHEAD = 1024  # elements: ample time for a line to arrive from memory
 _HUGE_PAGE = 2**21  # bytes
 # Arrays that all began at a page's start would compete for the same few lines of the cache.
 _STAGGER = cycle(range(0, 12 * 4416, 4416))
@@ -51,12 +51,18 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 @kernel
 def gather(source: Array, order: Array, out: Array) -> None:
     """out = source[order]. Most of `order` is nearly in sequence; the few long jumps are what costs time."""
-    ahead = order[LOOKAHEAD:]
+    ahead = order[_LOOKAHEAD:]
     for i in range(len(ahead)):
         prefetch(source, ahead[i])
         out[i] = source[order[i]]
     for i in range(len(ahead), len(order)):
         out[i] = source[order[i]]
+
+
+@inline
+def prefetch_ahead(array: Array, indices: Array, i: int) -> None:
+    """Ask for the element of `array` that a walk along `indices`, now at `i`, will soon want."""
+    prefetch(array, indices[min(uint64(i) + uint64(_LOOKAHEAD // 2), uint64(len(indices) - 1))])
 
 
 @inline

@@ -11,7 +11,7 @@ from numba import uint32, uint64
 
 from hpcdsmc.kernels.bits import bit_length
 from hpcdsmc.kernels.jit import Array, inline, kernel
-from hpcdsmc.kernels.memory import allocate, gather
+from hpcdsmc.kernels.memory import allocate, gather, prefetch_ahead
 
 _PREFIX_BITS = 15  # at most
 _STRIDE = 16  # of the sample
@@ -42,6 +42,7 @@ def sort_keys(keys: Array, ids: Array, order: Array, out: Array, scratch: Scratc
     places, spare_order = scratch.places, scratch.edges
     depth = _find_places(keys, 0, 0, scratch)
     for i in range(len(keys)):
+        prefetch_ahead(order, places, i)
         order[places[i]] = i
     gather(keys, order, out)
     while depth:
@@ -68,8 +69,10 @@ def _find_places(keys: Array, offset: int, depth: int, scratch: Scratch) -> int:
     for bucket in range(buckets):
         edges[bucket] = 0
     for i in range(len(keys)):
-        places[i] = bucket = _bucket(keys[i] << shared, width, prefixes)
-        edges[bucket] += uint32(1)
+        places[i] = _bucket(keys[i] << shared, width, prefixes)
+    for i in range(len(keys)):
+        prefetch_ahead(edges, places, i)
+        edges[places[i]] += uint32(1)
     total = uint32(0)
     for bucket in range(buckets):
         size, edges[bucket] = edges[bucket], total
@@ -78,6 +81,7 @@ def _find_places(keys: Array, offset: int, depth: int, scratch: Scratch) -> int:
             depth += 1
         total = uint32(total + size)
     for i in range(len(keys)):
+        prefetch_ahead(edges, places, i)
         bucket = places[i]
         places[i] = edges[bucket]
         edges[bucket] += uint32(1)
