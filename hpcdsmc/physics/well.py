@@ -1,0 +1,96 @@
+"""The well of a potential: where the gas sits, how stiffly, and how deep."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hpcdsmc.physics import landscape
+from hpcdsmc.physics.escape import Basins, explore
+from hpcdsmc.physics.experiment import Experiment
+from hpcdsmc.physics.landscape import Array
+from hpcdsmc.physics.potential import Potential
+from hpcdsmc.physics.trap import Triple
+
+
+@dataclass(frozen=True)
+class Well:
+    potential: Potential  # without the beams that are off
+    bottom: Triple  # m
+    floor: float  # J/kg, U/m at the bottom
+    omega: Triple  # rad/s, the principal frequencies, rising
+    axes: tuple[Triple, Triple, Triple]  # the direction of each
+
+    @property
+    def axis_omega(self) -> Triple:
+        """Along x, y and z: the thermal speed over these gives the rms widths of a cold cloud."""
+        return _triple(np.sum((np.transpose(self.axes) / self.omega) ** 2, axis=1) ** -0.5)
+
+    @property
+    def depth(self) -> float:
+        """J/kg from the floor to the top of the lowest way out; infinite in a closed trap."""
+        return self.basins.escape - self.floor
+
+    @cached_property
+    def basins(self) -> Basins:
+        if not self.potential.beams:
+            return Basins(np.array([self.bottom]), np.array([self.floor]), math.inf)
+        return explore(self.potential, np.array(self.bottom))
+
+
+def find_well(potential: Potential) -> Well | None:
+    """The lowest well, or None if the potential holds nothing.
+
+    A well in the light goes before one that is lower only because gravity has pulled it far down.
+    """
+    lit = [index for index, depth in enumerate(potential.depths) if depth]
+    potential = replace(
+        potential,
+        beams=tuple(potential.beams[index] for index in lit),
+        depths=tuple(potential.depths[index] for index in lit),
+    )
+    minima = _minima(potential)
+    energy = potential.energy(minima)
+    light = energy - replace(potential, beams=(), depths=()).energy(minima)
+    wells = (
+        _well_at(potential, minima[i]) for i in np.lexsort([energy, np.maximum(energy, light.clip(max=0))])
+    )
+    return next(filter(None, wells), None)
+
+
+def sag(experiment: Experiment, time: float, mass: float) -> Triple | None:
+    """How far gravity moves the bottom, in m along x, y and z. None unless there is a well with and without."""
+    well = find_well(experiment.potential(time, mass))
+    weightless = find_well(replace(experiment, gravity=0.0).potential(time, mass))
+    return _triple(np.subtract(well.bottom, weightless.bottom)) if well and weightless else None
+
+
+def _minima(potential: Potential) -> Array:
+    stiffness = np.array(potential.stiffness)
+    centre = np.divide(potential.pull, stiffness, out=np.zeros(3), where=stiffness > 0)
+    seeds = [centre] if stiffness.all() else []
+    if not potential.beams:
+        return np.reshape(seeds, (-1, 3))
+    for beam, depth in zip(potential.beams, potential.depths, strict=True):
+        across = np.array(beam.axes[:2]) * np.array(beam.waists)[:, None]
+        seeds += [np.array(beam.focus)] if depth > 0 else [*(beam.focus + across), *(beam.focus - across)]
+    ends, rests = landscape.descend(potential, np.array(seeds + landscape.crossings(potential)))
+    return ends[rests]
+
+
+def _well_at(potential: Potential, bottom: Array) -> Well | None:
+    curvature, columns = np.linalg.eigh(landscape.derivatives(potential, bottom[None])[1][0])
+    if potential.beams and curvature[0] < 100 * landscape.FLAT * curvature[2]:
+        # The floor of a ring or a box is level. The harmonic terms, if any, still tell its size.
+        curvature[0] = min(columns[:, 0] ** 2 @ potential.stiffness, curvature[1])
+        if curvature[0] <= landscape.FLAT * curvature[2]:
+            return None
+    first, second, third = (_triple(axis * np.sign(axis[np.abs(axis).argmax()])) for axis in columns.T)
+    floor = float(potential.energy(bottom))
+    return Well(potential, _triple(bottom), floor, _triple(np.sqrt(curvature)), (first, second, third))
+
+
+def _triple(values: Array) -> Triple:
+    x, y, z = values.tolist()
+    return x, y, z
