@@ -16,6 +16,8 @@ class Dimension:
     name: str
     si: str
     example: str
+    # Constants that physicists leave out, as with an energy in kelvin: a number and a unit for each.
+    implied: tuple[tuple[int, str], ...] = ()
 
 
 TIME = Dimension("time", "s", "100 ms")
@@ -26,6 +28,21 @@ ANGLE = Dimension("angle", "rad", "45 deg")
 FREQUENCY = Dimension("frequency", "rad/s", "100 Hz")
 ELECTRIC_DIPOLE = Dimension("electric dipole", "C*m", "0.75 D")
 MAGNETIC_DIPOLE = Dimension("magnetic dipole", "J/T", "6.98 bohr_magneton")
+POWER = Dimension("power", "W", "2 W")
+SPEED = Dimension("velocity", "m/s", "1 mm/s")
+ACCELERATION = Dimension("acceleration", "m/s^2", "9.81 m/s^2")
+AREA = Dimension("area", "m^2", "1e-11 cm^2")
+ENERGY = Dimension("energy or temperature", "J", "5 uK", ((1, "boltzmann_constant"),))
+TWO_BODY_RATE = Dimension("two-body rate coefficient", "m^3/s", "1e-12 cm^3/s")
+P_WAVE_RATE = Dimension("rate coefficient per temperature", "m^3/s/K", "1e-11 cm^3/s/uK")
+THREE_BODY_RATE = Dimension("three-body rate coefficient", "m^6/s", "1e-28 cm^6/s")
+# A volume is α/(4π ε0). A light shift per intensity is α/(2 ε0 c), as an energy or over h.
+POLARISABILITY = Dimension(
+    "polarisability",
+    "C*m^2/V",
+    "500 au",
+    ((4, "pi*epsilon_0"), (2, "epsilon_0*speed_of_light"), (2, "epsilon_0*speed_of_light*planck_constant")),
+)
 
 _LONGEST_TEXT = 100
 # Decimal arithmetic, rounded to a double once at the end, gives 20 us and 0.02 ms the same bits.
@@ -38,7 +55,9 @@ _QUANTITY = re.compile(
 )
 # Names joined by * or /, each with at most a one-digit power: pint would compute any 9**9**9.
 _FACTOR = r"(?:[^\W\d]\w*|°)(?:\s*(?:\^|\*\*)\s*-?\d)?"
-_UNIT = re.compile(rf"(?:1?\s*/\s*)?{_FACTOR}(?:\s*[*/· ]\s*{_FACTOR})*")
+_JOIN = r"(?:\s*[*/·]\s*| +)"
+_GROUP = rf"(?:{_FACTOR}|\({_FACTOR}(?:{_JOIN}{_FACTOR})*\))"
+_UNIT = re.compile(rf"(?:1?\s*/\s*)?{_GROUP}(?:{_JOIN}{_GROUP})*")
 _ALIASES = {
     "°": "deg",
     "Debye": "debye",
@@ -60,7 +79,7 @@ def parse_either(text: object, *dimensions: Dimension) -> tuple[float, Dimension
     fix = "Write it like " + " or ".join(f'"{dimension.example}"' for dimension in dimensions) + "."
     try:
         with localcontext(_ARITHMETIC):
-            number, unit, two_pi = _split(text)
+            number, unit, two_pi = _split(_spelt_out(text) if POLARISABILITY in dimensions else text)
             for dimension in dimensions:
                 if (factor := _factor(unit, dimension)) is not None:
                     # "2*pi*100 Hz" is how physicists write 100 Hz: the 2π is the conversion, applied once.
@@ -100,6 +119,23 @@ def readable(value: float, unit: str, digits: int = 4) -> str:
     return f"{rounded / 10**power:.{max(digits, 3)}g} {prefixes[power]}{unit}"
 
 
+def customary(value: float, dimension: Dimension) -> str:
+    """An SI value in the unit that a lab would use for it."""
+    unit = {ANGLE: "deg", ELECTRIC_DIPOLE: "D", MAGNETIC_DIPOLE: "mu_B", FREQUENCY: "Hz", ENERGY: "K"}.get(
+        dimension, dimension.si
+    )
+    value /= parse(f"1 {unit}", dimension)
+    return f"{value:.4g} {unit}" if unit in ("deg", "D", "mu_B") else readable(value, unit)
+
+
+def _spelt_out(text: object) -> object:
+    """In a polarisability, au is not the astronomical unit, and the h of h·Hz is not the hour."""
+    if not isinstance(text, str) or len(text) > _LONGEST_TEXT:
+        return text
+    text = re.sub(r"(?<![^\W\d])a\.? ?u\.?\s*$", "a0^3", text)
+    return re.sub(r"^\s*h\s*[*×·⋅x]\s*(?=.*Hz)|(?<![^\W\d])h\s*[*×·⋅x ]\s*(?=\w?Hz)", "", text)
+
+
 def _split(text: object) -> tuple[Decimal, str, bool]:
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise InputError("is not a number with a unit")
@@ -116,6 +152,7 @@ def _split(text: object) -> tuple[Decimal, str, bool]:
         raise InputError("is not a finite number")
     if not (unit := match["unit"]):
         raise InputError("has no unit")
+    unit = re.sub(r"\b([cmunμ]?m)([236])\b", r"\1^\2", unit.replace("⋅", "·"))  # cm3, as plain text has it
     if not _UNIT.fullmatch(unit):
         raise InputError("is not one number followed by a unit")
     return number, _ALIASES.get(unit, unit), bool(match["two_pi"])
@@ -128,10 +165,11 @@ def _factor(unit: str, dimension: Dimension) -> Decimal | None:
     given, wanted = _root(unit), _root(dimension.si)
     if dimension is FREQUENCY and _is_hertz(unit):
         return given.magnitude
-    if given.units == wanted.units:
-        if _root(unit, 0).magnitude:
-            raise InputError("is on a scale that does not start at zero")
-        return given.magnitude / wanted.magnitude
+    for number, product in [(1, given), *((n, given * _root(name)) for n, name in dimension.implied)]:
+        if product.units == wanted.units:
+            if _root(unit, 0).magnitude:
+                raise InputError("is on a scale that does not start at zero")
+            return number * product.magnitude / wanted.magnitude
     if dimension is FREQUENCY and given.units == _root("1/s").units:
         raise InputError("could be cycles or radians per second: use Hz or rad/s")
     return None

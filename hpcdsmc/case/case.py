@@ -1,20 +1,22 @@
 """The case, and its conversions from and to what users write."""
 
+import re
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcdsmc.case import document, gas, run, trap
+from hpcdsmc.case import document, experiment, gas, run, trap
+from hpcdsmc.case.holding import harmonic_approximation
 from hpcdsmc.case.run import Run
-from hpcdsmc.case.section import Section
 from hpcdsmc.physics.experiment import Experiment
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
 
 FORMAT_VERSION = 1
-_KEYS = {"gas": gas.KEYS, "trap": trap.KEYS, "run": run.KEYS}
+_KEYS = {"gas": gas.KEYS, "trap": trap.KEYS + experiment.TRAP_KEYS, "run": run.KEYS, **experiment.KEYS}
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Case:
     run: Run
     source: str = field(default="the case", compare=False)  # what messages call it
     experiment: Experiment | None = None  # None for a plain quench; otherwise `trap` only approximates it
+    # The sections that gave `experiment`, which keeps no names, as `to_dict` writes them.
+    sections: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def weight(self) -> float:
@@ -42,29 +46,42 @@ class Case:
         cls, data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, source: str = "the case"
     ) -> "Case":
         """Read nested dictionaries that are laid out like a case file."""
-        tables = document.sections(data, overrides or {}, _KEYS, FORMAT_VERSION, source)
-        the_gas = gas.read(Section(source, "gas", tables["gas"]))
-        the_trap = trap.read(Section(source, "trap", tables["trap"]))
-        the_run = run.read(Section(source, "run", tables["run"]), the_gas, the_trap)
-        return cls(the_gas, the_trap, the_run, source)
+        given = document.read(data, overrides or {}, _KEYS, FORMAT_VERSION, source)
+        the_gas = gas.read(given["gas"])
+        if not experiment.is_described(given):
+            the_trap = trap.read(given["trap"])
+            return cls(the_gas, the_trap, run.read(given["run"], the_gas, the_trap), source)
+        whole = experiment.read(given, the_gas)
+        the_trap = harmonic_approximation(whole, the_gas.mass, source)
+        the_run = run.read(given["run"], the_gas, the_trap, whole)
+        records = {name: each.record for name, each in given.sections.items() if name not in ("gas", "run")}
+        return cls(the_gas, the_trap, the_run, source, whole, document.nested(document.flattened(records)))
 
     def to_dict(self) -> dict[str, Any]:
         """The case with its defaults spelt out. `from_dict` reads it back exactly."""
         return {
             "version": FORMAT_VERSION,
-            "gas": gas.write(self.gas),
-            "trap": trap.write(self.trap),
-            "run": run.write(self.run),
+            "gas": gas.write(self.gas, magnetic=bool(self.experiment and self.experiment.magnetic)),
+            **(deepcopy(self.sections) if self.experiment else {"trap": trap.write(self.trap)}),
+            "run": run.write(self.run, plain=self.experiment is None),
         }
+
+
+def is_path(dotted: str) -> bool:
+    """Whether a key's value is the path of a file."""
+    return re.fullmatch(r"run\.start_from|scattering\.file|ramp\.[^.]*\.file", dotted) is not None
 
 
 def read_case_file(path: Path) -> dict[str, Any]:
     """The file's tables. A path in it is relative to the file."""
     data = document.read_toml(path)
-    if (
-        isinstance(table := data.get("run"), dict)
-        and isinstance(start := table.get("start_from"), str)
-        and start
-    ):
-        table["start_from"] = str(path.parent / start)
+    _anchor(data, "", path.parent)
     return data
+
+
+def _anchor(table: dict[str, Any], prefix: str, folder: Path) -> None:
+    for key, value in table.items():
+        if isinstance(value, dict) and prefix.count(".") < 2:
+            _anchor(value, f"{prefix}{key}.", folder)
+        elif is_path(prefix + key) and isinstance(value, str) and value:
+            table[key] = str(folder / value)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.case.case import Case
+from hpcdsmc.case.document import flattened
 from hpcdsmc.errors import InputError
 
 
@@ -36,5 +37,4 @@ def _has_moved(old: str | None, new: str | None) -> bool:
 
 
 def _settings(case: Case) -> dict[str, Any]:
-    sections = {name: table for name, table in physics_of(case).to_dict().items() if isinstance(table, dict)}
-    return {f"{name}.{key}": value for name, table in sections.items() for key, value in table.items()}
+    return flattened(physics_of(case).to_dict())

@@ -3,10 +3,12 @@
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from hpcdsmc.case.section import Section
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.text import read_lines
 
@@ -21,7 +23,32 @@ _SYMBOLS = {
     "lambda": "aspect_ratio",
     "omega": "frequencies",
     "frequency": "frequencies",
+    "alpha": "polarisability",
+    "w0": "waists",
+    "position": "focus",
+    "beta": "two_body",
+    "l3": "three_body",
+    "k3": "three_body",
 }
+_SPELLINGS = {"polarizability": "polarisability", "center": "centre", "waist": "waists"}
+NAMED = ("beam", "harmonic", "ramp")  # a case has any number of each, as [beam.NAME]
+MOST_NAMED = 64  # of each kind
+_NAME = re.compile(r"[A-Za-z0-9_-]{1,40}")
+
+Keys = Mapping[str, Collection[str]]  # those that each kind of section may have
+
+
+@dataclass(frozen=True)
+class Document:
+    sections: Mapping[str, Section]  # under names like "gas" and "beam.a"
+
+    def __getitem__(self, name: str) -> Section:
+        return self.sections[name]
+
+    def named(self, kind: str) -> dict[str, Section]:
+        """In the order of their names: that of the file must not change a result."""
+        names = sorted(name for name in self.sections if name.startswith(f"{kind}."))
+        return {name.partition(".")[2]: self[name] for name in names}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -32,7 +59,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     for number, line in enumerate(lines, 1):
         if len(line.partition("#")[0].strip()) > _LONGEST_STATEMENT:
             raise InputError(
-                f"{path}: line {number} is over {_LONGEST_STATEMENT} characters. Give each key its own line."
+                f"{path}: line {number} is over {_LONGEST_STATEMENT} characters. Give each key its own line, "
+                "and break a long list after its commas."
             )
     text = "".join(lines)
     try:
@@ -51,34 +79,100 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     return key.strip(), _parse_value(value.strip())
 
 
-def sections(
-    data: Mapping[str, Any],
-    overrides: Mapping[str, Any],
-    keys: Mapping[str, Collection[str]],
-    version: int,
-    source: str,
-) -> dict[str, dict[str, Any]]:
-    """A table for each section in `keys`, with `overrides` applied."""
+def read(
+    data: Mapping[str, Any], overrides: Mapping[str, Any], keys: Keys, version: int, source: str
+) -> Document:
+    """The sections of `data`, with `overrides` applied. Those that take no name are there even if empty."""
     if not isinstance(data, Mapping):
         raise InputError(f"{source}: {data!r:.100} is not a dictionary. To read a file, use Case.from_toml.")
     _check_version(data.get("version", version), version, source)
+    try:
+        tables = _tables(data, keys)
+        _override(tables, overrides, keys)
+        for kind in NAMED:
+            if sum(name.startswith(f"{kind}.") for name in tables) > MOST_NAMED:
+                raise InputError(f"a case has at most {MOST_NAMED} sections [{kind}.NAME]. Give fewer.")
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return Document({name: Section(source, name, table) for name, table in tables.items()})
+
+
+def respelt(dotted: str) -> str:
+    """A key in the one spelling that cases store."""
+    name, dot, key = str(dotted).rpartition(".")
+    return name + dot + _SPELLINGS.get(key, key)
+
+
+def nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables within tables, from dotted keys."""
+    data: dict[str, Any] = {}
+    for dotted, value in values.items():
+        *names, key = dotted.split(".")
+        table = data
+        for name in names:
+            table = table.setdefault(name, {})
+        table[key] = value
+    return data
+
+
+def flattened(table: Mapping[str, Any], levels: int = 3) -> dict[str, Any]:
+    """Dotted keys. In TOML run.seed is a table in a table and "run.seed" one key: here both are one."""
     values: dict[str, Any] = {}
+    for name, entry in table.items():
+        inner = flattened(entry, levels - 1) if isinstance(entry, Mapping) and levels > 1 else None
+        found = {str(name): entry} if inner is None else {f"{name}.{k}": v for k, v in inner.items()}
+        for key in found.keys() & values.keys():
+            raise InputError(f"{key} is given twice. Give it once.")
+        values |= found
+    return values
+
+
+def _tables(data: Mapping[str, Any], keys: Keys) -> dict[str, dict[str, Any]]:
+    tables: dict[str, dict[str, Any]] = {name: {} for name in keys if name not in NAMED}
     for name, table in data.items():
-        if name in keys and isinstance(table, Mapping):
-            values |= {f"{name}.{key}": value for key, value in table.items()}
+        if name in NAMED:
+            if not isinstance(table, Mapping) or not all(
+                isinstance(each, Mapping) for each in table.values()
+            ):
+                raise InputError(f"each {name} needs a name. Start it with a line like [{name}.first].")
+            tables |= {f"{name}.{own}": _table(f"{name}.{own}", each, keys) for own, each in table.items()}
+        elif name in keys and isinstance(table, Mapping):
+            tables[name] = _table(name, table, keys)
         elif name in keys:
-            raise InputError(f"{source}: {name} must be one section. Start it with the line [{name}].")
+            raise InputError(f"{name} must be one section. Start it with the line [{name}].")
         elif isinstance(table, Mapping):
-            raise InputError(f"{source}: unknown section [{name}]. {suggestion(str(name), keys)}")
+            raise InputError(f"unknown section [{name}]. {suggestion(str(name), keys)}")
         elif name != "version":
-            raise InputError(f"{source}: {name} stands outside any section. {_fix_for_key(str(name), keys)}")
-    tables: dict[str, dict[str, Any]] = {name: {} for name in keys}
-    for dotted, value in (values | dict(overrides)).items():
-        name, _, key = dotted.partition(".")
-        if key not in keys.get(name, ()):
-            raise InputError(f"{source}: unknown key {dotted}. {_fix_for_key(dotted, keys)}")
-        tables[name][key] = value
+            raise InputError(f"{name} stands outside any section. {_fix_for_key(str(name), keys)}")
     return tables
+
+
+def _table(name: str, given: Mapping[str, Any], keys: Keys) -> dict[str, Any]:
+    kind, dot, own = name.partition(".")
+    if dot and not _NAME.fullmatch(own):
+        raise InputError(f"[{name:.100}]: a name has up to 40 of A-Z, a-z, 0-9, _ and -. Rename it.")
+    table: dict[str, Any] = {}
+    for written, value in given.items():
+        if (key := respelt(written)) not in keys[kind]:
+            raise InputError(f"unknown key {name}.{written}. {_fix_for_key(f'{name}.{written}', keys)}")
+        if key in table:
+            raise InputError(f"{name}.{key} is given twice, in two spellings. Give it once.")
+        table[key] = value
+    return table
+
+
+def _override(tables: dict[str, dict[str, Any]], overrides: Mapping[str, Any], keys: Keys) -> None:
+    for dotted, value in overrides.items():
+        name, _, key = str(dotted).rpartition(".")
+        kind, _, own = name.partition(".")
+        if kind not in keys or bool(own) != (kind in NAMED):
+            raise InputError(f"unknown key {dotted}. {_fix_for_key(str(dotted), keys)}")
+        # A new section starts with its first key. Without that, its name is more likely misspelt.
+        if name not in tables and f"{name}.{(first := next(iter(keys[kind])))}" not in overrides:
+            others = [other for other in tables if other.startswith(f"{kind}.")]
+            fix = suggestion(name, others) if others else f"To add it, give {name}.{first} as well."
+            raise InputError(f"{dotted}: there is no [{name}]. {fix}")
+        tables.setdefault(name, {}).update(_table(name, {key: value}, keys))
 
 
 def _check_version(found: Any, newest: int, source: str) -> None:
@@ -91,17 +185,25 @@ def _check_version(found: Any, newest: int, source: str) -> None:
         )
 
 
-def _fix_for_key(dotted: str, keys: Mapping[str, Collection[str]]) -> str:
+def _fix_for_key(dotted: str, keys: Keys) -> str:
     name, _, key = dotted.rpartition(".")
-    homes = {known: section for section in keys for known in keys[section]}
+    kind = name.partition(".")[0]
+    titles = {section: f"{section}.NAME" if section in NAMED else section for section in keys}
     if dotted in keys:
-        return f"Name one key of the section, like {dotted}.{next(iter(keys[dotted]))}."
-    meant = _SYMBOLS.get(key.lower()) or next(iter(get_close_matches(key.lower(), homes, n=1)), None)
+        return f"Name one key of the section, like {titles[dotted]}.{next(iter(keys[dotted]))}."
+    if name in NAMED:
+        example = key if key in keys[name] else next(iter(keys[name]))
+        return f"Name the {name} and its key, like {titles[name]}.{example}."
+    # A key that several sections have is at home in this one, or else in the first.
+    homes = {known: section for section in (*reversed(list(keys)), kind) for known in keys.get(section, ())}
+    symbol = None if key.lower() in keys.get(kind, ()) else _SYMBOLS.get(key.lower())
+    near = get_close_matches(key.lower(), keys.get(kind, ()), n=1, cutoff=0.8)
+    meant = symbol or next(iter(near or get_close_matches(key.lower(), homes, n=1)), None)
     if meant is None:
-        return f"Choose from: {', '.join(keys.get(name, homes))}."
-    if homes[meant] == name:
+        return f"Choose from: {', '.join(keys.get(kind) or (f'[{title}]' for title in titles.values()))}."
+    if homes[meant] == kind and (kind in NAMED or kind == name):
         return f"Did you mean {meant!r}?"
-    place = f"It belongs under [{homes[meant]}], as {homes[meant]}.{meant}."
+    place = f"It belongs under [{titles[homes[meant]]}], as {titles[homes[meant]]}.{meant}."
     return place if meant == key else f"Did you mean {meant!r}? {place}"
 
 

@@ -11,10 +11,12 @@ from hpcdsmc.physics.species import DEBYE, SPECIES, Species, Statistics
 
 KEYS = ("species", "mass", "statistics", "number", "temperature", "dipole", "tilt", "scattering_length")
 
-_DIPOLE_LIMITS = {
+TEMPERATURES = ("1 pK", "1000 K")
+DIPOLE_LIMITS = {
     units.ELECTRIC_DIPOLE: ("0 D", "100 D"),
     units.MAGNETIC_DIPOLE: ("0 bohr_magneton", "1000 bohr_magneton"),
 }
+_ROUNDING = 1.001  # of a permanent dipole as users know it
 
 
 def read(section: Section) -> Gas:
@@ -26,7 +28,7 @@ def read(section: Section) -> Gas:
         mass=species.mass,
         statistics=species.statistics,
         number=section.number("number", 2, 1e15, "5e5"),
-        temperature=section.quantity("temperature", units.TEMPERATURE, ("1 pK", "1000 K")),
+        temperature=section.quantity("temperature", units.TEMPERATURE, TEMPERATURES),
         electric_dipole=electric,
         magnetic_dipole=magnetic,
         tilt=section.quantity("tilt", units.ANGLE, ("-360 deg", "360 deg")) if "tilt" in section else 0.0,
@@ -35,7 +37,8 @@ def read(section: Section) -> Gas:
     )
 
 
-def write(gas: Gas) -> dict[str, Any]:
+def write(gas: Gas, magnetic: bool = False) -> dict[str, Any]:
+    """`magnetic` tells the kind of a dipole that is zero, which matters once a ramp raises it."""
     table: dict[str, Any] = {"species": gas.species} if gas.species else {}
     table |= {
         "mass": units.exact(gas.mass, units.MASS),
@@ -43,13 +46,27 @@ def write(gas: Gas) -> dict[str, Any]:
         "number": gas.number,
         "temperature": units.exact(gas.temperature, units.TEMPERATURE),
         "dipole": units.exact(gas.magnetic_dipole, units.MAGNETIC_DIPOLE)
-        if gas.magnetic_dipole
+        if gas.magnetic_dipole or magnetic
         else units.exact(gas.electric_dipole, units.ELECTRIC_DIPOLE),
         "tilt": units.exact(gas.tilt, units.ANGLE),
     }
     if gas.statistics == "boson":
         table["scattering_length"] = units.exact(gas.scattering_length, units.LENGTH)
     return table
+
+
+def dipole_kind(section: Section, gas: Gas) -> units.Dimension:
+    if "dipole" in section:
+        return units.parse_either(section.values["dipole"], *DIPOLE_LIMITS)[1]
+    return units.MAGNETIC_DIPOLE if gas.magnetic_dipole else units.ELECTRIC_DIPOLE
+
+
+def dipole_ceiling(gas: Gas, kind: units.Dimension) -> tuple[float, str]:
+    """The most that a field can induce, and what to call it."""
+    permanent = SPECIES[gas.species].permanent_dipole if gas.species else 0.0
+    if kind is units.MAGNETIC_DIPOLE or not permanent:
+        return math.inf, ""
+    return permanent * _ROUNDING, f"this molecule's permanent dipole, {permanent / DEBYE:.3g} D"
 
 
 def _species(section: Section, name: str | None) -> Species:
@@ -84,11 +101,11 @@ def _dipoles(section: Section, species: Species) -> tuple[float, float]:
             )
         return 0.0, species.magnetic_dipole
     with section.field("dipole", '"0.75 D"') as text:
-        _, dimension = units.parse_either(text, *_DIPOLE_LIMITS)
-        dipole = within(text, dimension, _DIPOLE_LIMITS[dimension])
+        _, dimension = units.parse_either(text, *DIPOLE_LIMITS)
+        dipole = within(text, dimension, DIPOLE_LIMITS[dimension])
         if dimension is units.MAGNETIC_DIPOLE:
             return 0.0, dipole
-        if 0 < species.permanent_dipole * 1.001 < dipole:
+        if 0 < species.permanent_dipole * _ROUNDING < dipole:
             raise InputError(
                 f"{text!r} is more than this molecule's permanent dipole, "
                 f"{species.permanent_dipole / DEBYE:.3g} D. Give the induced dipole."

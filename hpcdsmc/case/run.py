@@ -1,8 +1,7 @@
 """The [run] section, and the defaults that follow from the gas and the trap."""
 
 import math
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,8 @@ from numpy.typing import NDArray
 
 from hpcdsmc import units
 from hpcdsmc.case.section import Section
-from hpcdsmc.errors import InputError
 from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.physics.experiment import Experiment
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
 
@@ -25,6 +24,7 @@ KEYS = (
     "snapshot_every",
     "checkpoint_every",
     "start_from",
+    "adaptive_step",
 )
 
 MOST_SAMPLES = 1_000_000
@@ -35,6 +35,8 @@ _TIMES = ("1 ps", "1e6 s")
 _PHASE_PER_STEP = 0.03
 _COLLISIONS_PER_STEP = 0.5  # per molecule, averaged over the cloud
 _SAMPLES_PER_PERIOD = 40
+_SAMPLES_PER_SEQUENCE = 2000
+_MOST_BY_DEFAULT = 500_000  # particles of an experiment, which often lasts for seconds
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Run:
     checkpoint_every: float | None = None  # s
     start_from: str | None = None  # the absolute path of a snapshot that replaces the thermal start
     adaptive_step: bool = False  # then `time_step` is only the first, and `steps` an estimate
+    defaulted: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were left out
 
     @property
     def steps_per_sample(self) -> int:
@@ -63,9 +66,10 @@ class Run:
         return np.arange(round(self.duration / self.sample_every) + 1, dtype=np.float64) * self.sample_every
 
 
-def read(section: Section, gas: Gas, trap: Trap) -> Run:
+def read(section: Section, gas: Gas, trap: Trap, experiment: Experiment | None = None) -> Run:
     duration = section.quantity("duration", units.TIME, _TIMES)
-    sample_every, time_step = _intervals(section, gas, trap)
+    adaptive = section.flag("adaptive_step", default=experiment is not None and "time_step" not in section)
+    sample_every, time_step = _intervals(section, gas, trap, experiment, adaptive)
     if duration / sample_every > MOST_SAMPLES:
         raise section.error(
             "duration", f"takes over {MOST_SAMPLES:,} samples. Shorten it, or raise run.sample_every."
@@ -84,16 +88,21 @@ def read(section: Section, gas: Gas, trap: Trap) -> Run:
         seed=section.integer("seed", 0, 2**63 - 1, "1") if "seed" in section else 1,
         particles=section.integer("particles", 16, 10**12, "2e6")
         if "particles" in section
-        else default_particles(gas),
-        cell_particles=section.integer("cell_particles", 2, 1000, "8") if "cell_particles" in section else 8,
+        else _default_particles(gas, trap, experiment),
+        cell_particles=_cell_particles(section, experiment),
         snapshot_every=_schedule(section, "snapshot_every", sample_every),
         checkpoint_every=_schedule(section, "checkpoint_every", sample_every),
         start_from=_snapshot_path(section) if "start_from" in section else None,
+        adaptive_step=adaptive,
+        defaulted=frozenset(key for key in KEYS if key not in section),
     )
 
 
-def write(run: Run) -> dict[str, Any]:
+def write(run: Run, plain: bool = True) -> dict[str, Any]:
+    """A `plain` quench has no need of adaptive_step, and without it earlier versions read the result."""
     table = {key: value for key in KEYS if (value := getattr(run, key)) is not None}
+    if plain:
+        del table["adaptive_step"]
     return {
         key: units.exact(value, units.TIME) if isinstance(value, float) else value
         for key, value in table.items()
@@ -110,26 +119,63 @@ def collision_rate(gas: Gas, trap: Trap) -> float:
     return max(Equilibrium.initial(gas, trap).collision_rate, Equilibrium.final(gas, trap).collision_rate)
 
 
-def longest_step(gas: Gas, trap: Trap) -> float:
-    """The longest time step that resolves both the trap and the collisions."""
-    return 1 / max(_fastest(trap) / _PHASE_PER_STEP, collision_rate(gas, trap) / _COLLISIONS_PER_STEP)
+def longest_step(gas: Gas, trap: Trap, experiment: Experiment | None = None) -> float:
+    """The longest time step that resolves both the trap and the collisions, all through an `experiment`."""
+    gases = (
+        [gas, *(experiment.gas(time, gas) for time in experiment.dipole.events)]
+        if experiment and experiment.dipole
+        else [gas]
+    )
+    rate = collision_rate(max(gases, key=lambda each: each.dipole_length), trap)
+    return 1 / max(_fastest(gas, trap, experiment) / _PHASE_PER_STEP, rate / _COLLISIONS_PER_STEP)
 
 
-def _fastest(trap: Trap) -> float:
+def _default_particles(gas: Gas, trap: Trap, experiment: Experiment | None) -> int:
+    return min(default_particles(gas), _MOST_BY_DEFAULT) if experiment else default_particles(gas)
+
+
+def _cell_particles(section: Section, experiment: Experiment | None) -> int:
+    count = section.integer("cell_particles", 2, 1000, "8") if "cell_particles" in section else 8
+    if experiment:
+        loss = experiment.loss
+        for bodies, least, rate in ("three", 6, loss.three_body), ("two", 4, loss.two_body or loss.p_wave):
+            if rate and count < least:
+                raise section.error(
+                    "cell_particles", f"{count} is too few for {bodies}-body loss. Give {least} or more."
+                )
+    return count
+
+
+def _fastest(gas: Gas, trap: Trap, experiment: Experiment | None) -> float:
     """The first trap counts too: it sets how fast a released cloud thins out."""
-    return max(*trap.initial_omega, *trap.omega)
+    found = [*trap.initial_omega, *trap.omega]
+    if experiment:
+        times = {*experiment.events, *(math.nextafter(time, -1) for time in experiment.events)}
+        found += [experiment.potential(time, gas.mass).fastest for time in times]
+        found += [sine.omega for schedule in experiment.schedules for sine in schedule.modulations]
+    return max(found)
 
 
-def _intervals(section: Section, gas: Gas, trap: Trap) -> tuple[float, float]:
+def _default_sampling(gas: Gas, trap: Trap, experiment: Experiment | None) -> float:
+    """Fine enough to follow the oscillations, unless a long sequence would then take too many rows."""
+    period = math.tau / _fastest(gas, trap, experiment)
+    span = max(experiment.events, default=0.0) if experiment else 0.0
+    return _round_down(max(period / _SAMPLES_PER_PERIOD, span / _SAMPLES_PER_SEQUENCE))
+
+
+def _intervals(
+    section: Section, gas: Gas, trap: Trap, experiment: Experiment | None, adaptive: bool
+) -> tuple[float, float]:
     """The time between samples and the time step. Neither depends on the duration, so a run can grow."""
     step = section.quantity("time_step", units.TIME, _TIMES) if "time_step" in section else None
     if "sample_every" in section:
         sample_every = section.quantity("sample_every", units.TIME, _TIMES)
     else:
-        sample_every = _round_down(math.tau / _fastest(trap) / _SAMPLES_PER_PERIOD)
+        sample_every = _default_sampling(gas, trap, experiment)
         sample_every = step * max(1, round(sample_every / step)) if step else sample_every
     if step is None:
-        step = sample_every / math.ceil(sample_every / longest_step(gas, trap))
+        longest = longest_step(gas, trap, None if adaptive else experiment)
+        step = sample_every / math.ceil(sample_every / longest)
         if step < 1e-12:
             raise section.error(
                 "time_step", "would be under 1 ps. Check the gas's number, temperature and dipole."
@@ -161,12 +207,7 @@ def _require_whole_samples(section: Section, key: str, time: float, sample_every
 
 
 def _snapshot_path(section: Section) -> str:
-    with section.field("start_from", '"snapshot.h5"') as path:
-        if not isinstance(path, str | Path) or not str(path).isprintable() or not 0 < len(str(path)) < 4096:
-            raise InputError(
-                'is not the path of a snapshot. Write it like "old/snapshots/snapshot_0000000500.h5".'
-            )
-        return str(Path(path).absolute())
+    return str(section.path("start_from", "a snapshot", '"old/snapshots/snapshot_0000000500.h5"').absolute())
 
 
 def _round_down(time: float) -> float:

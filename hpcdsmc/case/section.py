@@ -1,14 +1,17 @@
 """Typed, checked values out of one section of a case."""
 
+import dataclasses
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 from hpcdsmc import units
 from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.physics.trap import Triple
 from hpcdsmc.units import Dimension
 
 Range = tuple[str, str]  # the least and the greatest quantity that is accepted, as users write them
@@ -19,6 +22,8 @@ class Section:
     source: str
     name: str
     values: Mapping[str, Any]
+    # What has been read so far, with defaults spelt out, in a form that reads back exactly.
+    record: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -36,17 +41,42 @@ class Section:
         except InputError as error:
             raise self.error(key, str(error)) from None
 
-    def quantity(self, key: str, dimension: Dimension, limits: Range) -> float:
-        with self.field(key, f'"{dimension.example}"') as text:
-            return within(text, dimension, limits)
+    def refuse(self, keys: Iterable[str], message: str) -> None:
+        for key in keys:
+            if key in self:
+                raise self.error(key, message)
+
+    def quantity(self, key: str, dimension: Dimension, limits: Range, default: float | None = None) -> float:
+        if default is None or key in self:
+            with self.field(key, f'"{dimension.example}"') as text:
+                value = within(text, dimension, limits)
+        else:
+            value = default
+        self.record[key] = units.exact(value, dimension)
+        return value
+
+    def quantities(self, key: str, dimension: Dimension, limits: Range, example: str) -> list[float]:
+        """Of a list, or of one quantity alone."""
+        with self.field(key, example) as given:
+            texts = given if isinstance(given, list | tuple) else [given]
+            values = [within(text, dimension, limits) for text in texts]
+        self.record[key] = [units.exact(value, dimension) for value in values]
+        return values
+
+    def triple(self, key: str, dimension: Dimension, limits: Range, default: Triple | None = None) -> Triple:
+        if default and key not in self:
+            self.record[key] = [units.exact(value, dimension) for value in default]
+            return default
+        example = "[" + ", ".join([f'"{dimension.example}"'] * 3) + "]"
+        with self.field(key, example) as texts:
+            if not isinstance(texts, list | tuple) or len(texts) != 3:
+                raise InputError(f"needs three values, along x, y and z. Write it like {example}.")
+        x, y, z = self.quantities(key, dimension, limits, example)
+        return x, y, z
 
     def number(self, key: str, low: float, high: float, example: str) -> float:
         with self.field(key, example) as value:
-            if isinstance(value, bool) or not isinstance(value, Real):
-                raise InputError(f"{value!r:.100} is not a plain number. Write it like {example}, unquoted.")
-            if not low <= value <= high:  # type: ignore[operator]
-                raise InputError(f"{value!s:.100} is out of range. Give a number from {low:g} to {high:g}.")
-            return float(value)
+            return plain(value, low, high, example)
 
     def integer(self, key: str, low: int, high: int, example: str) -> int:
         number = self.number(key, low, high, example)
@@ -54,13 +84,43 @@ class Section:
             raise self.error(key, f"{number} is not a whole number. Write it like {example}.")
         return int(self.values[key] if isinstance(self.values[key], Integral) else number)
 
-    def choice(self, key: str, choices: Collection[str], otherwise: str = "") -> str:
+    def flag(self, key: str, default: bool) -> bool:
+        if not isinstance(value := self.values.get(key, default), bool):
+            raise self.error(key, f"{value!r:.100} is not true or false. Write one of the two, unquoted.")
+        return value
+
+    def choice(
+        self, key: str, choices: Collection[str], otherwise: str = "", default: str | None = None
+    ) -> str:
+        if default and key not in self:
+            self.record[key] = default
+            return default
         with self.field(key, f'"{next(iter(choices))}"') as text:
             for choice in choices:
                 if str(text).strip().lower() == choice.lower():
+                    self.record[key] = choice
                     return choice
             fix = f"{suggestion(str(text)[:100], choices)} {otherwise}".strip()
             raise InputError(f"{text!r:.100} is not known. {fix}")
+
+    def path(self, key: str, what: str, example: str) -> Path:
+        with self.field(key, example) as path:
+            if (
+                not isinstance(path, str | Path)
+                or not str(path).isprintable()
+                or not 0 < len(str(path)) < 4096
+            ):
+                raise InputError(f"is not the path of {what}. Write it like {example}.")
+            return Path(path)
+
+
+def plain(value: Any, low: float, high: float, example: str) -> float:
+    """A number without a unit, which must lie from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{value!r:.100} is not a plain number. Write it like {example}, unquoted.")
+    if not low <= value <= high:  # type: ignore[operator]
+        raise InputError(f"{value!s:.100} is out of range. Give a number from {low:g} to {high:g}.")
+    return float(value)
 
 
 def within(text: Any, dimension: Dimension, limits: Range) -> float:

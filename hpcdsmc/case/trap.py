@@ -3,29 +3,22 @@
 from typing import Any
 
 from hpcdsmc import units
-from hpcdsmc.case.section import Section, within
-from hpcdsmc.errors import InputError
-from hpcdsmc.physics.trap import Trap, Triple
+from hpcdsmc.case.section import Range, Section
+from hpcdsmc.physics.trap import Trap
 
 _BY_AXIS = ("frequencies", "initial_frequencies")
 _BY_SHAPE = ("mean_frequency", "aspect_ratio", "quench_factor")
 KEYS = _BY_AXIS + _BY_SHAPE
 
-_LIMITS = ("0.01 mHz", "1000 MHz")
-_EXAMPLE = '["70 Hz", "70 Hz", "200 Hz"]'
+_HELD = ("0.01 mHz", "1000 MHz")
+FREE_OR_HELD = ("0 Hz", "1000 MHz")
 
 
-def read(section: Section) -> Trap:
+def read(section: Section, limits: Range = _HELD) -> Trap:
     if not any(key in section for key in _BY_SHAPE):
-        omega = _triple(section, "frequencies")
-        return Trap(
-            _triple(section, "initial_frequencies") if "initial_frequencies" in section else omega, omega
-        )
-    for key in _BY_AXIS:
-        if key in section:
-            raise section.error(
-                key, f"cannot be mixed with {', '.join(_BY_SHAPE)}. Keep one of the two forms."
-            )
+        omega = section.triple("frequencies", units.FREQUENCY, limits)
+        return Trap(section.triple("initial_frequencies", units.FREQUENCY, limits, default=omega), omega)
+    section.refuse(_BY_AXIS, f"cannot be mixed with {', '.join(_BY_SHAPE)}. Keep one of the two forms.")
     return Trap.cylindrical(
         section.quantity("mean_frequency", units.FREQUENCY, ("0.1 Hz", "100 kHz")),
         section.number("aspect_ratio", 1e-4, 1e4, "8"),
@@ -38,11 +31,3 @@ def write(trap: Trap) -> dict[str, Any]:
         "initial_frequencies": [units.exact(omega, units.FREQUENCY) for omega in trap.initial_omega],
         "frequencies": [units.exact(omega, units.FREQUENCY) for omega in trap.omega],
     }
-
-
-def _triple(section: Section, key: str) -> Triple:
-    with section.field(key, _EXAMPLE) as texts:
-        if not isinstance(texts, list | tuple) or len(texts) != 3:
-            raise InputError(f"needs three frequencies, along x, y and z. Write it like {_EXAMPLE}.")
-        x, y, z = (within(text, units.FREQUENCY, _LIMITS) for text in texts)
-        return x, y, z

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.case import Case
-from hpcdsmc.case.case import FORMAT_VERSION, read_case_file
+from hpcdsmc.case.case import FORMAT_VERSION, is_path, read_case_file
+from hpcdsmc.case.document import flattened, nested, respelt
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.study import methods, sweep
 from hpcdsmc.study.methods import Method
@@ -15,6 +16,7 @@ from hpcdsmc.study.names import run_name
 from hpcdsmc.study.sweep import Values
 
 _OWN_SECTIONS = ("sweep", "points", "learn")
+_COLUMNS = ("times", "values", "factors", "energies", "cross_sections")
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,7 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The study with each run spelt out as a point. `from_dict` reads it back exactly."""
-        data: dict[str, Any] = {"version": FORMAT_VERSION}
-        for dotted, value in self.shared.items():
-            section, _, key = dotted.partition(".")
-            data.setdefault(section, {})[key] = value
+        data = {"version": FORMAT_VERSION} | nested(self.shared)
         learn = {"learn": methods.write(self.methods)} if self.methods else {}
         return data | learn | {"points": [dict(run.values) for run in self.runs]}
 
@@ -81,9 +80,26 @@ def _swept(data: Mapping[str, Any], source: str, folder: Path) -> list[Values]:
 
 def _anchored(values: Values, folder: Path) -> Values:
     """With paths made absolute, so that the study means the same wherever it is saved again."""
-    if isinstance(start := values.get("run.start_from"), str | Path) and start:
-        return values | {"run.start_from": str((folder / start).absolute())}
-    return values
+    return values | {
+        key: str((folder / path).absolute())
+        for key, path in values.items()
+        if is_path(key) and isinstance(path, str | Path) and path
+    }
+
+
+def _inlined(shared: Values, runs: Sequence[PlannedRun]) -> Values:
+    """With the rows of each table in place of its file, which may change while a job waits."""
+    swept = {key for run in runs for key in run.values}
+    for key in [key for key in shared.keys() - swept if key.endswith(".file")]:
+        section = key.removesuffix("file")
+        if f"{section}target" in swept:  # the rows could then differ from run to run
+            continue
+        for run in runs:
+            read = flattened(run.case.sections)
+            if rows := {section + name: read[section + name] for name in _COLUMNS if section + name in read}:
+                shared = {other: value for other, value in shared.items() if other != key} | rows
+                break
+    return shared
 
 
 def _refuse_misspelt_sections(data: Mapping[str, Any], source: str) -> None:
@@ -94,7 +110,7 @@ def _refuse_misspelt_sections(data: Mapping[str, Any], source: str) -> None:
 
 def _build(data: Mapping[str, Any], swept: list[Values], overrides: Mapping[str, Any], source: str) -> Study:
     for key in overrides:
-        if any(key in values for values in swept):
+        if any(respelt(key) in map(respelt, values) for values in swept):
             raise InputError(
                 f"{source}: {key} is swept, so it cannot be set. Change its values in the study."
             )
@@ -106,8 +122,9 @@ def _build(data: Mapping[str, Any], swept: list[Values], overrides: Mapping[str,
         runs.append(PlannedRun(run_name(values), values, case))
     _refuse_repeats(runs, source)
     learned = methods.read(source, data["learn"]) if "learn" in data else ()
-    shared = sweep.dotted({name: table for name, table in base.items() if name != "version"})
-    return Study(tuple(runs), learned, _anchored({**shared, **overrides}, Path()), source)
+    written = flattened({name: table for name, table in base.items() if name != "version"})
+    shared = {respelt(key): value for key, value in (*written.items(), *overrides.items())}
+    return Study(tuple(runs), learned, _inlined(_anchored(shared, Path()), runs), source)
 
 
 def _refuse_repeats(runs: Sequence[PlannedRun], source: str) -> None:

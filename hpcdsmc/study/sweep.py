@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby, product
 from typing import Any
 
+from hpcdsmc.case.document import flattened
 from hpcdsmc.errors import InputError
 
 MOST_RUNS = 1000  # Slurm's arrays reach this index by default
@@ -24,18 +25,6 @@ def combinations(sweep: Any, points: Any) -> list[Values]:
             "Give fewer values, or split the study."
         )
     return [point | dict(zip(grid, row, strict=True)) for point in listed for row in product(*grid.values())]
-
-
-def dotted(table: Mapping[str, Any]) -> Values:
-    """TOML reads run.seed as a table in a table, and "run.seed" as one key. Both mean the same here."""
-    values: Values = {}
-    for name, entry in table.items():
-        nested = isinstance(entry, Mapping)
-        for key, value in ({f"{name}.{k}": v for k, v in entry.items()} if nested else {name: entry}).items():
-            if key in values:
-                raise InputError(f"{key} is given twice. Give it once.")
-            values[str(key)] = value
-    return values
 
 
 def shown(value: Any) -> str:
@@ -65,7 +54,7 @@ def ranges(numbers: Sequence[int]) -> str:
 def _grid(sweep: Any) -> dict[str, list[Any]]:
     if not isinstance(sweep, Mapping):
         raise InputError("sweep must be one section. Start it with the line [sweep].")
-    grid = dotted(sweep)
+    grid = flattened(sweep)
     for key, values in grid.items():
         if not isinstance(values, list | tuple) or not values:
             raise InputError(
@@ -77,4 +66,4 @@ def _grid(sweep: Any) -> dict[str, list[Any]]:
 def _points(points: Any) -> list[Values]:
     if not (isinstance(points, list | tuple) and points and all(isinstance(p, Mapping) for p in points)):
         raise InputError("points must be a list of tables. Start each with the line [[points]].")
-    return [dotted(point) for point in points]
+    return [flattened(point) for point in points]

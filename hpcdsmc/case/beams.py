@@ -1,0 +1,79 @@
+"""The [beam.NAME] sections."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from hpcdsmc import units
+from hpcdsmc.case.section import Section
+from hpcdsmc.errors import InputError
+from hpcdsmc.physics.potential import Beam
+from hpcdsmc.physics.trap import Triple
+
+KEYS = ("power", "waists", "wavelength", "direction", "roll", "focus", "polarisability")
+
+POWERS = ("0 W", "1 MW")
+PLACES = ("-1 m", "1 m")
+ANGLES = ("-360 deg", "360 deg")
+_AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+
+
+def read(section: Section) -> Beam:
+    """All but the power, which ramps may change."""
+    waists = _waists(section)
+    wavelength = section.quantity("wavelength", units.LENGTH, ("100 nm", "100 um"))
+    if min(waists) < wavelength / 2:
+        raise section.error(
+            "waists", "is under half the wavelength, as no Gaussian beam is. Check the units."
+        )
+    polarisability = section.quantity("polarisability", units.POLARISABILITY, ("-1e9 au", "1e9 au"))
+    if not polarisability:
+        raise section.error("polarisability", "is zero, so the light does nothing. Remove the beam instead.")
+    return Beam(
+        waists=waists,
+        wavelength=wavelength,
+        polarisability=polarisability,
+        axes=_axes(_direction(section), section.quantity("roll", units.ANGLE, ANGLES, default=0.0)),
+        focus=section.triple("focus", units.LENGTH, PLACES, default=(0.0, 0.0, 0.0)),
+    )
+
+
+def _waists(section: Section) -> tuple[float, float]:
+    waists = section.quantities("waists", units.LENGTH, ("50 nm", "1 m"), '["100 um", "40 um"]')
+    if len(waists) not in (1, 2):
+        raise section.error("waists", 'needs one 1/e² radius or two. Write "40 um" or ["100 um", "40 um"].')
+    return waists[0], waists[-1]
+
+
+def _direction(section: Section) -> list[float]:
+    with section.field("direction", '"x"') as given:
+        if (
+            isinstance(given, str)
+            and (name := given.strip().lower()).lstrip("+-−") in _AXES
+            and len(name) < 3
+        ):
+            given = [-part if part and name[0] in "-−" else part for part in _AXES[name[-1]]]
+        if not (
+            isinstance(given, list | tuple)
+            and len(given) == 3
+            and all(isinstance(part, Real) and not isinstance(part, bool) for part in given)
+            and all(abs(part) < 1e100 for part in given)
+            and math.hypot(*given) > 1e-100
+        ):
+            raise InputError(
+                f'{given!r:.100} is not a direction. Give an axis, like "x" or "-z", or three numbers that '
+                "are not all zero, like [1, 1, 0]."
+            )
+    section.record["direction"] = direction = [float(part) for part in given]
+    return direction
+
+
+def _axes(direction: list[float], roll: float) -> tuple[Triple, Triple, Triple]:
+    """Before the roll, the first waist is horizontal. For a vertical beam it is along x."""
+    along = np.array(direction) / math.hypot(*direction)
+    level = math.hypot(along[0], along[1])
+    first = np.array([-along[1], along[0], 0.0]) / level if level else np.array(_AXES["x"])
+    first = math.cos(roll) * first + math.sin(roll) * np.cross(along, first)
+    one, two, three = (tuple((axis + 0.0).tolist()) for axis in (first, np.cross(along, first), along))
+    return one, two, three

@@ -1,0 +1,64 @@
+"""The [loss] and [scattering] sections."""
+
+from itertools import pairwise
+
+from hpcdsmc import units
+from hpcdsmc.case import tables
+from hpcdsmc.case.section import Section, within
+from hpcdsmc.physics.cross_section import Eikonal, EnergyDependence, Tabulated
+from hpcdsmc.physics.experiment import Loss
+from hpcdsmc.physics.gas import Gas
+
+LOSS_KEYS = ("lifetime", "two_body", "p_wave", "three_body")
+_TABLE_KEYS = ("energies", "cross_sections", "file")
+SCATTERING_KEYS = ("energy_dependence", *_TABLE_KEYS)
+
+
+def read_loss(section: Section) -> Loss:
+    def coefficient(key: str, dimension: units.Dimension, most: str) -> float:
+        return section.quantity(key, dimension, (f"0 {dimension.si}", most)) if key in section else 0.0
+
+    return Loss(
+        1 / section.quantity("lifetime", units.TIME, ("1 ns", "1e12 s")) if "lifetime" in section else 0.0,
+        coefficient("two_body", units.TWO_BODY_RATE, "1e-4 cm^3/s"),
+        coefficient("p_wave", units.P_WAVE_RATE, "1e-4 cm^3/s/uK"),
+        coefficient("three_body", units.THREE_BODY_RATE, "1e-12 cm^6/s"),
+    )
+
+
+def read_scattering(section: Section, gas: Gas, dipole_is_ramped: bool) -> EnergyDependence | None:
+    if not section.values:
+        return None
+    default = "table" if any(key in section for key in _TABLE_KEYS) else None
+    kind = section.choice("energy_dependence", ("eikonal", "threshold", "table"), default=default)
+    if kind != "table":
+        # A table beside another choice is left unread, so that a study can sweep the choice.
+        return Eikonal() if kind == "eikonal" else None
+    if not gas.scattering.mean:
+        raise section.error(
+            "energy_dependence",
+            "a table sets the size of the cross section, and the gas its angles, but this gas does not "
+            "scatter at threshold. Give it a dipole or a scattering_length.",
+        )
+    if dipole_is_ramped:
+        raise section.error(
+            "energy_dependence",
+            'a table holds for one dipole, and a ramp changes gas.dipole. Use "eikonal", or remove the ramp.',
+        )
+    return _table(section)
+
+
+def _table(section: Section) -> Tabulated:
+    left, right = tables.columns(section, "energies", "cross_sections")
+    energies = left.read(lambda text: within(text, units.ENERGY, ("1e-18 K", "1e6 K")))
+    sizes = right.read(lambda text: within(text, units.AREA, ("1e-30 cm^2", "1 cm^2")))
+    for index, (lower, energy) in enumerate(pairwise(energies), 1):
+        if energy <= lower:
+            raise left.error(
+                index,
+                f"the energies are out of order: {units.customary(energy, units.ENERGY)} follows "
+                f"{units.customary(lower, units.ENERGY)}. Give each once, from the lowest up.",
+            )
+    section.record["energies"] = [units.exact(energy, units.ENERGY) for energy in energies]
+    section.record["cross_sections"] = [units.exact(size, units.AREA) for size in sizes]
+    return Tabulated(tuple(energies), tuple(sizes))

@@ -1,0 +1,183 @@
+"""The [ramp.NAME] sections, each read by itself."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+from hpcdsmc import units
+from hpcdsmc.case import tables
+from hpcdsmc.case.beams import ANGLES
+from hpcdsmc.case.knobs import Knob
+from hpcdsmc.case.section import Section, plain, within
+from hpcdsmc.errors import InputError
+from hpcdsmc.physics.schedule import Modulation
+
+_COMMON = ("target", "shape", "start", "after")
+_BY_SHAPE = {
+    "linear": ("duration", "to", "factor"),
+    "exponential": ("duration", "to", "factor"),
+    "step": ("to", "factor"),
+    "sine": ("duration", "frequency", "amplitude", "phase"),
+    "table": ("times", "values", "factors", "file", "interpolation"),
+}
+KEYS = tuple(dict.fromkeys(_COMMON + sum(_BY_SHAPE.values(), ())))
+
+INSTANTS = ("0 s", "1e6 s")
+_DURATIONS = ("1 ps", "1e6 s")
+_LARGEST_FACTOR = 1e9
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A stretch of a ramp. It begins at whatever value the knob has by then."""
+
+    start: float  # s
+    end: float  # s
+    to: float
+    exponential: bool = False
+
+
+@dataclass(frozen=True)
+class Change:
+    """What one section does to one knob."""
+
+    section: Section
+    key: str  # the one that holds the values, for messages
+    knob: Knob
+    start: float  # s
+    end: float  # s
+    legs: tuple[Leg, ...] = ()
+    relative: bool = False  # then the legs lead to multiples of the value at `start`
+    modulation: Modulation | None = None
+
+
+def read(section: Section, knobs: Sequence[Knob], origin: float) -> list[Change]:
+    """A change for each of the section's `knobs`. Its `start` counts from the time `origin`."""
+    shape = section.choice("shape", _BY_SHAPE)
+    own = _COMMON + _BY_SHAPE[shape]
+    section.refuse(
+        [key for key in KEYS if key not in own],
+        f'means nothing with shape = "{shape}", which takes {", ".join(_BY_SHAPE[shape])}. Remove it.',
+    )
+    start = _later(origin, section.quantity("start", units.TIME, INSTANTS, default=0.0))
+    if shape == "sine":
+        return _sine(section, knobs, start)
+    if shape == "table":
+        return _table(section, knobs, start)
+    return _sweep(section, knobs, start, shape)
+
+
+def _sweep(section: Section, knobs: Sequence[Knob], start: float, shape: str) -> list[Change]:
+    end = start if shape == "step" else _end(section, start)
+    if relative := "factor" in section:
+        section.refuse(["to"], "cannot be mixed with factor. Keep one of the two.")
+    key = "factor" if relative else "to"
+    with section.field(key, f'"{knobs[0].dimension.example}", or factor = 0.5,') as given:
+        values = _each(section, given, knobs, _level(knobs[0], relative))
+    section.record[key] = _written(values, knobs[0], relative)
+    return [
+        Change(section, key, knob, start, end, (Leg(start, end, value, shape == "exponential"),), relative)
+        for knob, value in zip(knobs, values, strict=True)
+    ]
+
+
+def _sine(section: Section, knobs: Sequence[Knob], start: float) -> list[Change]:
+    end = _end(section, start) if "duration" in section else math.inf
+    omega = section.quantity("frequency", units.FREQUENCY, ("0.01 mHz", "1000 MHz"))
+    phase = section.quantity("phase", units.ANGLE, ANGLES, default=0.0)
+    with section.field("amplitude", "0.05") as given:
+        relative = not any(isinstance(each, str) for each in _listed(given))
+        amplitudes = _each(section, given, knobs, _share if relative else _swing(knobs[0]))
+    section.record["amplitude"] = _written(amplitudes, knobs[0], relative)
+    sines = [Modulation(start, end, omega, amplitude, phase, relative) for amplitude in amplitudes]
+    return [
+        Change(section, "amplitude", knob, start, end, modulation=sine)
+        for knob, sine in zip(knobs, sines, strict=True)
+    ]
+
+
+def _table(section: Section, knobs: Sequence[Knob], start: float) -> list[Change]:
+    if relative := "factors" in section:
+        section.refuse(["values"], "cannot be mixed with factors. Keep one of the two.")
+    clock, levels = tables.columns(section, "times", "factors" if relative else "values")
+    relative = relative or ("file" in section and isinstance(_listed(levels.cells[0])[0], float))
+    offsets = _rising_times(clock)
+    rows = levels.read(lambda given: _each(section, given, knobs, _level(knobs[0], relative)))
+    section.record["times"] = [units.exact(offset, units.TIME) for offset in offsets]
+    section.record["factors" if relative else "values"] = [_written(row, knobs[0], relative) for row in rows]
+    between = section.choice("interpolation", ("linear", "exponential", "step"), default="linear")
+    times = [_later(start, offset) for offset in offsets]
+    spans = [(times[0], times[0]), *((b if between == "step" else a, b) for a, b in pairwise(times))]
+
+    def legs(values: Sequence[float]) -> tuple[Leg, ...]:
+        steps = zip(spans, values, strict=True)
+        return tuple(Leg(a, b, value, between == "exponential" and a < b) for (a, b), value in steps)
+
+    return [
+        Change(section, levels.key, knob, times[0], times[-1], legs(values), relative)
+        for knob, values in zip(knobs, zip(*rows, strict=True), strict=True)
+    ]
+
+
+def _rising_times(column: tables.Column) -> list[float]:
+    times = column.read(lambda text: within(text, units.TIME, INSTANTS))
+    for index, (earlier, time) in enumerate(pairwise(times), 1):
+        if time < earlier:
+            raise column.error(
+                index,
+                f"the times are out of order: {units.readable(time, 's', 9)} follows "
+                f"{units.readable(earlier, 's', 9)}. Sort the rows by time, or correct this one.",
+            )
+    return times
+
+
+def _end(section: Section, start: float) -> float:
+    return _later(start, section.quantity("duration", units.TIME, _DURATIONS))
+
+
+def _later(time: float, delay: float) -> float:
+    """In decimals, so that a ramp of 0.2 s from 0.1 s ends just where one from 0.3 s begins."""
+    return float(Decimal(repr(time)) + Decimal(repr(delay)))
+
+
+def _each(
+    section: Section, given: Any, knobs: Sequence[Knob], convert: Callable[[Any], float]
+) -> list[float]:
+    """A value for each knob, from one for all or from a list."""
+    values = [convert(each) for each in _listed(given)]
+    if len(values) == 1:
+        return values * len(knobs)
+    if any("*" in target for target in section.record["target"]):
+        raise InputError(
+            "a target with * takes one value for all. For a value each, list the targets by name."
+        )
+    if len(values) != len(knobs):
+        names = ", ".join(knob.name for knob in knobs)
+        raise InputError(f"has {len(values)} values for {names}. Give one for all, or one for each.")
+    return values
+
+
+def _written(values: Sequence[float], knob: Knob, relative: bool) -> Any:
+    texts = [value if relative else units.exact(value, knob.dimension) for value in values]
+    return texts if len(set(values)) > 1 else texts[0]
+
+
+def _listed(given: Any) -> Sequence[Any]:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _level(knob: Knob, relative: bool) -> Callable[[Any], float]:
+    if relative:
+        return lambda given: plain(given, -_LARGEST_FACTOR, _LARGEST_FACTOR, "0.5")
+    return lambda given: within(given, knob.dimension, knob.limits)
+
+
+def _share(given: Any) -> float:
+    return plain(given, -1, 1, "0.05")
+
+
+def _swing(knob: Knob) -> Callable[[Any], float]:
+    return lambda given: units.parse(given, knob.dimension)

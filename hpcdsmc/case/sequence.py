@@ -1,0 +1,124 @@
+"""All ramps together: a schedule for each knob, which stays within the knob's range."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from hpcdsmc import units
+from hpcdsmc.case import ramps
+from hpcdsmc.case.knobs import Knob, chosen
+from hpcdsmc.case.ramps import Change, Leg
+from hpcdsmc.case.section import Section
+from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.physics.schedule import Ramp, Schedule
+
+
+def schedules(sections: Mapping[str, Section], knobs: Mapping[str, Knob]) -> dict[str, Schedule]:
+    changes = _changes(sections, knobs)
+    return {
+        name: _schedule(knob, [change for change in changes if change.knob is knob])
+        for name, knob in knobs.items()
+    }
+
+
+def _changes(sections: Mapping[str, Section], knobs: Mapping[str, Knob]) -> list[Change]:
+    done: dict[str, list[Change]] = {}
+
+    def read(name: str, waiting: tuple[str, ...]) -> list[Change]:
+        if name not in done:
+            section, origin = sections[name], 0.0
+            if "after" in section:
+                earlier = _predecessor(section, sections, (*waiting, name))
+                if (origin := read(earlier, (*waiting, name))[0].end) == math.inf:
+                    raise section.error("after", f"ramp.{earlier} never ends. Give it a duration.")
+            done[name] = ramps.read(section, chosen(section, knobs), origin)
+        return done[name]
+
+    return [change for name in sections for change in read(name, ())]
+
+
+def _predecessor(section: Section, sections: Mapping[str, Section], waiting: tuple[str, ...]) -> str:
+    with section.field("after", '"cool"') as given:
+        if (name := str(given).strip().removeprefix("ramp.")) not in sections:
+            raise InputError(f"there is no ramp called {given!r:.100}. {suggestion(name[:100], sections)}")
+        if name in waiting:
+            raise InputError(f"{' waits for '.join((*waiting, name))}. Give one of them a start instead.")
+    section.record["after"] = name
+    return name
+
+
+def _schedule(knob: Knob, changes: Sequence[Change]) -> Schedule:
+    parts = [] if knob.quenched is None else [Ramp(0.0, 0.0, knob.initial, knob.quenched)]
+    sweeps = sorted((change for change in changes if change.legs), key=lambda each: (each.start, each.end))
+    for index, change in enumerate(sweeps):
+        if index:
+            _refuse_overlap(sweeps[index - 1], change)
+        base = value = parts[-1].last if parts else knob.initial
+        for leg in change.legs:
+            parts.append(_ramp(change, leg, value, leg.to * base if change.relative else leg.to))
+            value = parts[-1].last
+    sines = tuple(
+        change.modulation for change in changes if change.modulation and change.modulation.amplitude
+    )
+    schedule = Schedule(knob.initial, tuple(parts), sines)
+    for change in changes:
+        if change.modulation:
+            _require_room_to_swing(change, schedule)
+    return schedule
+
+
+def _refuse_overlap(earlier: Change, later: Change) -> None:
+    if later.start < earlier.end or earlier.start == later.end:
+        name = earlier.section.name
+        raise later.section.error(
+            "start",
+            f"this ramp takes {later.knob.name} at {_time(later.start)}, but {name} has it until "
+            f'{_time(earlier.end)}. Start it later, as with after = "{name.partition(".")[2]}".',
+        )
+
+
+def _ramp(change: Change, leg: Leg, first: float, last: float) -> Ramp:
+    _require_in_range(change, last, leg.end)
+    if leg.exponential and first != last and min(first, last) <= 0:
+        raise change.section.error(
+            change.key,
+            f"an exponential cannot take {change.knob.name} from {_text(first, change.knob)} to "
+            f'{_text(last, change.knob)}, as it never meets zero. Use positive values, or "linear".',
+        )
+    return Ramp(leg.start, leg.end, first, last, leg.exponential and first != last)
+
+
+def _require_room_to_swing(change: Change, schedule: Schedule) -> None:
+    """Between events the ramps are monotonic, so the extremes are at events or just before them."""
+    ramped = Schedule(schedule.initial, schedule.ramps)
+    times = [time for time in schedule.events if change.start <= time <= change.end and time < math.inf]
+    for time in sorted([*times, *(math.nextafter(time, -1) for time in times)]):
+        if change.start <= time < change.end:
+            value = ramped.at(time)
+            active = (sine for sine in schedule.modulations if sine.start <= time < sine.end)
+            swing = sum(abs(sine.amplitude * (value if sine.relative else 1)) for sine in active)
+            _require_in_range(change, value - swing, time)
+            _require_in_range(change, value + swing, time)
+
+
+def _require_in_range(change: Change, value: float, time: float) -> None:
+    knob = change.knob
+    low, high = (units.parse(limit, knob.dimension) for limit in knob.limits)
+    if value < 0 <= low:
+        fault = "It cannot be negative."
+    elif value > knob.ceiling[0]:
+        fault = f"That is more than {knob.ceiling[1]}."
+    elif not low - 1e-9 * abs(low) <= value <= high * (1 + 1e-9):
+        fault = f"It must stay within {knob.limits[0]} to {knob.limits[1]}."
+    else:
+        return
+    raise change.section.error(
+        change.key, f"would take {knob.name} to {_text(value, knob)} at {_time(time)}. {fault}"
+    )
+
+
+def _text(value: float, knob: Knob) -> str:
+    return units.customary(value, knob.dimension)
+
+
+def _time(time: float) -> str:
+    return units.readable(time, "s", 9)
