@@ -1,4 +1,4 @@
-"""When a run must stop early: on a signal, or before its wall time is up."""
+"""When a run or a study must stop early: on a signal, or before its wall time is up."""
 
 import math
 import signal
@@ -11,29 +11,28 @@ from hpcdsmc import units
 from hpcdsmc.errors import InputError
 from hpcdsmc.parallel.world import World
 
-_OUT_OF_TIME = 0.5  # among the reasons, which are otherwise the numbers of signals
+_OUT_OF_TIME = 0.5  # among the causes, which are otherwise the numbers of signals
 _SLOW_RANK, _SLOW_DISK = 50e6, 1e9  # bytes per second, assumed until a checkpoint has been timed
 _SPARE, _USABLE = 2.0, 0.99  # s, and of the limit: processes take time to start and to end
 
 
-def stop_signals() -> list[signal.Signals]:
-    """With SIGHUP, for a terminal that closes, unless nohup has said to ignore that."""
-    hang_up = [] if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN else [signal.SIGHUP]
-    return [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, *hang_up]
+class Watch:
+    """The signals and the clock, as one rank sees them."""
 
-
-class Stopper:
-    def __init__(self, world: World, seconds: float, particles: int) -> None:
-        self._world, self._deadline = world, monotonic() + _USABLE * seconds - _SPARE
-        self._untimed_checkpoint = 56 * particles / min(_SLOW_RANK * world.size, _SLOW_DISK)
-        self._reason = 0
-        self._last_asked: float | None = None
+    def __init__(self, seconds: float) -> None:
+        self._deadline = monotonic() + seconds
+        self._ear = _Ear()
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Take the signals over for a while. Only the main thread can."""
+        """Take the signals over for a while. Only the main thread can.
+
+        A watch inside another, such as a run's in a study, shares all that the outer one hears.
+        """
         main = threading.current_thread() is threading.main_thread()
-        previous = {number: signal.signal(number, self._note) for number in stop_signals() if main}
+        if main and isinstance(outer := signal.getsignal(signal.SIGTERM), _Ear):
+            self._ear = outer
+        previous = {number: signal.signal(number, self._ear) for number in _stop_signals() if main}
         try:
             yield
         finally:
@@ -41,18 +40,53 @@ class Stopper:
                 # None is a handler that Python did not set, such as MPICH's, and cannot put back.
                 signal.signal(number, signal.SIG_IGN if handler is None else handler)
 
+    @property
+    def wall_time(self) -> str | None:
+        """What is left, as `simulate` takes it."""
+        return None if self._deadline == math.inf else f"{max(self._deadline - monotonic(), 0.001):.3f} s"
+
+    def objection(self, seconds: float = 0.0) -> str | None:
+        """Why not to begin something that takes so long."""
+        return _worded(self._cause(monotonic() + seconds))
+
+    def _cause(self, end: float) -> float:
+        return self._ear.heard or _OUT_OF_TIME * (end + _SPARE > self._deadline)
+
+
+class Stopper(Watch):
+    """A run's watch. Its ranks decide together, and leave time for a checkpoint."""
+
+    def __init__(self, world: World, seconds: float, particles: int) -> None:
+        super().__init__(_USABLE * seconds)
+        self._world = world
+        self._untimed_checkpoint = 56 * particles / min(_SLOW_RANK * world.size, _SLOW_DISK)
+        self._last_asked: float | None = None
+
     def reason(self, checkpoint_seconds: float | None) -> str | None:
         """Why all ranks stop now, if any of them has a reason. Ask once a step."""
         now = monotonic()
         step, self._last_asked = now - (self._last_asked or now), now
-        late = now + 2 * (step + (checkpoint_seconds or self._untimed_checkpoint)) > self._deadline
-        reason = self._world.max([self._reason or late * _OUT_OF_TIME])[0]
-        if reason == _OUT_OF_TIME:
-            return "before its wall time is up"
-        return f"on {signal.Signals(int(reason)).name}" if reason else None
+        needed = 2 * (step + (checkpoint_seconds or self._untimed_checkpoint))
+        return _worded(self._world.max([self._cause(now + needed)])[0])
 
-    def _note(self, number: int, _: object) -> None:
-        self._reason = number
+
+class _Ear:
+    heard = 0  # the number of the last signal
+
+    def __call__(self, number: int, _: object) -> None:
+        self.heard = number
+
+
+def _stop_signals() -> list[signal.Signals]:
+    """With SIGHUP, for a terminal that closes, unless nohup has said to ignore that."""
+    hang_up = [] if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, *hang_up]
+
+
+def _worded(cause: float) -> str | None:
+    if cause == _OUT_OF_TIME:
+        return "before its wall time is up"
+    return f"on {signal.Signals(int(cause)).name}" if cause else None
 
 
 def wall_seconds(text: str | None) -> float:

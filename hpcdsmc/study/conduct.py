@@ -1,6 +1,5 @@
 """A study from start to end: its runs one by one on all ranks, then its fits a rank each, then the report."""
 
-import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 
 from hpcdsmc.engine import resources
 from hpcdsmc.engine.run import Progress, simulate
-from hpcdsmc.engine.stopping import wall_seconds
+from hpcdsmc.engine.stopping import Watch, wall_seconds
 from hpcdsmc.errors import HpcdsmcError, InputError, UnfinishedError
 from hpcdsmc.io.run_directory import locked, output_path
 from hpcdsmc.parallel.world import World
@@ -20,7 +19,6 @@ from hpcdsmc.study.methods import Method
 from hpcdsmc.study.preparation import prepare
 from hpcdsmc.study.results import StudyResults, load_study
 from hpcdsmc.study.study import PlannedRun, Study
-from hpcdsmc.study.watch import Watch
 
 _MOST_NAMED = 20  # faults in one message
 
@@ -140,13 +138,7 @@ class _Work:
         return results
 
     def _simulate(self, run: PlannedRun) -> None:
-        with self.observer.following(run.case.run.duration) as show:
-
-            def progress(time: float) -> None:
-                if self.watch.heard:  # perhaps just before the run began to listen
-                    signal.raise_signal(self.watch.heard)
-                show(time)
-
+        with self.observer.following(run.case.run.duration) as progress:
             path, left = self.directory.run(run.name).path, self.watch.wall_time
             simulate(run.case, path, resume=True, wall_time=left, progress=progress, comm=self.world.comm)
 
@@ -175,7 +167,7 @@ class _Work:
         return tasks[self.world.rank :: self.world.size]
 
     def _go_on(self, needed: float = 0.0) -> None:
-        if reason := self.watch.reason(needed):
+        if reason := self.watch.objection(needed):
             raise UnfinishedError(f"the study stopped {reason}. Give the same command again to go on.")
 
 
