@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from hpcdsmc.errors import InputError
@@ -32,11 +32,11 @@ def _powers(symbols: str, names: str) -> dict[str, int]:
 
 # A closed list, because pint finds a unit in most short words, and converts pixels as 1/96 inch.
 _SECONDS = _powers("s sec secs", "second seconds sec")
-_METRES = _powers("m", "metre metres meter meters") | {"micron": -6, "microns": -6}
+METRES = _powers("m", "metre metres meter meters") | {"micron": -6, "microns": -6}
 _TIME_WORDS = {"t", "time", "times", "hold", "holding", "wait", "waiting", "delay", "evolution", "elapsed"}
-_RMS_WORDS = {"sigma", "σ", "sig", "rms"}
-_IDLE_WORDS = {"width", "size", "radius", "cloud", "gaussian", "fit", "fitted", "mean", "avg", "average"}
-_AXES = {"x": "x", "y": "y", "z": "z", "perp": "perp", "⊥": "perp", "⟂": "perp"}
+RMS_WORDS = {"sigma", "σ", "sig", "rms"}
+IDLE_WORDS = {"width", "size", "radius", "cloud", "gaussian", "fit", "fitted", "mean", "avg", "average"}
+AXES = {"x": "x", "y": "y", "z": "z", "perp": "perp", "⊥": "perp", "⟂": "perp"}
 
 _LIKE_A_WIDTH = re.compile(
     r"sigma|σ|width|radius|size|waist|fwhm|hwhm|variance|\bvar\b|\b(w|r|s|sig) ?[xyz]\b"
@@ -69,44 +69,55 @@ class Column:
         return f"column {self.index + 1} ({self.heading!r:.60})"
 
 
+@dataclass(frozen=True)
+class Vocabulary:
+    """Which headings a reader understands."""
+
+    choose: Callable[[Sequence[str], Sequence[str]], tuple[list[Column], list[str]]]
+    is_readable: Callable[[Sequence[str]], bool]
+
+
 def is_header(cells: Sequence[str]) -> bool:
     """Whether `cells` name a time and something like a width, readable or not."""
-    kinds = {column.name == TIME for column in _recognise(cells, ())}
+    kinds = {column.name == TIME for column in recognise(cells, ())}
     return kinds == {True, False}
 
 
 def is_readable(cells: Sequence[str]) -> bool:
     """Whether `cells` name a time and a width, each with its unit."""
-    return {column.name == TIME for column in _recognise(cells, ()) if not column.flaw} == {True, False}
+    return {column.name == TIME for column in recognise(cells, ()) if not column.flaw} == {True, False}
 
 
 def time_indices(cells: Sequence[str]) -> list[int]:
     """Where the time may be: under the headings that surely name it, or else under all that might."""
-    times = [column for column in _recognise(cells, ()) if column.name == TIME]
+    times = [column for column in recognise(cells, ()) if column.name == TIME]
     return [column.index for column in [column for column in times if not column.flaw] or times]
 
 
 def is_unit(cell: str) -> bool:
-    words = _words(cell)
-    return len(words) == 1 and (words[0] in _SECONDS or words[0] in _METRES)
+    words = words_in(cell)
+    return len(words) == 1 and (words[0] in _SECONDS or words[0] in METRES)
 
 
 def choose(headings: Sequence[str], units: Sequence[str]) -> tuple[list[Column], list[str]]:
     """The columns to read, time first, and remarks on the choice. `units` are the cells below."""
-    found = _recognise(headings, units)
+    found = recognise(headings, units)
     chosen = [column for column in found if not column.flaw]
     names = {column.name for column in chosen}
     flawed = [column for column in found if column.flaw]
     _require_time_and_width(names, flawed)
-    if any(_words(column.heading) == _words(TIME) for column in chosen):
+    if any(words_in(column.heading) == words_in(TIME) for column in chosen):
         chosen += _columns_of_a_run(headings, units)
-    _require_distinct(chosen)
+    require_distinct(chosen)
     return sorted(chosen, key=lambda column: (column.name != TIME, column.index)), _remarks(chosen, flawed)
 
 
+RMS_WIDTHS = Vocabulary(choose, is_readable)
+
+
 def _columns_of_a_run(headings: Sequence[str], units: Sequence[str]) -> list[Column]:
-    names = {tuple(_words(name)): name for name in _OF_A_RUN}
-    keys = (tuple(_words(f"{heading} {unit}")) for heading, unit in zip(headings, units, strict=True))
+    names = {tuple(words_in(name)): name for name in _OF_A_RUN}
+    keys = (tuple(words_in(f"{heading} {unit}")) for heading, unit in zip(headings, units, strict=True))
     return [Column(index, headings[index], names[key]) for index, key in enumerate(keys) if key in names]
 
 
@@ -117,8 +128,12 @@ def _remarks(chosen: Sequence[Column], flawed: Sequence[Column]) -> list[str]:
         for column in flawed
         if column.name != TIME and not (column.is_impostor and column.name in names)
     ]
-    # Nobody means mega, but in capitals the Greek μ looks like an M too.
-    return ignored + [
+    return ignored + remarks_on_capitals(chosen)
+
+
+def remarks_on_capitals(chosen: Sequence[Column]) -> list[str]:
+    """Nobody means mega, but in capitals the Greek μ looks like an M too."""
+    return [
         f"the M in {column} was read as milli"
         for column in chosen
         if column.power == -3 and re.search(r"M(?i:s|m|secs?)\W*$", column.heading)
@@ -137,19 +152,19 @@ def _require_time_and_width(names: set[str], flawed: Sequence[Column]) -> None:
         raise InputError(f"no column is a width. {_WIDTH_EXAMPLE}")
 
 
-def _require_distinct(columns: Sequence[Column]) -> None:
+def require_distinct(columns: Sequence[Column]) -> None:
     first: dict[str, Column] = {}
     for column in columns:
         if first.setdefault(column.name, column) is not column:
             raise InputError(f"{first[column.name]} and {column} both give {column.name}. Keep one of them.")
 
 
-def _recognise(headings: Sequence[str], units: Sequence[str]) -> list[Column]:
+def recognise(headings: Sequence[str], units: Sequence[str]) -> list[Column]:
     found = []
     for index, heading in enumerate(headings):
         unit = units[index] if index < len(units) else ""
         column = _column(index, heading)
-        if column and _words(unit):
+        if column and words_in(unit):
             both = _column(index, f"{heading} {unit}") or column
             column = both if column.flaw or not is_unit(unit) else _confirmed(column, unit)
         if column:
@@ -159,13 +174,13 @@ def _recognise(headings: Sequence[str], units: Sequence[str]) -> list[Column]:
 
 def _confirmed(column: Column, unit: str) -> Column:
     """A column whose unit stands both in its heading and below it."""
-    if (_SECONDS if column.name == TIME else _METRES).get(_words(unit)[0]) == column.power:
+    if (_SECONDS if column.name == TIME else METRES).get(words_in(unit)[0]) == column.power:
         return column
     return replace(column, flaw=f"has another unit below it, {unit!r}. Keep the right one.", lacks_unit=True)
 
 
 def _column(index: int, heading: str) -> Column | None:
-    words = _words(heading)
+    words = words_in(heading)
     if not words or len(heading) > 200:
         return None
     if words[0] in _TIME_WORDS or set(words[1:2]) == {"time"}:
@@ -183,12 +198,12 @@ def _time(index: int, heading: str, words: list[str]) -> Column:
 
 
 def _width(index: int, heading: str, words: list[str]) -> Column | None:
-    text, axes = " ".join(words), [_AXES[word] for word in words if word in _AXES]
+    text, axes = " ".join(words), [AXES[word] for word in words if word in AXES]
     name = f"sigma_{axes[0]}_m" if len(axes) == 1 else ""
-    others = [word for word in words if word not in _RMS_WORDS | _IDLE_WORDS | _AXES.keys()]
-    is_rms = bool(name) and not _RMS_WORDS.isdisjoint(words)
-    if is_rms and len(others) == 1 and others[0] in _METRES:
-        return Column(index, heading, name, _METRES[others[0]])
+    others = [word for word in words if word not in RMS_WORDS | IDLE_WORDS | AXES.keys()]
+    is_rms = bool(name) and not RMS_WORDS.isdisjoint(words)
+    if is_rms and len(others) == 1 and others[0] in METRES:
+        return Column(index, heading, name, METRES[others[0]])
     lacks_unit = is_rms and len(others) <= 1
     if not (lacks_unit or _LIKE_A_WIDTH.search(text)):
         return None
@@ -200,7 +215,7 @@ def _width(index: int, heading: str, words: list[str]) -> Column | None:
     return Column(index, heading, name, flaw=f"is not known as an rms width. {_WIDTH_EXAMPLE}")
 
 
-def _words(heading: str) -> list[str]:
+def words_in(heading: str) -> list[str]:
     """The words of "HoldTime/ms", "σz [µm]" or "$\\sigma_z$ in $\\mu$m", in lower case."""
     text = unicodedata.normalize("NFKC", heading)
     text = re.sub(r"(?<![a-z])mu[\s$}]*(?=[ms]\b)", "μ", text)

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from hpcdsmc.errors import InputError
 from hpcdsmc.io import table_headings as headings
 from hpcdsmc.io.table_cells import SEPARATORS, Line, split
-from hpcdsmc.io.table_headings import Column
+from hpcdsmc.io.table_headings import Column, Vocabulary
 from hpcdsmc.io.table_numbers import has_words, is_missing, is_number
 
 MOST_LINES_ABOVE = 1000  # of the first row of numbers
@@ -31,7 +31,7 @@ class Layout:
     remarks: list[str]
 
 
-def find_layout(lines: Iterator[Line]) -> tuple[Layout, Iterator[Line]]:
+def find_layout(lines: Iterator[Line], vocabulary: Vocabulary) -> tuple[Layout, Iterator[Line]]:
     """The layout, and the lines below the header and its units."""
     header, separators = None, list(SEPARATORS)
     others: list[Line] = []  # since the header, or since the start
@@ -39,15 +39,17 @@ def find_layout(lines: Iterator[Line]) -> tuple[Layout, Iterator[Line]]:
         if declared := re.match(r'"?sep=([^\w"])', line.text, re.IGNORECASE):
             separators = [declared[1]]
         elif header and not line.is_comment and (separator := _row_separator(line, header, separators)):
-            layout, rest = _layout(_fitted(header, line), separator, others)
+            layout, rest = _layout(_fitted(header, line), separator, others, vocabulary)
             return layout, chain(rest, [line], lines)
-        elif (found := _as_header(line, separators)) and not (header and _outranks(header, found)):
+        elif (found := _as_header(line, separators)) and not (
+            header and _outranks(header, found, vocabulary)
+        ):
             header, others = found, []
         else:
             others.append(line)
     if header is None:
         raise _no_header(others)
-    layout, rest = _layout(header, header.separator, others)
+    layout, rest = _layout(header, header.separator, others, vocabulary)
     return layout, chain(rest, lines)
 
 
@@ -61,11 +63,11 @@ def _as_header(line: Line, separators: Sequence[str]) -> Header | None:
     return None
 
 
-def _outranks(earlier: Header, later: Header) -> bool:
+def _outranks(earlier: Header, later: Header, vocabulary: Vocabulary) -> bool:
     """Titles come before the header, so the later wins, unless it is a comment on a readable one."""
-    if not later.line.is_comment or not headings.is_readable(earlier.cells):
+    if not later.line.is_comment or not vocabulary.is_readable(earlier.cells):
         return False
-    return not earlier.line.is_comment or not headings.is_readable(later.cells)
+    return not earlier.line.is_comment or not vocabulary.is_readable(later.cells)
 
 
 def _row_separator(line: Line, header: Header, separators: Sequence[str]) -> str | None:
@@ -97,7 +99,9 @@ def _fitted(header: Header, row: Line) -> Header:
     return finer if finer and len(finer.cells) == sizes[0] else header
 
 
-def _layout(header: Header, separator: str, below: list[Line]) -> tuple[Layout, list[Line]]:
+def _layout(
+    header: Header, separator: str, below: list[Line], vocabulary: Vocabulary
+) -> tuple[Layout, list[Line]]:
     """The layout, and those lines between the header and the numbers that are not its units."""
     units, unit_lines, rest = [""] * len(header.cells), [], []
     for line in below:
@@ -110,7 +114,7 @@ def _layout(header: Header, separator: str, below: list[Line]) -> tuple[Layout, 
         else:
             rest.append(line)
     try:
-        return Layout(header, unit_lines, separator, *headings.choose(header.cells, units)), rest
+        return Layout(header, unit_lines, separator, *vocabulary.choose(header.cells, units)), rest
     except InputError as error:
         raise InputError(f"line {header.line.number}: {error}") from None
 

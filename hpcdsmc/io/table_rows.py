@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.table_cells import SEPARATORS, Line, logical_lines, split
-from hpcdsmc.io.table_headings import WIDTHS, Column, is_header, is_readable, is_unit
+from hpcdsmc.io.table_headings import RMS_WIDTHS, WIDTHS, Column, Vocabulary, is_header, is_unit
 from hpcdsmc.io.table_layout import Layout, find_layout
 from hpcdsmc.io.table_numbers import Numbers, has_words, is_infinite, is_missing, is_number, looks_cut
 
@@ -28,9 +28,9 @@ class Rows:
     remarks: list[str]  # on what was left out
 
 
-def read_rows(text: Iterable[str]) -> Rows:
-    layout, lines = find_layout(logical_lines(text))
-    body, numbers = _Body(layout), Numbers(layout.columns, layout.separator)
+def read_rows(text: Iterable[str], vocabulary: Vocabulary = RMS_WIDTHS) -> Rows:
+    layout, lines = find_layout(logical_lines(text), vocabulary)
+    body, numbers = _Body(layout, vocabulary), Numbers(layout.columns, layout.separator)
     values, line_numbers = array("d"), array("q")
     for line in lines:
         if cells := body.cells(line):
@@ -51,8 +51,8 @@ def name_lines(numbers: Sequence[int] | NDArray[np.int64]) -> str:
 class _Body:
     """Tells the rows of numbers from the notes, footers and repeated headers among them."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, vocabulary: Vocabulary) -> None:
+        self._layout, self._is_readable = layout, vocabulary.is_readable
         self._most = len(layout.header.cells)
         self._named = max(index for index, cell in enumerate(layout.header.cells, 1) if cell)
         self._last = max(column.index for column in layout.columns)
@@ -115,7 +115,7 @@ class _Body:
         if cells == header.cells or line.text in self._layout.unit_lines:
             return True
         is_units = len(cells) == len(header.cells) and is_unit(cells[self._layout.columns[0].index])
-        if is_units or (is_readable(cells) if line.is_comment else is_header(cells)):
+        if is_units or (self._is_readable(cells) if line.is_comment else is_header(cells)):
             raise InputError(
                 f"line {line.number}: this header differs from that on line {header.line.number}. "
                 "Keep one table in each file."

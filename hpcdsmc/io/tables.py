@@ -16,7 +16,7 @@ from hpcdsmc.trace import Trace
 
 LARGEST_FILE = 600_000_000  # bytes; the longest run writes under 480 MB
 MOST_LINES = 2_000_000
-_SAME_TIME = 1e-12  # relative; a computed 0.30000000000000004 repeats 0.3
+SAME_TIME = 1e-12  # relative; a computed 0.30000000000000004 repeats 0.3
 
 
 def read_table(path: Path) -> Trace:
@@ -68,7 +68,7 @@ def _by_time(table: NDArray[np.float64]) -> NDArray[np.float64]:
     """One row for each time, in order."""
     table = table[np.argsort(table[:, 0])]
     t = table[:, 0]
-    is_first = np.append(True, t[1:] > t[:-1] + _SAME_TIME * np.abs(t[:-1]))
+    is_first = np.append(True, t[1:] > t[:-1] + SAME_TIME * np.abs(t[:-1]))
     if is_first.all():
         return table
     return np.column_stack([t[is_first] + 0.0, *(_means(values, is_first) for values in table.T[1:])])
