@@ -1,7 +1,8 @@
 """`analyse`: every figure that describes a model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,22 +37,29 @@ def analyse(model: Model, resamples: int = 20) -> Analysis:
     """
     if not isinstance(resamples, int) or not 0 <= resamples <= MOST_RESAMPLES:
         raise InputError(f"resamples is {resamples!r}. Give a whole number from 0 to {MOST_RESAMPLES}.")
+    held_out, inclusion, notes = _relearned(model, resamples)
+    plain = describe(model)
+    scores = [replace(each, held_out_delta2=e) for each, e in zip(plain.traces, held_out, strict=True)]
+    return replace(plain, traces=scores, held_out_delta2=worst(held_out), inclusion=inclusion, notes=notes)
+
+
+def describe(model: Model, error_bars: bool = True) -> Analysis:
+    """The part of `analyse` that does not run the learner again."""
     equations, first = model.equations, model.records[0]
     data, ansatz = Dataset.prepare(model.records, model.settings), ansatz_for(first)
-    held_out, inclusion, notes = _relearned(model, data, resamples)
-    scores = [score(model, record, errors) for record, errors in zip(model.records, held_out, strict=True)]
+    scores = [score(model, record) for record in model.records]
     bounded = stays_bounded(equations, model.records)
-    uncertainty = Uncertainty.of(model) if bounded else Uncertainty(equations, ())
+    uncertainty = Uncertainty.of(model) if bounded and error_bars else Uncertainty(equations, ())
     widths = resting_widths(equations, first)
     final = Equilibrium.final(model.case.gas, model.case.trap) if model.case and ansatz else None
     return Analysis(
         strategy=model.settings.strategy,
         learner=model.settings.learner,
         widths=list(equations.axes),
-        delta2=_worst([each.delta2 for each in scores]) or {},
-        ansatz_delta2=_worst([each.ansatz_delta2 for each in scores]),
-        noise_floor=_worst([each.noise_floor for each in scores]) or {},
-        held_out_delta2=_worst([each.held_out_delta2 for each in scores]),
+        delta2=worst(each.delta2 for each in scores) or {},
+        ansatz_delta2=worst(each.ansatz_delta2 for each in scores),
+        noise_floor=worst(each.noise_floor for each in scores) or {},
+        held_out_delta2=None,
         traces=scores,
         bounded=bounded,
         stable=settles(equations, first),
@@ -62,8 +70,8 @@ def analyse(model: Model, resamples: int = 20) -> Analysis:
         hydrodynamic_volume_m3=_volumes(uncertainty, widths, final),
         empirical_hydrodynamic_volume_m3=Ansatz(final).hydrodynamic_volume if final else None,
         terms=_term_rows(uncertainty, ansatz, magnitudes(equations, data, model.settings)),
-        inclusion=inclusion,
-        notes=notes,
+        inclusion=None,
+        notes=[],
     )
 
 
@@ -76,18 +84,24 @@ def ansatz_for(record: Record) -> Equations | None:
     return None
 
 
-def score(model: Model, record: Record, held_out: Floats | None = None) -> Score:
-    def by_width(values: Floats) -> ByWidth:
-        return dict(zip(record.axes, values.tolist(), strict=True))
-
-    ansatz = ansatz_for(record)
+def score(model: Model, record: Record) -> Score:
     return Score(
         source=record.source,
-        delta2=by_width(record.delta2(record.simulate(model.equations, model.case))),
-        ansatz_delta2=by_width(record.delta2(record.simulate(ansatz, record.case))) if ansatz else None,
-        noise_floor=by_width(record.noise / record.spread),
-        held_out_delta2=None if held_out is None else by_width(held_out),
+        delta2=_by_width(record, record.delta2(record.simulate(model.equations, model.case))),
+        ansatz_delta2=ansatz_delta2(record),
+        noise_floor=_by_width(record, record.noise / record.spread),
+        held_out_delta2=None,
     )
+
+
+def ansatz_delta2(record: Record) -> ByWidth | None:
+    ansatz = ansatz_for(record)
+    return _by_width(record, record.delta2(record.simulate(ansatz, record.case))) if ansatz else None
+
+
+def worst(errors: Iterable[ByWidth | None]) -> ByWidth | None:
+    known = [each for each in errors if each]
+    return {axis: max(each[axis] for each in known) for axis in known[0]} if known else None
 
 
 def linearisation(uncertainty: Uncertainty, widths: Floats) -> Linearisation:
@@ -137,10 +151,10 @@ def _term_rows(uncertainty: Uncertainty, ansatz: Equations | None, sizes: Floats
 
 
 def _relearned(
-    model: Model, data: Dataset, resamples: int
-) -> tuple[list[Floats | None], dict[str, float] | None, list[str]]:
+    model: Model, resamples: int
+) -> tuple[list[ByWidth | None], dict[str, float] | None, list[str]]:
     """The held-out errors and the inclusion frequencies, and the reason for any that is missing."""
-    held_out: list[Floats | None] = [None] * len(model.records)
+    held_out: list[ByWidth | None] = [None] * len(model.records)
     inclusion, notes = None, []
 
     @contextmanager
@@ -153,11 +167,10 @@ def _relearned(
     with noting("The model cannot be learned again"):
         learner = learners.find(model.settings.learner).create(model.settings.options)
         with noting("There is no held-out error, as the first half of the data gives no model"):
-            held_out = list(validation.held_out_delta2(model, learner))
-        inclusion = validation.inclusion(model, data, learner, resamples) if resamples else None
+            held_out = list(map(_by_width, model.records, validation.held_out_delta2(model, learner)))
+        inclusion = validation.inclusion(model, learner, resamples) if resamples else None
     return held_out, inclusion, notes
 
 
-def _worst(errors: list[ByWidth | None]) -> ByWidth | None:
-    known = [each for each in errors if each]
-    return {axis: max(each[axis] for each in known) for axis in known[0]} if known else None
+def _by_width(record: Record, values: Floats) -> ByWidth:
+    return dict(zip(record.axes, values.tolist(), strict=True))

@@ -16,10 +16,17 @@ import numpy as np
 from hpcdsmc.case import Case
 from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.libraries import ansatz_equations
+from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.terms import CYLINDRICAL, Term
 
 _TABLES = {"av": "published_av_coefficients.csv", "pi": "published_pi_models.csv"}
 _POWERS = ("p_perp", "p_z", "q_perp", "q_z")
+
+
+def published_model(model: Model) -> Model | None:
+    """The paper's equations in place of the model's own, with the model's data."""
+    equations = published_equations(model.case, model.settings.strategy)
+    return replace(model, equations=equations) if equations and model.equations.axes == CYLINDRICAL else None
 
 
 def published_equations(case: Case | None, strategy: str) -> Equations | None:

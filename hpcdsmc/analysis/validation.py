@@ -26,8 +26,9 @@ def held_out_delta2(model: Model, learner: Learner) -> list[NDArray[np.float64]]
     return errors
 
 
-def inclusion(model: Model, data: Dataset, learner: Learner, resamples: int) -> dict[str, float]:
+def inclusion(model: Model, learner: Learner, resamples: int) -> dict[str, float]:
     """How often the learner's first choice keeps each term that it may drop, over block bootstraps."""
+    data = Dataset.prepare(model.records, model.settings)
     library, generator = offered_terms(data, model.settings), np.random.default_rng(0)
     shares = {}
     for i in range(len(library.axes)):

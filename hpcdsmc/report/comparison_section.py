@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import product
+from operator import itemgetter
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import NullFormatter, NullLocator
 
 from hpcdsmc.analysis.results import Analysis
 from hpcdsmc.analysis.wording import percent
@@ -15,6 +17,8 @@ from hpcdsmc.learning.notation import latex_width, subscript
 from hpcdsmc.learning.terms import AXES, CYLINDRICAL
 from hpcdsmc.report import mathml, style
 from hpcdsmc.report.blocks import Block, Picture, Table
+
+VOLUMES_CAPTION = "The hydrodynamic volumes of the av models against the aspect ratio, λ = (ωz / ω⊥)²."
 
 
 def blocks(models: Sequence[Model], analyses: Sequence[Analysis]) -> Iterator[Block]:
@@ -41,8 +45,9 @@ def blocks(models: Sequence[Model], analyses: Sequence[Analysis]) -> Iterator[Bl
         if each.strategy == "av" and tuple(each.widths) == CYLINDRICAL and each.hydrodynamic_volume_m3
     ]
     if len({round(ratio, 6) for ratio, _ in verified}) > 1:
-        caption = "The hydrodynamic volumes of the av models against the trap's aspect ratio, λ = (ωz / ω⊥)²."
-        yield Picture("volumes", _volumes(sorted(verified, key=lambda pair: pair[0])), caption)
+        yield Picture(
+            "volumes", volumes(*zip(*sorted(verified, key=itemgetter(0)), strict=True)), VOLUMES_CAPTION
+        )
 
 
 def _aspect_ratio(model: Model) -> float:
@@ -78,24 +83,33 @@ def _errors(analyses: Sequence[Analysis]) -> Figure:
     return figure
 
 
-def _volumes(verified: Sequence[tuple[float, Analysis]]) -> Figure:
-    figure, (panel,) = style.panels(1, height=2.6)
-    ratios = [ratio for ratio, _ in verified]
-    for (i, row), (j, column) in product(enumerate(CYLINDRICAL), repeat=2):
-        volumes = [each.hydrodynamic_volume_m3[i][j] for _, each in verified if each.hydrodynamic_volume_m3]
-        panel.errorbar(
-            ratios,
-            [1e12 * volume.value for volume in volumes],
-            [1e12 * (volume.error or 0) for volume in volumes],
-            fmt=("o-", "s--")[j],
-            color=(style.VERMILION, style.BLUE)[i],
-            markersize=4,
-            label=f"{subscript(row)}, {subscript(column)}",
-        )
-    empirical = [1e12 * (each.empirical_hydrodynamic_volume_m3 or math.nan) for _, each in verified]
-    panel.plot(ratios, empirical, ":", color="black", label="empirical")
-    panel.set(xscale="log", xlabel="λ", ylabel=r"$V_{\mathrm{hy},ij}$ ($10^{-12}$ m³)")
-    panel.set_xticks(ratios, [f"{ratio:.3g}" for ratio in ratios])
-    panel.xaxis.set_minor_formatter(NullFormatter())
-    style.legend_above(figure, panel)
+def volumes(ratios: Sequence[float], *sides: Sequence[Analysis]) -> Figure:
+    """V_hy,ij against λ: of av models, and beside them of the published ones, if those are given."""
+    figure, panels = style.panels(1, len(sides), height=2.8, sharey=True)
+    for panel, analyses in zip(panels, sides, strict=True):
+        matrices = [each.hydrodynamic_volume_m3 or [] for each in analyses]
+        for (i, row), (j, column) in product(enumerate(analyses[0].widths), repeat=2):
+            panel.errorbar(
+                ratios,
+                [1e12 * matrix[i][j].value for matrix in matrices],
+                [1e12 * (matrix[i][j].error or 0) for matrix in matrices],
+                fmt=("o-", "s--", "^-.")[j],
+                color=(style.VERMILION, style.BLUE, style.GREEN)[i],
+                markersize=4,
+                label=f"{subscript(row)}, {subscript(column)}",
+            )
+        empirical = [1e12 * (each.empirical_hydrodynamic_volume_m3 or math.nan) for each in analyses]
+        panel.plot(ratios, empirical, ":", color="black", label="empirical")
+        ratio_axis(panel, ratios)
+    for panel, title in zip(panels, ("learned here", "published") if len(sides) > 1 else (), strict=False):
+        panel.set_title(title)
+    panels[0].set_ylabel(r"$V_{\mathrm{hy},ij}$ ($10^{-12}$ m³)")
+    style.legend_above(figure, panels[0])
     return figure
+
+
+def ratio_axis(panel: Axes, ratios: Sequence[float]) -> None:
+    panel.set(xscale="log", xlabel="λ", xmargin=0.04)
+    ticks = sorted(set(ratios))[:: 1 + len(set(ratios)) // 11]
+    panel.set_xticks(ticks, [f"{ratio:.3g}" for ratio in ticks])
+    panel.xaxis.set_minor_locator(NullLocator())

@@ -17,13 +17,14 @@ from hpcdsmc.learning.fitting import was_refined
 from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.notation import subscript
 from hpcdsmc.learning.records import Record, warmth
-from hpcdsmc.learning.terms import parse_term
+from hpcdsmc.learning.terms import Axes, parse_term
 from hpcdsmc.report import mathml, model_figures
 from hpcdsmc.report.blocks import Block, Heading, Listing, Paragraph, Picture, Table
 from hpcdsmc.report.run_section import case_rows
 from hpcdsmc.trace import Trace
 
 STRATEGY_NAMES = {"nd": "naive discovery", "av": "ansatz verification", "pi": "physics-informed"}
+FORCES_CAPTION = "The acceleration on the model's trajectory, split into the part that damps and the rest."
 
 _MOST_FIT_FIGURES = 4  # of each kind of trace
 _OFTEN = 0.25  # a term that the model lacks is listed if this share of the resamples kept it
@@ -47,9 +48,19 @@ def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[
     yield from _fit(model, trained, tested)
     if analysis.linear:
         yield from _oscillations(analysis, analysis.linear)
+    if (ansatz := ansatz_for(model.records[0])) and model.settings.strategy != "nd":
+        yield Heading("Forces")
+        yield Picture("forces", model_figures.forces(model, ansatz), FORCES_CAPTION)
     yield from _terms(model, analysis)
     yield Listing("The equations in LaTeX", model.to_latex())
     yield Listing("The equations in Python", model.to_python())
+
+
+def term_cells(name: str, axes: Axes) -> list[str]:
+    """The equation that a term is in, and the term."""
+    term = parse_term(name, axes)
+    equation = "all" if term.vortical else mathml.width(axes[term.monomials[0].equation], 2)
+    return [equation, mathml.term(term, axes)]
 
 
 def _method(model: Model, analysis: Analysis) -> str:
@@ -120,26 +131,15 @@ def _oscillations(analysis: Analysis, linear: Linearisation) -> Iterator[Block]:
 
 def _terms(model: Model, analysis: Analysis) -> Iterator[Block]:
     axes, shares = model.equations.axes, analysis.inclusion or {}
-    if (ansatz := ansatz_for(model.records[0])) and model.settings.strategy != "nd":
-        yield Heading("Forces")
-        caption = "The acceleration on the model's trajectory, split into the part that damps and the rest."
-        yield Picture("forces", model_figures.forces(model, ansatz), caption)
     yield Heading("Terms")
     yield Paragraph(
         "A good fit does not identify its terms: many are nearly parallel, and other sets of them fit as "
         "well. Draw conclusions from the modes, not from one coefficient."
     )
 
-    def cells(name: str) -> list[str]:
-        term = parse_term(name, axes)
-        return [
-            "all" if term.vortical else mathml.width(axes[term.monomials[0].equation], 2),
-            mathml.term(term, axes),
-        ]
-
     rows = [
         [
-            *cells(row.term),
+            *term_cells(row.term, axes),
             row.group,
             "yes" if row.enforced else "",
             NONE if row.ansatz is None else measured(Estimate(row.ansatz, None)),
@@ -157,7 +157,7 @@ def _terms(model: Model, analysis: Analysis) -> Iterator[Block]:
     )
     rivals = [name for name, share in shares.items() if share >= _OFTEN and name not in model.coefficients]
     if rivals:
-        rows = [[*cells(name), f"{shares[name]:.0%}"] for name in rivals]
+        rows = [[*term_cells(name, axes), f"{shares[name]:.0%}"] for name in rivals]
         yield Table(
             ("in", "term", "included"), rows, "Terms that the model lacks, but that resampling often kept."
         )

@@ -1,4 +1,4 @@
-"""The report of a study: an overview of every run, and then the first seed of each point in full."""
+"""The report of a study: an overview, the trends with the aspect ratio, and the first seed of each case."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -11,10 +11,12 @@ from hpcdsmc.io.traces import load_trace
 from hpcdsmc.learning.model import Model
 from hpcdsmc.report.blocks import Block, Paragraph, Section, Table
 from hpcdsmc.report.page import item_sections, write_page
-from hpcdsmc.study import overview
+from hpcdsmc.study import overview, series_section
 from hpcdsmc.study.results import RunResult, StudyResults, by_seed
+from hpcdsmc.study.series import series_in
 
 MOST_IN_FULL = 100  # runs and models; each takes seconds to analyse and draw
+MOST_SERIES = 10
 
 
 def write(
@@ -27,26 +29,36 @@ def write(
 ) -> None:
     """`go_on` is called between the slow steps, and may raise to give the page up."""
 
-    def analyser(model: Model) -> Analysis:
-        go_on()
-        return analyse(model)
-
     def sections() -> Iterator[Section]:
-        for section in _sections(results.runs, analyser):
+        for section in _sections(results.runs, go_on):
             go_on()
             yield section
 
     write_page(sections(), path, title or f"Study: {results.path.resolve().name}", figures, figure_format)
 
 
-def _sections(runs: Sequence[RunResult], analyser: Callable[[Model], Analysis]) -> Iterator[Section]:
+def _sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[Section]:
+    def analyser(model: Model) -> Analysis:
+        go_on()
+        return analyse(model)
+
     finished = [run for run in runs if run.state == "finished"]
     firsts = [siblings[0] for siblings in by_seed(finished)]
     shown = firsts[: max(1, MOST_IN_FULL // (1 + len(runs[0].models)))]
     yield Section("study", "Overview", [*_overview(runs), *_omissions(finished, firsts, shown)])
+    yield from _series_sections(runs, go_on)
     traces = [replace(load_trace(run.path), source=run.name) for run in shown]
     models = [Model.load(model.path) for run in shown for model in run.models if model.state == "finished"]
     yield from item_sections([*traces, *models], analyser)
+
+
+def _series_sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[Section]:
+    found = series_in(runs)
+    for k, series in enumerate(found[:MOST_SERIES], 1):
+        blocks = list(series_section.blocks(series, go_on))
+        if k == MOST_SERIES < len(found):
+            blocks.append(Paragraph(f"This is the last such section. The study has {len(found)} series."))
+        yield Section(f"ratios-{k}", f"Across aspect ratios{series.label and ': '}{series.label}", blocks)
 
 
 def _overview(runs: Sequence[RunResult]) -> Iterator[Block]:
