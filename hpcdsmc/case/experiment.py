@@ -146,8 +146,7 @@ def _require_closed_trap(section: Section, experiment: Experiment, mass: float) 
         raise section.error(
             "depth", "is for a trap without beams: theirs follows from the powers. Remove it."
         )
-    times = (0.0, *experiment.events)
-    for time in sorted({*times, *(math.nextafter(time, -1) for time in times)}):
+    for time in sequence.around([0.0, *experiment.events]):
         stiffness = experiment.potential(time, mass).stiffness
         if time < experiment.release and not all(stiffness):
             raise section.error(

@@ -18,7 +18,7 @@ def harmonic_approximation(experiment: Experiment, mass: float, source: str) -> 
     first = experiment.potential(BEFORE, mass)
     if (initial := frequencies(first)) is None:
         raise InputError(
-            f"{source}: the trap holds nothing at the start: {why_empty(first, experiment.gravity)}"
+            f"{source}: the trap holds nothing at the start: {_why_empty(first, experiment.gravity)}"
         )
     return Trap(initial, frequencies(experiment.potential(0.0, mass)) or initial)
 
@@ -31,7 +31,7 @@ def frequencies(potential: Potential) -> Triple | None:
     return (x, y, z) if x and y and z else None
 
 
-def why_empty(potential: Potential, gravity: float) -> str:
+def _why_empty(potential: Potential, gravity: float) -> str:
     """The cause and the cure, for a potential that has no well."""
     x, y, z = potential.pull
     if gravity and frequencies(replace(potential, pull=(x, y, z + gravity))):
@@ -47,7 +47,7 @@ def why_empty(potential: Potential, gravity: float) -> str:
         return f"{light}nothing confines the gas along {free}. Give {harmonic}, or a beam with power."
     if max(potential.depths) <= 0 and free:
         return (
-            f"the light repels, as its polarisability is negative, and nothing confines the gas along {free}. "
+            f"a negative polarisability repels, and nothing confines the gas along {free}. "
             f"Check the sign, or give {harmonic}."
         )
     return (

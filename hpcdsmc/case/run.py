@@ -1,7 +1,8 @@
 """The [run] section, and the defaults that follow from the gas and the trap."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from numpy.typing import NDArray
 
 from hpcdsmc import units
 from hpcdsmc.case.section import Section
+from hpcdsmc.case.sequence import around
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.experiment import Experiment
 from hpcdsmc.physics.gas import Gas
+from hpcdsmc.physics.rates import elastic_rate
 from hpcdsmc.physics.trap import Trap
 
 KEYS = (
@@ -32,8 +35,8 @@ MOST_STEPS = 10**10
 _TIMES = ("1 ps", "1e6 s")
 
 # Störmer-Verlet runs fast by (ω Δt)²/24, which at this phase per step is 4e-5.
-_PHASE_PER_STEP = 0.03
-_COLLISIONS_PER_STEP = 0.5  # per molecule, averaged over the cloud
+PHASE_PER_STEP = 0.03
+COLLISIONS_PER_STEP = 0.5  # per molecule, averaged over the cloud
 _SAMPLES_PER_PERIOD = 40
 _SAMPLES_PER_SEQUENCE = 2000
 _MOST_BY_DEFAULT = 500_000  # particles of an experiment, which often lasts for seconds
@@ -51,7 +54,12 @@ class Run:
     checkpoint_every: float | None = None  # s
     start_from: str | None = None  # the absolute path of a snapshot that replaces the thermal start
     adaptive_step: bool = False  # then `time_step` is only the first, and `steps` an estimate
-    defaulted: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were left out
+    # The keys that were left out, and the value that each was given.
+    defaulted: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def is_default(self, key: str) -> bool:
+        """Whether the case left `key` out, and nothing has replaced its value since."""
+        return key in self.defaulted and self.defaulted[key] == getattr(self, key)
 
     @property
     def steps_per_sample(self) -> int:
@@ -81,7 +89,7 @@ def read(section: Section, gas: Gas, trap: Trap, experiment: Experiment | None =
             f"{MOST_STEPS:.0e}. Shorten it, and check the gas's number, temperature and dipole.",
         )
     _require_whole_samples(section, "duration", duration, sample_every)
-    return Run(
+    run = Run(
         duration=duration,
         sample_every=sample_every,
         time_step=time_step,
@@ -94,8 +102,8 @@ def read(section: Section, gas: Gas, trap: Trap, experiment: Experiment | None =
         checkpoint_every=_schedule(section, "checkpoint_every", sample_every),
         start_from=_snapshot_path(section) if "start_from" in section else None,
         adaptive_step=adaptive,
-        defaulted=frozenset(key for key in KEYS if key not in section),
     )
+    return replace(run, defaulted={key: getattr(run, key) for key in KEYS if key not in section})
 
 
 def write(run: Run, plain: bool = True) -> dict[str, Any]:
@@ -109,29 +117,48 @@ def write(run: Run, plain: bool = True) -> dict[str, Any]:
     }
 
 
-def default_particles(gas: Gas) -> int:
+def particles_by_number(gas: Gas) -> int:
     """One per molecule, but enough to quieten a small cloud and few enough for a laptop."""
     return round(min(max(gas.number, 1e5), 5e6))
 
 
-def collision_rate(gas: Gas, trap: Trap) -> float:
+def clouds(gas: Gas, trap: Trap, experiment: Experiment | None = None) -> tuple[Equilibrium, Equilibrium]:
+    """The gas before the quench and long after it. Temperatures by axis count as their mean."""
+    if experiment and experiment.start.temperatures:
+        gas = replace(gas, temperature=sum(experiment.start.temperatures) / 3)
+    return Equilibrium.initial(gas, trap), Equilibrium.final(gas, trap)
+
+
+def strongest(gas: Gas, experiment: Experiment | None) -> Gas:
+    """The gas with the largest dipole that a ramp gives it."""
+    if not (experiment and experiment.dipole):
+        return gas
+    times = around(experiment.dipole.events)
+    return experiment.gas(max(times, key=experiment.dipole.at), gas)
+
+
+def collision_rate(gas: Gas, trap: Trap, experiment: Experiment | None = None) -> float:
     """Collisions per molecule and second, before or long after the quench, whichever is more."""
-    return max(Equilibrium.initial(gas, trap).collision_rate, Equilibrium.final(gas, trap).collision_rate)
+    dependence = experiment.energy_dependence if experiment else None
+    return max(elastic_rate(cloud, dependence) for cloud in clouds(gas, trap, experiment))
 
 
 def longest_step(gas: Gas, trap: Trap, experiment: Experiment | None = None) -> float:
     """The longest time step that resolves both the trap and the collisions, all through an `experiment`."""
-    gases = (
-        [gas, *(experiment.gas(time, gas) for time in experiment.dipole.events)]
-        if experiment and experiment.dipole
-        else [gas]
-    )
-    rate = collision_rate(max(gases, key=lambda each: each.dipole_length), trap)
-    return 1 / max(_fastest(gas, trap, experiment) / _PHASE_PER_STEP, rate / _COLLISIONS_PER_STEP)
+    rate = collision_rate(strongest(gas, experiment), trap, experiment)
+    return _resolving(_fastest(gas, trap, experiment), rate)
+
+
+def _first_step(gas: Gas, trap: Trap, experiment: Experiment | None) -> float:
+    return _resolving(_fastest(gas, trap, None), collision_rate(gas, trap, experiment))
+
+
+def _resolving(omega: float, rate: float) -> float:
+    return 1 / max(omega / PHASE_PER_STEP, rate / COLLISIONS_PER_STEP)
 
 
 def _default_particles(gas: Gas, trap: Trap, experiment: Experiment | None) -> int:
-    return min(default_particles(gas), _MOST_BY_DEFAULT) if experiment else default_particles(gas)
+    return min(particles_by_number(gas), _MOST_BY_DEFAULT) if experiment else particles_by_number(gas)
 
 
 def _cell_particles(section: Section, experiment: Experiment | None) -> int:
@@ -150,8 +177,7 @@ def _fastest(gas: Gas, trap: Trap, experiment: Experiment | None) -> float:
     """The first trap counts too: it sets how fast a released cloud thins out."""
     found = [*trap.initial_omega, *trap.omega]
     if experiment:
-        times = {*experiment.events, *(math.nextafter(time, -1) for time in experiment.events)}
-        found += [experiment.potential(time, gas.mass).fastest for time in times]
+        found += [experiment.potential(time, gas.mass).fastest for time in around(experiment.events)]
         found += [sine.omega for schedule in experiment.schedules for sine in schedule.modulations]
     return max(found)
 
@@ -174,7 +200,7 @@ def _intervals(
         sample_every = _default_sampling(gas, trap, experiment)
         sample_every = step * max(1, round(sample_every / step)) if step else sample_every
     if step is None:
-        longest = longest_step(gas, trap, None if adaptive else experiment)
+        longest = (_first_step if adaptive else longest_step)(gas, trap, experiment)
         step = sample_every / math.ceil(sample_every / longest)
         if step < 1e-12:
             raise section.error(

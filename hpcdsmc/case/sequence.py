@@ -1,7 +1,7 @@
 """All ramps together: a schedule for each knob, which stays within the knob's range."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from hpcdsmc import units
 from hpcdsmc.case import ramps
@@ -18,6 +18,11 @@ def schedules(sections: Mapping[str, Section], knobs: Mapping[str, Knob]) -> dic
         name: _schedule(knob, [change for change in changes if change.knob is knob])
         for name, knob in knobs.items()
     }
+
+
+def around(events: Iterable[float]) -> list[float]:
+    """Each time, and the instant before it, where a quantity that jumps still has its old value."""
+    return sorted(time for event in events for time in (math.nextafter(event, -1), event) if event < math.inf)
 
 
 def _changes(sections: Mapping[str, Section], knobs: Mapping[str, Knob]) -> list[Change]:
@@ -90,8 +95,7 @@ def _ramp(change: Change, leg: Leg, first: float, last: float) -> Ramp:
 def _require_room_to_swing(change: Change, schedule: Schedule) -> None:
     """Between events the ramps are monotonic, so the extremes are at events or just before them."""
     ramped = Schedule(schedule.initial, schedule.ramps)
-    times = [time for time in schedule.events if change.start <= time <= change.end and time < math.inf]
-    for time in sorted([*times, *(math.nextafter(time, -1) for time in times)]):
+    for time in around(schedule.events):
         if change.start <= time < change.end:
             value = ramped.at(time)
             active = (sine for sine in schedule.modulations if sine.start <= time < sine.end)

@@ -1,19 +1,16 @@
 """`example` and `check`, and the options of every command that takes a case."""
 
-from dataclasses import asdict
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from hpcdsmc.cli import console, study_check
+from hpcdsmc.cli import case_check, console, study_check
 from hpcdsmc.errors import InputError, suggestion
-from hpcdsmc.units import readable
 
 if TYPE_CHECKING:
     from hpcdsmc import Case, Study
-    from hpcdsmc.engine.assessment import Assessment
 
 case_argument = click.argument("case_file", metavar="CASE", type=click.Path(path_type=Path, readable=False))
 set_option = click.option(
@@ -70,51 +67,5 @@ def check(
     case, ranks = load_case_or_study(case_file, assignments), ranks or nodes
     if isinstance(case, hpcdsmc.Study):
         study_check.show(case, ranks, nodes, as_json)
-        return
-    assessment = hpcdsmc.check(case, ranks=ranks, nodes=nodes)
-    if as_json:
-        console.print_json(asdict(assessment) | {"case": case.to_dict()})
     else:
-        _print_assessment(case, assessment, ranks)
-    for caution in assessment.warnings:
-        console.warning(caution)
-
-
-def _print_assessment(case: "Case", assessment: "Assessment", ranks: int) -> None:
-    scales = assessment.scales
-
-    def show(name: str) -> str:
-        return readable(scales[name], name.rpartition("_")[2]) if scales[name] < float("inf") else "unlimited"
-
-    console.print_rows(
-        [
-            ("temperature", show("final_temperature_K")),
-            ("widths x, y, z", ", ".join(show(f"sigma_{axis}_m") for axis in "xyz")),
-            ("peak density", f"{scales['peak_density_m3']:.3g} m⁻³"),
-            ("T_F" if case.gas.statistics == "fermion" else "T_c", show("degeneracy_temperature_K")),
-        ],
-        "The gas, once it has settled",
-    )
-    console.print_rows(
-        [
-            ("dipole length", show("dipole_length_m")),
-            ("mean cross section", f"{scales['mean_cross_section_m2']:.3g} m²"),
-            ("rate", f"{scales['collision_rate_per_s']:.3g} per second and molecule"),
-            ("mean free path", f"{show('mean_free_path_m')} at the centre"),
-            ("regime", assessment.regime),
-        ],
-        "Collisions",
-    )
-    console.print_rows(
-        [
-            (
-                "particles",
-                f"{case.run.particles:,}, {case.run.particles / case.gas.number:.3g} for each molecule",
-            ),
-            ("steps", f"{case.run.steps:,} of {show('time_step_s')}"),
-            ("collisions", f"{scales['collisions_per_particle_step']:.2g} per particle and step"),
-            ("time", f"about {console.duration(assessment.seconds)} on {console.count(ranks, 'rank')}"),
-            ("memory", f"about {readable(assessment.bytes, 'B', 2)}"),
-        ],
-        "The run",
-    )
+        case_check.show(case, ranks, nodes, as_json)

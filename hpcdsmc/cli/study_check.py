@@ -1,6 +1,6 @@
 """What `check` says of a study."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 from hpcdsmc.cli import console
@@ -12,9 +12,11 @@ if TYPE_CHECKING:
 
 def show(study: "Study", ranks: int, nodes: int, as_json: bool) -> None:
     from hpcdsmc import check
+    from hpcdsmc.engine.claim import settled
     from hpcdsmc.study import sweep
 
-    assessed = [(run, check(run.case, ranks=ranks, nodes=nodes)) for run in study.runs]
+    planned = [replace(run, case=settled(run.case, None, resume=False)) for run in study.runs]
+    assessed = [(run, check(run.case, ranks=ranks, nodes=nodes)) for run in planned]
     seconds, memory = sum(each.seconds for _, each in assessed), max(each.bytes for _, each in assessed)
     if as_json:
         runs = [{"values": r.values, **asdict(each), "case": r.case.to_dict()} for r, each in assessed]

@@ -7,12 +7,14 @@ import psutil
 
 from hpcdsmc.case import Case
 from hpcdsmc.case.run import collision_rate
+from hpcdsmc.engine.forecast import Forecast
 from hpcdsmc.errors import InputError
 
 # From benchmarks/speed.py. A particle takes about 100 bytes, but ranks with equal work hold unequal numbers.
 _BYTES_PER_PARTICLE = 160
 _BYTES_PER_RANK = 250e6
 _SECONDS_PER_MOVE = 30e-9
+_SECONDS_PER_BEAM = 12e-9  # for each move
 _SECONDS_PER_COLLISION = 60e-9
 _SECONDS_PER_STEP = 300e-6
 MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven shares
@@ -20,9 +22,12 @@ MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven
 
 def seconds_needed(case: Case, ranks: int) -> float:
     """A rough figure, for cores like those that docs/performance.md names."""
-    events = collision_rate(case.gas, case.trap) * case.run.time_step / 2
-    per_particle = _SECONDS_PER_MOVE + events * _SECONDS_PER_COLLISION
-    return case.run.steps * (_SECONDS_PER_STEP + case.run.particles * per_particle / ranks)
+    if case.experiment:
+        (steps, events), beams = Forecast(case, case.experiment).work(), len(case.experiment.lights)
+    else:
+        steps, events, beams = case.run.steps, collision_rate(case.gas, case.trap) * case.run.duration / 2, 0
+    per_particle = steps * (_SECONDS_PER_MOVE + beams * _SECONDS_PER_BEAM) + events * _SECONDS_PER_COLLISION
+    return steps * _SECONDS_PER_STEP + case.run.particles * per_particle / ranks
 
 
 def bytes_needed(case: Case, ranks: int) -> float:

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from hpcdsmc.case import Case
+from hpcdsmc.engine.claim import settled
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.io.run_directory import RunDirectory, output_path
@@ -63,6 +64,8 @@ def write_job(
         "launcher": request.launcher(launcher),
         "hpcdsmc": [sys.executable, "-P", "-m", "hpcdsmc"],  # -P: no file in the job's directory is imported
     }
+    if isinstance(subject, Case):  # its copy spells out every default
+        subject = settled(subject, path, resume=True)
     stages = _run(subject, path) if isinstance(subject, Case) else _study(subject, path, tasks_per_node)
     folder = path / "slurm"
     variables = {"input": str(_save_copy(subject, folder)), "output": str(path), **commands}

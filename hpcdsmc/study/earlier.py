@@ -1,13 +1,15 @@
 """What a study makes of the runs that are in its directory already, from this sweep or an earlier one."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import physics_of, require_same_run
+from hpcdsmc.case.run import particles_by_number
+from hpcdsmc.engine.claim import is_whole, settled, stored_trace, with_particles
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.run_directory import RunDirectory
-from hpcdsmc.io.traces import read_hdf5
 from hpcdsmc.study.directory import StudyDirectory
 from hpcdsmc.study.study import PlannedRun, Study
 from hpcdsmc.trace import Trace
@@ -15,17 +17,14 @@ from hpcdsmc.trace import Trace
 
 def trace_of(directory: RunDirectory) -> Trace | None:
     """As far as it has got. One that cannot be read is left to the engine, which has the checkpoints."""
-    try:
-        trace = read_hdf5(directory.hdf5)
-    except InputError:
-        return None
-    return replace(trace, source=directory.path.name) if trace.case else None
+    trace = stored_trace(directory)
+    return None if trace is None else replace(trace, source=directory.path.name)
 
 
 def is_finished(case: Case, trace: Trace | None) -> bool:
     if trace is None or trace.case is None or physics_of(trace.case) != physics_of(case):
         return False
-    return bool(trace.info.get("finished")) and len(trace) == len(case.run.sample_times)
+    return is_whole(trace, case)
 
 
 def adopting(study: Study, directory: StudyDirectory) -> Study:
@@ -37,9 +36,10 @@ def adopting(study: Study, directory: StudyDirectory) -> Study:
             strays.setdefault(physics_of(trace.case), []).append((name, trace.case.run.duration))
 
     def adopted(run: PlannedRun) -> PlannedRun:
-        candidates = [] if run.name in present else strays.get(physics_of(run.case), [])
+        forms = [] if run.name in present else _by_any_default(run.case)
+        candidates = next((strays[key] for form in forms if strays.get(key := physics_of(form))), [])
         for name, duration in candidates:
-            may_grow = "duration=" not in name + run.name  # or else a name would be untrue
+            may_grow = not re.search("(^|,)duration=", f"{name},{run.name}")  # or a name would be untrue
             if duration == run.case.run.duration or (may_grow and duration < run.case.run.duration):
                 candidates.remove((name, duration))
                 return replace(run, name=name)
@@ -48,7 +48,35 @@ def adopting(study: Study, directory: StudyDirectory) -> Study:
     return replace(study, runs=tuple(map(adopted, study.runs)))
 
 
+def settling(study: Study, directory: StudyDirectory, only: int | None) -> Study:
+    """Each run with the particles that it has already. With `only`, the others go by the study's index."""
+    listed = {} if only is None else _listed_particles(directory)
+
+    def settle(number: int, run: PlannedRun) -> Case:
+        if only in (None, number):
+            return settled(run.case, directory.run(run.name).path, resume=True)
+        known = run.name in listed and run.case.run.is_default("particles")
+        return with_particles(run.case, listed[run.name]) if known else run.case
+
+    return replace(
+        study, runs=tuple(replace(run, case=settle(k, run)) for k, run in enumerate(study.runs, 1))
+    )
+
+
 def require_continuable(case: Case, trace: Trace | None, where: Path) -> None:
     """Refuse a case that could not go on from the trace that is there."""
     if trace and trace.case:
         require_same_run(case, trace.case, trace.t[-1], where)
+
+
+def _by_any_default(case: Case) -> list[Case]:
+    """The case, and what it was while the default of run.particles went by the number of molecules."""
+    former = with_particles(case, particles_by_number(case.gas))
+    return [case, former] if case.run.is_default("particles") else [case]
+
+
+def _listed_particles(directory: StudyDirectory) -> dict[str, int]:
+    try:
+        return {run.name: run.case.run.particles for run in directory.read_index().runs}
+    except InputError:
+        return {}

@@ -18,7 +18,7 @@ def prepare(study: Study, directory: StudyDirectory, only: int | None = None) ->
         raise InputError(f"{study.source} has no run {only!r}. Give a number from 1 to {len(study.runs)}.")
     try:
         directory.require_own()
-        study = earlier.adopting(study, directory)
+        study = earlier.settling(earlier.adopting(study, directory), directory, only)
     except OSError as error:
         raise InputError(
             f"cannot use {directory.path}: {error.strerror}. Choose another directory."

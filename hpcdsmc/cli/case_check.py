@@ -1,0 +1,126 @@
+"""What `check` says of a case."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from hpcdsmc.cli import console
+from hpcdsmc.units import readable
+
+if TYPE_CHECKING:
+    from hpcdsmc import Case
+    from hpcdsmc.engine.assessment import Assessment
+    from hpcdsmc.engine.forecast import Stage
+
+Rows = list[tuple[str, str]]
+
+
+def show(case: "Case", ranks: int, nodes: int, as_json: bool) -> None:
+    from hpcdsmc import check
+    from hpcdsmc.engine.claim import settled
+
+    case = settled(case, None, resume=False)
+    assessment = check(case, ranks=ranks, nodes=nodes)
+    if as_json:
+        console.print_json(asdict(assessment) | {"case": case.to_dict()})
+    else:
+        for title, rows in _blocks(case, assessment, ranks).items():
+            if rows:
+                console.print_rows(rows, title)
+    for caution in assessment.warnings:
+        console.warning(caution)
+
+
+def _blocks(case: "Case", assessment: "Assessment", ranks: int) -> dict[str, Rows]:
+    stages, scales = assessment.stages, assessment.scales
+    titles = {"start": "The trap at the start", "end": "The trap at the end of its ramps"}
+    cloud = (
+        "The gas, settled in the harmonic part of the trap at t = 0"
+        if stages
+        else "The gas, once it has settled"
+    )
+    return {
+        **{titles[name]: _trap(stage, name == "end") for name, stage in stages.items()},
+        cloud: _gas(case, scales),
+        "Collisions": _collisions(assessment),
+        "Loss, as N/|dN/dt|": _loss(scales),
+        "The run": _run(case, assessment, ranks),
+    }
+
+
+def _trap(stage: "Stage | None", ramped: bool) -> Rows:
+    if stage is None:
+        return [("depth", "it holds nothing")]
+    rows = [("time", readable(stage.time_s, "s"))] if ramped else []
+    rows.append(("frequencies x, y, z", _several(stage.frequencies_Hz, "Hz")))
+    if (principal := _several(stage.principal_frequencies_Hz, "Hz")) != _several(
+        sorted(stage.frequencies_Hz), "Hz"
+    ):
+        rows.append(("principal frequencies", principal))
+    if stage.sag_m and any(stage.sag_m):
+        x, y, z = stage.sag_m
+        aside = f", and {readable(math.hypot(x, y), 'm')} sideways" * (math.hypot(x, y) > 0.01 * abs(z))
+        rows.append(("sag", readable(-z, "m") + aside))
+    rows.append(("depth", _figure(stage.depth_K, "K")))
+    if stage.eta < math.inf:
+        rows.append(
+            (
+                "η",
+                f"{stage.eta:.3g} at {readable(stage.temperature_K, 'K', 3)}"
+                + ", if no molecule had left" * ramped,
+            )
+        )
+    return rows
+
+
+def _gas(case: "Case", scales: dict[str, float]) -> Rows:
+    return [
+        ("temperature", _figure(scales["final_temperature_K"], "K")),
+        ("widths x, y, z", _several([scales[f"sigma_{axis}_m"] for axis in "xyz"], "m")),
+        ("peak density", f"{scales['peak_density_m3']:.3g} m⁻³"),
+        (
+            "T_F" if case.gas.statistics == "fermion" else "T_c",
+            _figure(scales["degeneracy_temperature_K"], "K"),
+        ),
+    ]
+
+
+def _collisions(assessment: "Assessment") -> Rows:
+    scales = assessment.scales
+    rows = [
+        ("dipole length", _figure(scales["dipole_length_m"], "m")),
+        ("mean cross section", f"{scales['mean_cross_section_m2']:.3g} m²"),
+        ("rate", f"{scales['collision_rate_per_s']:.3g} per second and molecule"),
+        ("mean free path", f"{_figure(scales['mean_free_path_m'], 'm')} at the centre"),
+        ("regime", assessment.regime),
+    ]
+    if "elastic_to_inelastic" in scales:
+        rows.append(("elastic to inelastic", f"{scales['elastic_to_inelastic']:.3g} to 1"))
+    return rows
+
+
+def _loss(scales: dict[str, float]) -> Rows:
+    names = {f"{bodies}-body": f"{bodies}_body_time_s" for bodies in ("one", "two", "three")}
+    return [(label, readable(scales[name], "s", 3)) for label, name in names.items() if name in scales]
+
+
+def _run(case: "Case", assessment: "Assessment", ranks: int) -> Rows:
+    run, scales, step = case.run, assessment.scales, readable(case.run.time_step, "s")
+    rough = float(f"{scales['steps']:.2g}")
+    steps = f"about {rough:,.0f}, adaptive, from {step}" if run.adaptive_step else f"{run.steps:,} of {step}"
+    return [
+        ("particles", f"{run.particles:,}, {run.particles / case.gas.number:.3g} for each molecule"),
+        ("steps", steps),
+        ("collisions", f"{scales['collisions_per_particle_step']:.2g} per particle and step"),
+        ("time", f"about {console.duration(assessment.seconds)} on {console.count(ranks, 'rank')}"),
+        ("memory", f"about {readable(assessment.bytes, 'B', 2)}"),
+    ]
+
+
+def _figure(value: float, unit: str) -> str:
+    return readable(value, unit) if value < math.inf else "unlimited"
+
+
+def _several(values: Iterable[float], unit: str) -> str:
+    return ", ".join(_figure(value, unit) for value in values)
