@@ -50,7 +50,7 @@ def _peak_bytes() -> int:
 
 
 def _time_here(case: Case, steps: int, apart: bool) -> None:
-    from hpcdsmc.engine.run import compile_kernels
+    from hpcdsmc.engine.rehearsal import compile_kernels
     from hpcdsmc.engine.simulation import Simulation
     from hpcdsmc.kernels.morton import BITS_PER_AXIS
     from hpcdsmc.parallel.world import World

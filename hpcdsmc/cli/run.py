@@ -51,7 +51,7 @@ def run(
 def _print_summary(trace: "Trace", output: str) -> None:
     info = trace.info
     if trace.case and info["steps_timed"]:
-        seconds, work = info["seconds"], info["steps_timed"] * trace.case.run.particles
+        seconds, work = info["seconds"], info["steps_timed"] * _mean_particles(trace)
         phases = info["phase_seconds"] | {"other": seconds - sum(info["phase_seconds"].values())}
         console.print_rows(
             (
@@ -62,9 +62,33 @@ def _print_summary(trace: "Trace", output: str) -> None:
         )
     console.print_rows(
         [
+            *_number_rows(trace),
             ("collisions", f"{2 * trace['collisions'][-1] / trace['number'][0]:.4g} per molecule"),
             ("energy drift", f"{info['energy_drift']:+.1e} of the total"),
             ("trace", f"{console.count(len(trace), 'sample')} in {output}"),
         ],
         "Result",
     )
+    if resolution := info.get("resolution"):
+        console.print_rows(
+            [
+                ("partners", f"{resolution['partner_distance_over_mean_free_path']:.2g} free paths apart"),
+                ("per step", f"{resolution['collisions_per_step']:.2g} collisions for each particle"),
+                ("repeated", f"{resolution['repeated_share']:.1%} of the collisions"),
+            ],
+            "Resolution",
+        )
+
+
+def _mean_particles(trace: "Trace") -> float:
+    assert trace.case
+    return float(trace["particles"].mean()) if "particles" in trace.columns else trace.case.run.particles
+
+
+def _number_rows(trace: "Trace") -> list[tuple[str, str]]:
+    start, left = trace["number"][[0, -1]]
+    if left == start:
+        return []
+    evaporated = trace["evaporated"][-1] / start
+    lost = max(0.0, 1 - left / start - evaporated)
+    return [("molecules", f"{left:.4g} left; {evaporated:.1%} evaporated, {lost:.1%} lost")]

@@ -1,16 +1,21 @@
 """The collisions of one rank: its cells, and the case's cross section in the kernels' terms."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
+from hpcdsmc.kernels import speed_table
 from hpcdsmc.kernels.cells import Windows, find_cells
-from hpcdsmc.kernels.collisions import Cells, Workspace, accumulate_work, collide
+from hpcdsmc.kernels.collisions import Cells, Probe, Rates, Workspace, accumulate_work, collide
 from hpcdsmc.kernels.deflection import Law
 from hpcdsmc.kernels.random import Purpose, stream_for
 from hpcdsmc.parallel.particles import Patch
+from hpcdsmc.parallel.world import World
+from hpcdsmc.physics.cross_section import EnergyDependence
+from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.scattering import Scattering
 
 # The time that a particle and a trial take, relative to each other.
@@ -29,13 +34,31 @@ def kernel_law(scattering: Scattering, tilt: float) -> Law:
     )
 
 
+@lru_cache(maxsize=1)
+def speed_tables(gas: Gas, dependence: EnergyDependence | None) -> tuple[NDArray[np.float64], ...]:
+    """The two tables of `Rates`."""
+    if dependence is None:
+        return np.empty(0), np.empty(0)
+    squares = speed_table.nodes()
+    effective = dependence.factor(gas, np.sqrt(squares)) ** 2 * squares
+    return effective, np.maximum.accumulate(effective)
+
+
 class Collider:
     def __init__(self, case: Case) -> None:
         self._run = case.run
-        self._law = kernel_law(case.gas.scattering, case.gas.tilt)
-        self._swept = case.weight * case.gas.scattering.peak * case.run.time_step
+        self.tune(case.gas, case.weight, case.run.time_step)
+        self._probe_sums = np.zeros(2, np.int64)
         self._room, self._work = empty_cells(0), np.empty(0, np.int64)
         self._windows, self._workspace = Windows.for_cells_of(case.run.cell_particles), Workspace.new()
+
+    def tune(
+        self, gas: Gas, weight: float, time_step: float, dependence: EnergyDependence | None = None
+    ) -> None:
+        """Set what the next steps collide by."""
+        self._law = kernel_law(gas.scattering, gas.tilt)
+        self._swept = weight * gas.scattering.peak * time_step
+        self._tables = speed_tables(gas, dependence)
 
     def find_cells(self, patch: Patch) -> Cells:
         """The cells that hold any of this rank's own particles. They are valid until the next call."""
@@ -49,13 +72,21 @@ class Collider:
         last = int(np.searchsorted(starts[:count], own_end))
         return Cells(starts[first : last + 1], levels[first:last], trials[first:last])
 
-    def collide(self, patch: Patch, cells: Cells, site_volume: float, step: int) -> int:
+    def collide(self, patch: Patch, cells: Cells, site_volume: float, step: int, probing: bool) -> int:
         """Returns this rank's share of the collisions. One on a border is counted by one rank."""
         stream = stream_for(self._run.seed, Purpose.COLLISIONS, step)
-        reach = self._swept / site_volume
+        rates = Rates(self._swept / site_volume, *self._tables)
+        self._probe_sums[:] = 0
+        partners = np.arange(len(patch.keys) if probing else 0, dtype=np.uint32)
+        probe = Probe(patch.position, 1 / math.cbrt(site_volume), partners, self._probe_sums)
         return collide(
-            patch.velocity, patch.keys, cells, patch.own, self._law, reach, stream, self._workspace
+            patch.velocity, patch.keys, cells, patch.own, self._law, rates, stream, probe, self._workspace
         )
+
+    def probed(self, world: World, collisions: int, site_volume: float) -> tuple[int, int, float]:
+        """Over all ranks, for the last step: the collisions, the repeated ones, and the distances in m."""
+        collisions, repeated, distance = world.sum([collisions, *self._probe_sums]).tolist()
+        return collisions, repeated, distance * math.cbrt(site_volume)
 
     def work(self, cells: Cells) -> NDArray[np.int64]:
         """What the cells cost in the last step, up to and including each."""

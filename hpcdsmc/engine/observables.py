@@ -1,15 +1,55 @@
-"""From the particles to one row of the trace."""
+"""From the particles to the moments in one row of the trace."""
 
-from collections.abc import Sequence
+import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hpcdsmc.case import Case
-from hpcdsmc.parallel.moments import Bounds, Moments, moments
+from hpcdsmc.parallel.moments import Bounds, moments
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 
 Row = dict[str, float]
+
+
+class Cloud(NamedTuple):
+    """The moments of x, y, z, vx, vy and vz."""
+
+    mean: NDArray[np.float64]
+    covariance: NDArray[np.float64]  # known within each axis
+
+    @property
+    def mean_square(self) -> NDArray[np.float64]:
+        return self.covariance.diagonal() + self.mean**2
+
+    @property
+    def thermal_speed(self) -> float:
+        """The rms velocity along one axis, about a flow that is linear in the position."""
+        variance, flow = self.covariance.diagonal(), self.covariance.diagonal(3)
+        return math.sqrt(max(0.0, float(np.mean(variance[3:] - flow**2 / variance[:3]))))
+
+    @property
+    def crossing_rate(self) -> float:
+        """The rms velocity over the width, along the axis where that is most. In equilibrium it is ω."""
+        variance = self.covariance.diagonal()
+        return math.sqrt(np.max(variance[3:] / variance[:3]))
+
+    @property
+    def columns(self) -> Row:
+        variance = self.covariance.diagonal()
+        by_axis = {
+            "sigma_{}_m": np.sqrt(variance[:3]),
+            "vrms_{}_m_s": np.sqrt(variance[3:]),
+            "com_{}_m": self.mean[:3],
+            "com_v{}_m_s": self.mean[3:],
+            "rv_{}_m2_s": self.covariance.diagonal(3),
+        }
+        return {
+            name.format(axis): float(values[i])
+            for name, values in by_axis.items()
+            for i, axis in enumerate("xyz")
+        }
 
 
 class Sample:
@@ -18,49 +58,21 @@ class Sample:
     The mean of the two is the stress that drives the widths. After the collisions alone it is too relaxed.
     """
 
-    def __init__(self, case: Case, world: World, particles: Particles) -> None:
-        self._case, self._world, self._particles = case, world, particles
+    def __init__(self, world: World, particles: Particles, most: int) -> None:
+        self._world, self._particles, self._most = world, particles, most
         # Collisions turn one component of velocity into another, so all three share their reach.
         low, high = Bounds.of(world, particles.coordinates)
         middle, reach = (low[3:] + high[3:]) / 2, np.max(high[3:] - low[3:]) / 2
         low[3:], high[3:] = middle - reach, middle + reach
         self._bounds = Bounds(low, high)
-        self._before = self._measure()
+        self.before = self._measure()
 
-    def row(self, time: float, collisions: int) -> Row:
-        """Measure again, and give the row. `collisions` counts those of simulated particles."""
-        return _row(self._case, time, [self._before, self._measure()], collisions)
+    def finish(self) -> Cloud:
+        """Measure again, and give the mean."""
+        both = zip(self.before, self._measure(), strict=True)
+        return Cloud(*(np.mean(pair, axis=0) for pair in both))
 
-    def _measure(self) -> Moments:
+    def _measure(self) -> Cloud:
         pairs = [(0, 3), (1, 4), (2, 5)]
-        return moments(
-            self._world, self._particles.coordinates, pairs, self._bounds, self._case.run.particles
-        )
-
-
-def _row(case: Case, time: float, measured: Sequence[Moments], collisions: int) -> Row:
-    mean = np.mean([each.mean for each in measured], axis=0)
-    covariance = np.mean([each.covariance for each in measured], axis=0)
-    variance = covariance.diagonal()
-    square = variance + mean**2
-    number = case.gas.number * (measured[0].particles / case.run.particles)
-    by_axis = {
-        "sigma_{}_m": np.sqrt(variance[:3]),
-        "vrms_{}_m_s": np.sqrt(variance[3:]),
-        "com_{}_m": mean[:3],
-        "com_v{}_m_s": mean[3:],
-        "rv_{}_m2_s": covariance.diagonal(3),
-    }
-    return {
-        "t_s": time,
-        **{
-            name.format(axis): float(values[i])
-            for name, values in by_axis.items()
-            for i, axis in enumerate("xyz")
-        },
-        "energy_J": float(
-            number * case.gas.mass / 2 * np.sum(np.square(case.trap.omega) * square[:3] + square[3:])
-        ),
-        "number": number,
-        "collisions": case.weight * collisions,
-    }
+        measured = moments(self._world, self._particles.coordinates, pairs, self._bounds, self._most)
+        return Cloud(measured.mean, measured.covariance)

@@ -40,8 +40,9 @@ class Recorder:
     def trace(self) -> Trace:
         simulation, columns = self._simulation, self._history.columns
         info = self._constant_info | {
-            "finished": simulation.clock == simulation.case.run.steps,
-            "energy_drift": float(columns["energy_J"][-1] / columns["energy_J"][0] - 1),
+            "finished": simulation.finished,
+            "energy_drift": simulation.energy_drift(columns),
+            "resolution": simulation.resolution.summary(),
             "steps_timed": simulation.clock - self._first_step,
             "seconds": perf_counter() - self._started,
             "phase_seconds": dict(simulation.stopwatch.seconds),
@@ -85,10 +86,9 @@ class Recorder:
             self._checkpoint(directory)
 
     def _is_due(self, interval: float | None) -> bool:
-        run = self._simulation.case.run
-        if interval is None:
+        if interval is None or (sample := self._simulation.sample) is None:
             return False
-        return self._simulation.clock % (round(interval / run.sample_every) * run.steps_per_sample) == 0
+        return sample % round(interval / self._simulation.case.run.sample_every) == 0
 
     def _checkpoint(self, directory: RunDirectory) -> None:
         if self._simulation.clock > self._checkpointed:

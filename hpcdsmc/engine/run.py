@@ -3,25 +3,23 @@
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from hpcdsmc.case import Case
 from hpcdsmc.engine import resources, storage
 from hpcdsmc.engine.assessment import cautions, energy_caution, require_runnable
 from hpcdsmc.engine.claim import claim
+from hpcdsmc.engine.experiment import new_simulation
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.recorder import Recorder
+from hpcdsmc.engine.rehearsal import compile_kernels
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.engine.stopping import Stopper, wall_seconds
 from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
 from hpcdsmc.io.particle_files import read_particles
 from hpcdsmc.io.run_directory import RunDirectory, output_path
-from hpcdsmc.kernels.checksum import checksum
 from hpcdsmc.parallel.world import World
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
@@ -62,7 +60,7 @@ def simulate(
         for caution in cautions(case) if world.rank == 0 else ():
             warnings.warn(caution, HpcdsmcWarning, stacklevel=2)
 
-        compile_kernels(world)
+        compile_kernels(world, experiment=bool(case.experiment))
         simulation, history = _begin(case, world, directory if resume else None)
         recorder = Recorder(simulation, history, directory)
         reason = _advance(
@@ -72,30 +70,6 @@ def simulate(
         reached, duration = readable(simulation.time, "s"), readable(case.run.duration, "s")
         raise UnfinishedError(f"the run stopped {reason}, at {reached} of {duration}. Go on with --resume.")
     return recorder.trace
-
-
-def compile_kernels(world: World) -> None:
-    """Rank 0 goes first, so that a thousand ranks find the kernels in the cache and do not all write it."""
-    world.on_root(_rehearse)
-    _rehearse()
-
-
-@cache
-def _rehearse() -> None:
-    tiny = {
-        "gas": {"species": "Er-167", "number": 100, "temperature": "1e-06 K"},
-        "trap": {"frequencies": ["1000 rad/s"] * 3},
-        "run": {"duration": "1e-05 s", "sample_every": "1e-05 s", "particles": 100},
-    }
-    simulation = Simulation(Case.from_dict(tiny), World.alone())
-    simulation.step()
-    # What only several ranks, or only files, need.
-    particles = simulation.particles
-    checksum(particles.ids, 0)
-    simulation.collider.work(simulation.cells)
-    everyone = particles.outside(np.uint64(0), np.uint64(0))
-    particles.pack(everyone)
-    particles.remove(everyone)
 
 
 def _require_sound_request(
@@ -120,7 +94,7 @@ def _begin(case: Case, world: World, earlier: RunDirectory | None) -> tuple[Simu
     if case.run.start_from:
         world.on_root(lambda: require_runnable(case))
         particles, _ = read_particles(world, Path(case.run.start_from), case.run.cell_particles)
-    simulation = Simulation(case, world, particles)
+    simulation = new_simulation(case, world, particles)
     row = simulation.first_row()
     if world.rank == 0 and (caution := energy_caution(case, row["energy_J"])):
         warnings.warn(caution, HpcdsmcWarning, stacklevel=3)
@@ -129,10 +103,10 @@ def _begin(case: Case, world: World, earlier: RunDirectory | None) -> tuple[Simu
 
 def _advance(simulation: Simulation, recorder: Recorder, stopper: Stopper, progress: Progress) -> str | None:
     """Step to the end, or until there is a reason to stop, and close the record. Returns that reason."""
-    steps, reason = simulation.case.run.steps, None
+    reason = None
     try:
         progress(simulation.time)
-        while simulation.clock < steps and not reason:
+        while not (simulation.finished or reason):
             if row := simulation.step():
                 recorder.add(row)
                 progress(simulation.time)
@@ -141,4 +115,4 @@ def _advance(simulation: Simulation, recorder: Recorder, stopper: Stopper, progr
     except Exception:
         recorder.salvage()
         raise
-    return reason if simulation.clock < steps else None
+    return None if simulation.finished else reason

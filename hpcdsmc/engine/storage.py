@@ -1,13 +1,13 @@
 """A simulation to a snapshot or a checkpoint, and back."""
 
 import warnings
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from hpcdsmc import __version__
 from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import require_same_run
+from hpcdsmc.engine.experiment import new_simulation
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.errors import HpcdsmcWarning
@@ -15,7 +15,6 @@ from hpcdsmc.io import openpmd, sealing
 from hpcdsmc.io.openpmd import DamagedError, Header
 from hpcdsmc.io.particle_files import read_particles, write_particles
 from hpcdsmc.io.run_directory import RunDirectory
-from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.world import World
 
 _KEPT_CHECKPOINTS = 2
@@ -29,12 +28,7 @@ def write_snapshot(directory: RunDirectory, simulation: Simulation) -> None:
 def write_checkpoint(directory: RunDirectory, simulation: Simulation, history: History) -> None:
     """Older checkpoints go only once this one is whole."""
     world, path = simulation.world, directory.checkpoint(simulation.clock)
-    state = {
-        "box": asdict(simulation.box),
-        "collisions": int(world.sum([simulation.collisions])[0]),
-        "columns": history.names,
-        "hpcdsmc": __version__,
-    }
+    state = {**simulation.state(), "columns": history.names, "hpcdsmc": __version__}
     write_particles(world, path, simulation.particles, _header(simulation, state), {"trace": history.rows})
     if world.rank == 0:
         for old in [each for each in directory.checkpoints() if each <= path][:-_KEPT_CHECKPOINTS]:
@@ -69,13 +63,9 @@ def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, 
             f"{path} is from hpcdsmc {state['hpcdsmc']}. The trace will not be that of either version alone."
         )
         warnings.warn(message, HpcdsmcWarning, stacklevel=1)
-    box = Box(tuple(state["box"]["centre"]), tuple(state["box"]["sides"]))
-    collisions = state["collisions"] if world.rank == 0 else 0
-    return Simulation(case, world, particles, clock=header.step, box=box, collisions=collisions), history
+    return new_simulation(case, world, particles, clock=header.step, state=state), history
 
 
 def _header(simulation: Simulation, state: dict[str, Any] | None = None) -> Header:
-    case = simulation.case
-    return Header(
-        case, simulation.clock, simulation.time, count=0, weight=case.weight, checksums=[], state=state
-    )
+    case, weight = simulation.case, simulation.weight
+    return Header(case, simulation.clock, simulation.time, count=0, weight=weight, checksums=[], state=state)

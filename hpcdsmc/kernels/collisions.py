@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from numba import int32, uint32, uint64
 
-from hpcdsmc.kernels.bits import power_of_half
+from hpcdsmc.kernels.bits import nearest_integer, power_of_half
 from hpcdsmc.kernels.deflection import DRAWS, Law, deflect
 from hpcdsmc.kernels.jit import Array, Vectors, inline, kernel
 from hpcdsmc.kernels.memory import select
 from hpcdsmc.kernels.morton import KEY_BITS
 from hpcdsmc.kernels.random import STRIDE, draw, uniform
+from hpcdsmc.kernels.speed_table import look_up
 
 _BATCH = 1024  # cells; their particles stay in cache from round to round
 _LANES = 8  # loops run to a multiple of this, so that none ends in a scalar remainder
@@ -30,6 +31,24 @@ class Cells(NamedTuple):
     starts: Array  # cell c holds the particles from starts[c] up to starts[c + 1]
     levels: Array  # and has 2^levels[c] sites
     trials: Array  # set by `collide`: how many pairs it tried
+
+
+class Rates(NamedTuple):
+    """How often pairs collide."""
+
+    reach: float  # w σ_max Δt over the volume of one site, in s/m
+    # If the cross section has a factor f(g): speed tables of (f g)², and of its greatest value so far.
+    effective: Array
+    bound: Array
+
+
+class Probe(NamedTuple):
+    """Measures the collisions of one step, unless `partners` is empty."""
+
+    position: Vectors
+    per_metre: float  # distances are summed as integers
+    partners: Array  # the last of each particle; at first, itself
+    sums: Array  # of the collisions that repeat their pair's last, and of the distances between partners
 
 
 class _Batch(NamedTuple):
@@ -75,25 +94,29 @@ def collide(
     cells: Cells,
     own: tuple[int, int],
     law: Law,
-    reach: float,
+    rates: Rates,
     stream: np.uint64,
+    probe: Probe,
     workspace: Workspace,
 ) -> int:
-    """Collide every cell, and count the collisions whose first partner lies in the range `own`.
-
-    `reach` is w σ_max Δt over the volume of one site, in s/m.
-    """
+    """Collide every cell, and count the collisions whose first partner lies in the range `own`."""
     batch, queue, pairs, _ = workspace
     collisions = 0
     for first in range(0, len(cells.levels), _BATCH):
         part = slice(first, first + _BATCH)
         _survey(batch, velocity, keys, cells.starts[first:], cells.levels[part])
-        _draw_trials(batch, cells.levels[part], reach, stream, cells.trials[part])
+        if len(rates.bound):
+            _bound_by_table(batch.g_max_squared[: len(cells.levels[part])], rates.bound)
+        _draw_trials(batch, cells.levels[part], rates.reach, stream, cells.trials[part])
         for turn, waiting in enumerate(_busiest_first(cells.trials[part], workspace)):
             _pick_pairs(queue, waiting, turn, velocity, pairs)
+            if len(rates.effective):
+                _weigh_by_table(pairs, waiting, rates.effective)
             accepted = _accept(pairs, waiting, law)
             deflect(pairs.g, pairs.stream, _padded(accepted), law)
             collisions += _recoil(velocity, pairs, accepted, own)
+            if len(probe.partners):
+                _measure(probe, pairs, accepted, own)
     return collisions
 
 
@@ -173,6 +196,21 @@ def _pick_pairs(queue: _Batch, count: int, turn: int, velocity: Vectors, pairs: 
 
 
 @kernel
+def _bound_by_table(g_max_squared: Array, bound: Array) -> None:
+    for cell in range(len(g_max_squared)):
+        g_max_squared[cell] = look_up(bound, g_max_squared[cell])
+
+
+@kernel
+def _weigh_by_table(pairs: _Pairs, count: int, effective: Array) -> None:
+    """Divide each threshold by f(g)²."""
+    gx, gy, gz = pairs.g
+    for k in range(count):
+        g_squared = gx[k] * gx[k] + gy[k] * gy[k] + gz[k] * gz[k]
+        pairs.threshold[k] *= g_squared / look_up(effective, g_squared)
+
+
+@kernel
 def _accept(pairs: _Pairs, count: int, law: Law) -> int:
     """Move the pairs that collide to the front, and count them."""
     gx, gy, gz = pairs.g
@@ -207,6 +245,18 @@ def _recoil(velocity: Vectors, pairs: _Pairs, count: int, own: tuple[int, int]) 
         vx[j], vy[j], vz[j] = vx[j] - x, vy[j] - y, vz[j] - z
         counted += (own[0] <= i) & (i < own[1])
     return counted
+
+
+@kernel
+def _measure(probe: Probe, pairs: _Pairs, count: int, own: tuple[int, int]) -> None:
+    (x, y, z), per_metre, partners, sums = probe
+    for k in range(count):
+        i, j = pairs.first[pairs.chosen[k]], pairs.second[pairs.chosen[k]]
+        if own[0] <= i < own[1]:
+            distance = math.sqrt((x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 + (z[i] - z[j]) ** 2)
+            sums[0] += (partners[i] == j) & (partners[j] == i)
+            sums[1] += nearest_integer(distance * per_metre)
+        partners[i], partners[j] = j, i
 
 
 @inline

@@ -19,6 +19,7 @@ class Purpose(IntEnum):
 
     START = 1
     COLLISIONS = 2
+    LOSS = 3
 
 
 @inline

@@ -1,7 +1,9 @@
 """The root of the tree of cells: a box that follows the cloud."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +35,10 @@ class Box:
         (low, high), shape = bounds, _SELF_SIMILAR * cell_shape
         sides = _ROOM * np.max((high - low) / shape) * shape
         return cls(tuple(((low + high) / 2).tolist()), tuple(sides.tolist()))
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "Box":
+        return cls(tuple(fields["centre"]), tuple(fields["sides"]))
 
     @property
     def site_volume(self) -> float:

@@ -52,3 +52,9 @@ def moments(
         mean[i], mean[j], second[i, i], second[j, j], second[i, j] = row
         second[j, i] = second[i, j]
     return Moments(count, centre + reach * mean, (second - np.outer(mean, mean)) * np.outer(reach, reach))
+
+
+def total(world: World, values: NDArray[np.float64], most: int) -> float:
+    """The sum of at most `most` values, of which the ranks together hold one or more."""
+    measured = moments(world, [values], [(0, 0)], Bounds.of(world, [values]), most)
+    return float(measured.mean[0] * measured.particles)

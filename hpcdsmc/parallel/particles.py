@@ -27,6 +27,7 @@ class Patch(NamedTuple):
     """A rank's sorted particles between their ghosts."""
 
     keys: NDArray[np.uint64]
+    position: Vectors
     velocity: Vectors
     own: tuple[int, int]  # the range that is not ghosts
 
@@ -99,9 +100,8 @@ class Particles:
         span = slice(self._margin - len(before), self._own.stop + len(after))
         transit.unpack(before, tuple(self._fields), span.start)
         transit.unpack(after, tuple(self._fields), self._own.stop)
-        return Patch(
-            self._fields[_KEY][span], self._vectors(3, span), (len(before), len(before) + self.count)
-        )
+        own = len(before), len(before) + self.count
+        return Patch(self._fields[_KEY][span], self._vectors(0, span), self._vectors(3, span), own)
 
     @property
     def _own(self) -> slice:

@@ -7,7 +7,7 @@ import gases
 import numba
 
 from hpcdsmc.engine.collider import Collider
-from hpcdsmc.kernels import cells, collisions, deflection, morton, motion, sums
+from hpcdsmc.kernels import cells, collisions, deflection, flight, morton, motion, sums
 
 collider = Collider(gases.case())
 batch, _, pairs, _ = map(numba.typeof, collider._workspace)
@@ -19,6 +19,7 @@ pair, triple = (numba.types.UniTuple(numba.float64, count) for count in (2, 3))
 # Each kernel, its arguments, and an instruction that only its inner loop can account for.
 HOT = [
     (motion.verlet, (real, real, numba.float64, numba.float64), "vmulpd"),
+    (flight._shine, (vectors, numba.float64[:, ::1], numba.float64[:, ::1]), "vsqrtpd"),
     (morton.fill_keys, (word, vectors, triple, triple), "vpsllq"),
     (cells.find_cells, (word, numba.int64, index, byte, windows), "vpmaxub"),
     (collisions._draw_trials, (batch, byte, numba.float64, numba.uint64, index), "vsqrtpd"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hpcdsmc.engine.collider import kernel_law
-from hpcdsmc.kernels.collisions import Cells, Workspace, collide
+from hpcdsmc.kernels.collisions import Cells, Probe, Rates, Workspace, collide
 from hpcdsmc.physics.scattering import Scattering
 
 FERMIONS, BOSONS, S_WAVE = (
@@ -12,7 +12,7 @@ FERMIONS, BOSONS, S_WAVE = (
 )
 
 
-def collided(velocities, law, reach, tilt=0.4, own=None):
+def collided(velocities, law, reach, tilt=0.4, own=None, probe=None):
     """Collide cells of equal size and of one site. `velocities` has the shape (cells, particles, 3)."""
     count, size, _ = velocities.shape
     velocity = tuple(np.array(velocities[:, :, axis]).ravel() for axis in range(3))
@@ -26,8 +26,9 @@ def collided(velocities, law, reach, tilt=0.4, own=None):
         cells,
         own or (0, len(keys)),
         kernel_law(law, tilt),
-        reach,
+        Rates(float(reach), np.empty(0), np.empty(0)),
         np.uint64(7),
+        probe or Probe(velocity, 1.0, np.empty(0, np.uint32), np.zeros(2, np.int64)),
         Workspace.new(),
     )
     return np.stack(velocity, axis=-1).reshape(velocities.shape), collisions
@@ -81,3 +82,15 @@ def test_ranks_that_share_a_cell_count_each_collision_once():
     shares = [collided(before, FERMIONS, 5.0, own=own)[1] for own in [(0, 3), (3, 4), (4, 8)]]
     assert min(shares) > 0
     assert sum(shares) == collided(before, FERMIONS, 5.0)[1]
+
+
+def test_the_probe_finds_the_distance_between_random_points_and_the_repeats_of_a_lone_pair():
+    count, rng = 20_000, np.random.default_rng(3)
+    position = tuple(rng.random((3, 2 * count)))
+    probe = Probe(position, 1e6, np.arange(2 * count, dtype=np.uint32), np.zeros(2, np.int64))
+    before = np.tile([[1.0, 0, 0], [-1.0, 0, 0]], (count, 1, 1))
+    _, collisions = collided(before, S_WAVE, 1.5, probe=probe)
+    assert collisions == pytest.approx(3 * count, abs=2)
+    assert probe.sums[0] == collisions - count
+    # Robbins's constant, for a unit cube. One distance scatters by 0.25.
+    assert probe.sums[1] / 1e6 / collisions == pytest.approx(0.661707, abs=3 * 0.25 / count**0.5)

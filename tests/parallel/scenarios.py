@@ -13,7 +13,7 @@ import numpy as np
 
 import hpcdsmc
 from hpcdsmc.engine import simulation as engine
-from hpcdsmc.engine.run import compile_kernels
+from hpcdsmc.engine.rehearsal import compile_kernels
 from hpcdsmc.parallel import exchange
 from hpcdsmc.parallel.world import World
 

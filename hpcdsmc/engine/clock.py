@@ -1,0 +1,34 @@
+"""Time in steps of changing length, which end on every sample and on every event of an experiment."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_SAME = 1e-12  # times that differ by this share are one
+
+
+@dataclass
+class Clock:
+    time: float = 0.0  # s
+    samples: int = 0  # reached so far, not counting t = 0
+    at_stop: bool = True  # a sample or an event
+    on_sample: bool = True
+    longest: float = 0.0  # s; what the next steps may take
+    step: float = 0.0  # s; what the last one took
+
+    def next_stop(self, sample_every: float, events: Sequence[float]) -> float:
+        """The next sample, or an event before it."""
+        sample = (self.samples + 1) * sample_every
+        index = bisect_right(events, self.time * (1 + _SAME))
+        return events[index] if index < len(events) and events[index] < sample * (1 - _SAME) else sample
+
+    def tick(self, sample_every: float, events: Sequence[float]) -> None:
+        """Take the first of as few equal steps as reach the next stop."""
+        stop = self.next_stop(sample_every, events)
+        steps = math.ceil((stop - self.time) / self.longest - 1e-3)  # so that rounding adds no step
+        self.at_stop = steps <= 1
+        self.on_sample = self.at_stop and stop == (self.samples + 1) * sample_every
+        self.samples += self.on_sample
+        self.step = (stop - self.time) / max(steps, 1)
+        self.time = stop if self.at_stop else self.time + self.step

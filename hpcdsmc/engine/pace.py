@@ -1,0 +1,45 @@
+"""The longest time step that resolves an experiment, from the cloud as it is."""
+
+import math
+
+import numpy as np
+from scipy.constants import Boltzmann
+
+from hpcdsmc.case.run import COLLISIONS_PER_STEP, PHASE_PER_STEP
+from hpcdsmc.engine.observables import Cloud
+from hpcdsmc.engine.population import Density
+from hpcdsmc.physics.experiment import Experiment
+from hpcdsmc.physics.gas import Gas
+
+_LOSS_PER_STEP = 0.004  # the rate of loss is then right to half of this
+
+
+def longest_step(
+    experiment: Experiment, gas: Gas, cloud: Cloud, density: Density, start: float, end: float
+) -> float:
+    """For the time from `start` to `end`, which has no event in it."""
+    rates = [
+        cloud.crossing_rate / PHASE_PER_STEP,
+        _loss_rate(experiment, gas, cloud, density) / _LOSS_PER_STEP,
+    ]
+    for share in (1e-3, 1 - 1e-3):
+        time = start + share * (end - start)
+        rates += [
+            max(experiment.potential(time, gas.mass).fastest, experiment.pace(time)) / PHASE_PER_STEP,
+            _collision_rate(experiment, experiment.gas(time, gas), cloud, density) / COLLISIONS_PER_STEP,
+        ]
+    return 1 / max(rates)
+
+
+def _collision_rate(experiment: Experiment, gas: Gas, cloud: Cloud, density: Density) -> float:
+    speed = 4 * cloud.thermal_speed / math.sqrt(math.pi)
+    rate = density.mean * gas.scattering.mean * speed
+    if rate and experiment.energy_dependence:
+        return rate * float(experiment.energy_dependence.factor(gas, np.array([speed]))[0])
+    return rate
+
+
+def _loss_rate(experiment: Experiment, gas: Gas, cloud: Cloud, density: Density) -> float:
+    loss, temperature = experiment.loss, gas.mass * cloud.thermal_speed**2 / Boltzmann
+    two_body = loss.two_body + loss.p_wave * temperature
+    return loss.one_body + two_body * density.mean + loss.three_body * density.mean_square
