@@ -155,15 +155,15 @@ class ExperimentSimulation(Simulation):
 
     def _draw_losses(self, patch: Patch) -> NDArray[np.uint8]:
         particles, loss = self.particles, self._experiment.loss
-        bodies = np.empty(particles.count if loss else 0, np.uint8)
+        bodies = np.zeros(particles.count if loss else 0, np.uint8)
         if loss:
             chances = risks(loss, self.case.gas.mass, self.weight / self.box.site_volume, self.time_step)
             stream = stream_for(self.case.run.seed, Purpose.LOSS, self.clock)
-            draw_losses(bodies, patch.velocity, particles.ids, self.cells, patch.own, chances, stream)
+            draw_losses(bodies, patch.velocity, patch.keys, self.cells, patch.own[0], chances, stream)
         return bodies
 
     def _lose(self, bodies: NDArray[np.uint8]) -> None:
-        lost = np.flatnonzero(bodies)
+        lost = np.flatnonzero(bodies > 0)
         counts = np.bincount(bodies[lost], minlength=4)[1:]
         self._remove(lost, dict(zip(_LOSSES, counts, strict=True)), "lost_energy_J")
 

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.constants import Boltzmann
 
 from hpcdsmc.kernels.collisions import Cells
@@ -51,10 +50,11 @@ def add_twins(world: World, particles: Particles, patch: Patch, cells: Cells) ->
     if 2 * offset > _LARGEST_ID:
         return False
     count = particles.count
-    velocities: NDArray[np.float64] = np.empty((count, 3))
-    mirror(velocities, patch.velocity, cells, patch.own)
+    velocity = np.empty((3, count))
+    for mirrored, values in zip(velocity, patch.velocity, strict=True):
+        mirror(mirrored, values, cells, patch.own)
     particles.append(particles.pack(np.arange(count, dtype=np.uint32)))
     particles.ids[count:] += np.uint64(offset)
-    for values, mirrored in zip(particles.velocity, velocities.T, strict=True):
+    for values, mirrored in zip(particles.velocity, velocity, strict=True):
         values[count:] = mirrored
     return True

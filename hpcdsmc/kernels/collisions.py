@@ -126,12 +126,12 @@ def _survey(batch: _Batch, velocity: Vectors, keys: Array, starts: Array, levels
     for cell in range(len(levels)):
         start, end = starts[cell], starts[cell + 1]
         batch.start[cell], batch.size[cell] = start, end - start
-        batch.g_max_squared[cell] = _speed_bound_squared(velocity, start, end)
+        batch.g_max_squared[cell] = speed_bound_squared(velocity, start, end)
         batch.stream[cell] = (keys[start] | uint64(1) << uint64(KEY_BITS)) >> uint64(levels[cell])
 
 
 @inline
-def _speed_bound_squared(velocity: Vectors, start: int, end: int) -> float:
+def speed_bound_squared(velocity: Vectors, start: int, end: int) -> float:
     """2 Σ|v − v̄|², which collisions conserve and no g² in the cell can exceed."""
     vx, vy, vz = velocity
     sum_x = sum_y = sum_z = squares = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from hpcdsmc.kernels.bits import bits_of, power_of_half
 from hpcdsmc.kernels.jit import Array, Triple, Vectors, inline, kernel
 
-BLOCK = 256  # particles, which stay in cache from beam to beam
+BLOCK = 2064  # particles, which stay in cache from beam to beam
 
 
 class Field(NamedTuple):
@@ -41,7 +41,8 @@ def fly(
     for first in range(0, len(work), BLOCK):
         part = slice(first, first + BLOCK)
         here, moving = _part(position, part), _part(velocity, part)
-        work[part], light[part] = change.offset, 0.0
+        _fill(work[part], change.offset)
+        _fill(light[part], 0.0)
         for axis in range(3):
             _add_multiple(here[axis], 0.5 * time_step, moving[axis])
         for beam, depth in enumerate(field.depths):
@@ -61,7 +62,7 @@ def fill_energies(out: Array, position: Vectors, velocity: Vectors, field: Field
     for first in range(0, len(out), BLOCK):
         part = slice(first, first + BLOCK)
         here, moving = _part(position, part), _part(velocity, part)
-        out[part] = field.offset
+        _fill(out[part], field.offset)
         for axis in range(3):
             _add_harmonic(out[part], here[axis], field.stiffness[axis], field.pull[axis])
             _add_harmonic(out[part], moving[axis], 1.0, 0.0)
@@ -120,6 +121,12 @@ def _add_harmonic(out: Array, x: Array, stiffness: float, pull: float) -> None:
 def _add_multiple(out: Array, factor: float, values: Array) -> None:
     for i in range(len(out)):
         out[i] += factor * values[i]
+
+
+@kernel
+def _fill(out: Array, value: float) -> None:
+    for i in range(len(out)):
+        out[i] = value
 
 
 @inline

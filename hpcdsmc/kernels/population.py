@@ -1,17 +1,17 @@
 """What the cells say of the gas around each particle: its density, its losses, and a twin for it.
 
 A particle that shares a cell of volume V with k others sees the density k/V, and k(k − 1)/V² for its square.
-Both are unbiased. Each kernel deals with the particles in the range `own`, and counts from its start.
+Both are unbiased. Results are for this rank's own particles, and not for the ghosts around them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
+from numba import uint32, uint64
 
 from hpcdsmc.kernels.bits import power_of_half
-from hpcdsmc.kernels.collisions import Cells
-from hpcdsmc.kernels.jit import Array, Triple, Vectors, inline, kernel
+from hpcdsmc.kernels.collisions import Cells, speed_bound_squared
+from hpcdsmc.kernels.jit import Array, Vectors, inline, kernel
 from hpcdsmc.kernels.morton import KEY_BITS
 from hpcdsmc.kernels.random import draw, uniform
 
@@ -39,56 +39,48 @@ def count_neighbours(cells: Cells, own: tuple[int, int]) -> Array:
 
 @kernel
 def draw_losses(
-    bodies: Array,
-    velocity: Vectors,
-    ids: Array,
-    cells: Cells,
-    own: tuple[int, int],
-    risks: Risks,
-    stream: int,
+    bodies: Array, velocity: Vectors, keys: Array, cells: Cells, first: int, risks: Risks, stream: np.uint64
 ) -> None:
-    """Set `bodies` to 0 for a particle that stays, or else to the 1, 2 or 3 bodies of its loss."""
-    for cell, level in enumerate(cells.levels):
-        start, end = int(cells.starts[cell]), int(cells.starts[cell + 1])
-        others, per_volume = end - start - 1.0, power_of_half(level)
-        in_threes = risks.per_ordered_pair * others * (others - 1) * per_volume * per_volume
-        mean, spread = (0.0, 0.0, 0.0), 0.0
-        if risks.per_speed_squared:
-            mean = _mean(velocity, start, end)
-            for i in range(start, end):
-                spread += _distance_squared(velocity, i, mean)
-        for i in range(max(start, own[0]), min(end, own[1])):
-            speeds = spread + (others + 1) * _distance_squared(velocity, i, mean)
-            in_twos = (risks.per_other * others + risks.per_speed_squared * speeds) * per_volume
-            luck = uniform(draw(uint64(stream), ids[uint64(i - own[0])]), 13, 51) - risks.alone
-            lost = luck < in_twos + in_threes
-            bodies[uint64(i - own[0])] = lost * (1 + (luck >= 0) + (luck >= in_twos))
+    """Mark each particle that is lost with the 1, 2 or 3 bodies of its process. `bodies` begins at `first`.
+
+    The chances of a cell's particles are laid end to end, and one number, with those 1, 2, … above it, picks
+    among them. Mostly it lies beyond them all.
+    """
+    (vx, vy, vz), (starts, levels, _) = velocity, cells
+    for cell in range(len(levels)):
+        start, end = uint64(starts[cell]), uint64(starts[cell + 1])
+        size, per_volume = float(uint32(end - start)), power_of_half(levels[cell])
+        in_twos, per_speed = risks.per_other * (size - 1) * per_volume, risks.per_speed_squared * per_volume
+        in_threes = risks.per_ordered_pair * (size - 1) * (size - 2) * per_volume * per_volume
+        spread = 0.5 * speed_bound_squared(velocity, start, end) if per_speed else 0.0
+        luck = uniform(draw(uint64(stream), keys[start]), 13, 51)
+        if luck >= size * (risks.alone + in_twos + 2 * per_speed * spread + in_threes):
+            continue
+        x, y, z = _mean(vx, start, end), _mean(vy, start, end), _mean(vz, start, end)
+        for i in range(int(starts[cell]), int(starts[cell + 1])):
+            speeds = spread + size * ((vx[i] - x) ** 2 + (vy[i] - y) ** 2 + (vz[i] - z) ** 2)
+            for process, chance in enumerate((risks.alone, in_twos + per_speed * speeds, in_threes)):
+                if luck < chance and 0 <= i - first < len(bodies):
+                    bodies[i - first] = process + 1
+                luck = (luck - chance) % 1.0
 
 
 @kernel
-def mirror(out: Array, velocity: Vectors, cells: Cells, own: tuple[int, int]) -> None:
-    """A row for each particle: its velocity, reflected in its cell's mean.
+def mirror(out: Array, values: Array, cells: Cells, own: tuple[int, int]) -> None:
+    """One component of each velocity, reflected in its cell's mean.
 
     The reflected cell has the same momentum, energy and stress.
     """
     for cell in range(len(cells.levels)):
         start, end = int(cells.starts[cell]), int(cells.starts[cell + 1])
-        mean = _mean(velocity, start, end)
+        mean = _mean(values, start, end)
         for i in range(max(start, own[0]), min(end, own[1])):
-            for axis in range(3):
-                out[i - own[0], axis] = 2 * mean[axis] - velocity[axis][i]
+            out[i - own[0]] = 2 * mean - values[i]
 
 
 @inline
-def _mean(velocity: Vectors, start: int, end: int) -> Triple:
-    x = y = z = 0.0
-    for i in range(uint64(start), uint64(end)):
-        x, y, z = x + velocity[0][i], y + velocity[1][i], z + velocity[2][i]
-    return x / (end - start), y / (end - start), z / (end - start)
-
-
-@inline
-def _distance_squared(velocity: Vectors, i: int, point: Triple) -> float:
-    at = uint64(i)
-    x, y, z = velocity[0][at] - point[0], velocity[1][at] - point[1], velocity[2][at] - point[2]
-    return x * x + y * y + z * z
+def _mean(values: Array, start: int, end: int) -> float:
+    total = 0.0
+    for i in range(start, end):
+        total += values[i]
+    return total / (end - start)
