@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
 
+import experiments
 import gases
 import numpy as np
 
@@ -43,6 +44,11 @@ SCENARIOS = {
     "release": (gases.case(gases.HARD_SPHERES, RELEASE, duration="2 ms"), {}),
     "one cell": (gases.case(particles=16, cell_particles=16), {}),
     "awkward": (gases.case(particles=100, duration="2 ms"), {"migrate": migrate_awkwardly}),
+    "experiment": (experiments.everything(run__time_step="0.1 ms", run__adaptive_step=False), {}),
+    "awkward experiment": (
+        experiments.everything(run__particles=200, run__duration="4 ms", loss__lifetime="4 ms"),
+        {"migrate": migrate_awkwardly},
+    ),
     "no ghosts": (gases.case(particles=16, cell_particles=16), {"add_ghosts": without_ghosts}),
 }
 
@@ -55,7 +61,7 @@ def run(case, replacements):
         row, cells = step(simulation), simulation.cells
         log["counts"].append(world.counts(simulation.particles.count).tolist())
         log["work"].append(world.counts(simulation.collider.work(cells).max(initial=0)).tolist())
-        keys = simulation.particles.keys
+        keys = [] if case.experiment else simulation.particles.keys  # loss spoils their order
         ends = {(int(keys[i] >> cells.levels[i]), int(cells.levels[i])) for i in (0, -1) if len(keys)}
         sharers = Counter(cell for each in world.comm.allgather(ends) for cell in each)
         log["shared"] = max(log["shared"], *sharers.values())
@@ -66,11 +72,13 @@ def run(case, replacements):
         for name, replacement in replacements.items():
             stack.enter_context(patch.object(engine, name, replacement))
         trace = hpcdsmc.simulate(case)
-    return log | {"trace": {name: values.tolist() for name, values in trace.columns.items()}}
+    return log | {
+        "trace": {name: values.tolist() for name, values in trace.columns.items()} | trace.info["resolution"]
+    }
 
 
 warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
-compile_kernels(world)
+compile_kernels(world, experiment=True)
 results = {name: run(*scenario) for name, scenario in SCENARIOS.items()}
 if world.rank == 0:
     Path(sys.argv[1]).write_text(json.dumps(results))

@@ -23,7 +23,9 @@ def results(tmp_path_factory):
     return on
 
 
-@pytest.mark.parametrize("scenario", ["fermions", "bosons", "release", "one cell", "awkward"])
+@pytest.mark.parametrize(
+    "scenario", ["fermions", "bosons", "release", "one cell", "awkward", "experiment", "awkward experiment"]
+)
 @pytest.mark.parametrize("ranks", [2, 3, 5])
 def test_the_trace_is_the_same_to_the_last_bit(results, ranks, scenario):
     alone, shared = results(1)[scenario], results(ranks)[scenario]

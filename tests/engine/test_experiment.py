@@ -1,0 +1,166 @@
+"""The bookkeeping of an experiment: accounts, twins, the step, resuming, and its end."""
+
+import math
+from dataclasses import replace
+from unittest.mock import patch
+
+import experiments
+import gases
+import numpy as np
+import pytest
+from scipy.constants import Boltzmann
+
+import hpcdsmc
+from hpcdsmc import Case, HpcdsmcError, UnfinishedError
+from hpcdsmc.engine import stopping
+from hpcdsmc.engine.clock import Clock
+from hpcdsmc.engine.experiment import new_simulation
+from hpcdsmc.engine.flight import Flight
+from hpcdsmc.engine.population import add_twins
+from hpcdsmc.parallel.particles import Particles
+from hpcdsmc.parallel.world import World
+from hpcdsmc.physics.potential import Potential
+
+pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
+
+GONE = ["evaporated", "lost_one_body", "lost_two_body", "lost_three_body"]
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return hpcdsmc.simulate(experiments.everything())
+
+
+def test_trapped_plus_evaporated_plus_lost_is_the_start(whole):
+    assert min(whole[name][-1] for name in GONE) > 0
+    assert whole["number"][-1] < whole["number"][0] / 4
+    assert whole["number"] + sum(whole[name] for name in GONE) == pytest.approx(4e4, rel=1e-12)
+
+
+def test_the_energy_is_accounted_for_to_the_order_of_the_step(whole):
+    thermal = 3 * 4e4 * Boltzmann * 1.5e-6
+    accounts = whole["energy_J"], whole["evaporated_energy_J"], whole["lost_energy_J"], -whole["work_J"]
+    assert min(np.ptp(account) for account in accounts) > 0.01 * thermal
+    assert np.ptp(sum(accounts)) < 0.03**2 * thermal
+    assert whole.info["energy_drift"] == pytest.approx((sum(accounts)[-1] - accounts[0][0]) / thermal)
+
+
+def test_samples_fall_on_the_times_of_the_case(whole):
+    assert np.array_equal(whole.t, whole.case.run.sample_times)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("steps", [1, 137, 260])
+def test_a_run_that_stops_in_mid_ramp_goes_on_to_the_same_bits(whole, tmp_path, steps):
+    reasons = [None] * (steps - 1) + ["on purpose"]
+    with patch.object(stopping.Stopper, "reason", side_effect=reasons), pytest.raises(UnfinishedError):
+        hpcdsmc.simulate(whole.case, tmp_path)
+    times = []
+    resumed = hpcdsmc.simulate(whole.case, tmp_path, resume=True, progress=times.append)
+    assert 0 < times[0] < 9e-3
+    assert all(np.array_equal(resumed[name], values) for name, values in whole.columns.items())
+    assert resumed.info["resolution"] == whole.info["resolution"]
+
+
+def test_a_snapshot_has_the_weight_of_its_time(whole, tmp_path):
+    hpcdsmc.simulate(experiments.everything(run__snapshot_every="12 ms"), tmp_path)
+    snapshot = hpcdsmc.load_snapshot(max((tmp_path / "snapshots").iterdir()))
+    assert snapshot.weight <= whole.case.weight / 4
+    assert snapshot.weight * snapshot.count == whole["number"][-1]
+    assert len(set(snapshot.particles().ids)) == snapshot.count
+
+
+def test_the_kernel_has_the_energy_and_the_forces_of_the_potential():
+    case = experiments.everything()
+    light = case.experiment.potential(0.0, case.gas.mass)
+    short = tuple(replace(beam, wavelength=1e-4, focus=(5e-6, 0.0, -8e-6)) for beam in light.beams)
+    potential = replace(light, beams=short, stiffness=(1e5, 2e5, 3e5), offset=1e-3)
+    points, particles, step = np.random.default_rng(1).normal(0, 50e-6, (5000, 3)), Particles(5000, 0), 1e-9
+    for values, given in zip(particles.coordinates, [*points.T, 0, 0, 0], strict=True):
+        values[:] = given
+    flight, energy = Flight(short), potential.energy(points)
+    assert flight.energies(particles.position, particles.velocity, potential) == pytest.approx(
+        energy, abs=1e-14
+    )
+
+    off = Potential(beams=short, depths=(0.0, 0.0))
+    work, _ = flight.move(particles, step, off, potential, potential)
+    assert work == pytest.approx(energy, abs=1e-14)
+    for velocity, shift in zip(particles.velocity, 1e-9 * np.eye(3), strict=True):
+        force = (potential.energy(points - shift) - potential.energy(points + shift)) / 2e-9
+        assert velocity / step == pytest.approx(force, abs=1e-6)
+
+
+@pytest.mark.parametrize(("stiffness", "escaped"), [((0, 0, 0), [1, 2]), ((0, 0, 1), [2]), ((0, 1, 1), [])])
+def test_a_particle_in_the_dark_has_escaped_unless_a_harmonic_term_returns_it(stiffness, escaped):
+    case = experiments.everything()
+    light = case.experiment.potential(0.0, case.gas.mass)
+    along_x = Potential(tuple(map(float, stiffness)), beams=light.beams[:1], depths=light.depths[:1])
+    particles = Particles(3, 0)
+    for values, given in zip(particles.coordinates, [*np.eye(3)[[0, 2, 1]] * 1e-3, 0, 0, 0], strict=True):
+        values[:] = given
+    assert Flight(along_x.beams).move(particles, 1e-9, along_x, along_x, along_x)[1].tolist() == escaped
+
+
+def test_twins_keep_every_second_moment_and_part_from_their_originals():
+    simulation = new_simulation(gases.case(particles=5000), World())
+    for _ in range(30):
+        simulation.step()
+    particles, patch = simulation.particles, simulation.arrange()
+    assert add_twins(World(), particles, patch, simulation.cells)
+    originals, twins = np.hsplit(np.array(particles.coordinates), 2)
+    assert np.array_equal(twins[:3], originals[:3])
+    assert np.cov(twins[3:]) == pytest.approx(np.cov(originals[3:]), rel=1e-9)
+    assert np.mean(twins[3] == originals[3]) < 0.05
+    assert len(set(particles.ids)) == 10_000
+
+
+def test_steps_end_on_events_and_samples_and_are_no_longer_than_asked():
+    clock, times, events = Clock(longest=0.03), [], (0.0, 0.125, 0.3, 0.31)
+    while clock.samples < 5:
+        clock.tick(0.1, events)
+        times.append(clock.time)
+    assert {0.125, 0.31, *(0.1 * np.arange(1, 6))} <= set(times)
+    assert 0.0099 < np.diff(times).min() < np.diff(times).max() <= 0.03
+    assert len(times) == 4 + (1 + 3) + 4 + (1 + 3) + 4
+
+
+def harmonic(sections, gas=gases.HARD_SPHERES, **run):
+    return Case.from_dict({"gas": gas, "trap": {"frequencies": ["100 Hz"] * 3}, "run": run} | sections)
+
+
+def test_the_step_and_the_cells_follow_a_cloud_that_grows_a_hundredfold():
+    released = {"trap": {"frequencies": ["100 Hz"] * 3, "release": "0 s"}}
+    gas = gases.HARD_SPHERES | {"number": 1e4}
+    trace = hpcdsmc.simulate(
+        harmonic(released, gas, duration="200 ms", sample_every="20 ms", particles=20_000)
+    )
+    growth = trace.width("x")[-1] / trace.width("x")[0]
+    assert growth == pytest.approx(math.hypot(1, math.tau * 20), rel=0.02)
+    assert trace.info["steps_timed"] < 0.1 * 0.2 / trace["time_step_s"][0]
+    assert trace["mean_density_m3"][-1] * growth**3 == pytest.approx(trace["mean_density_m3"][0], rel=0.1)
+
+
+def test_the_step_follows_a_trap_that_tightens_a_hundredfold():
+    ramp = {"target": "trap.frequencies", "shape": "exponential", "duration": "1 ms", "factor": 100}
+    run = {"duration": "1 ms", "sample_every": "0.1 ms", "particles": 500}
+    trace = hpcdsmc.simulate(harmonic({"ramp": {"squeeze": ramp}}, gases.IDEAL, **run))
+    assert trace["time_step_s"][-1] * math.tau * 1e4 <= 0.03
+    assert abs(trace.info["energy_drift"]) < 0.03**2 * trace["energy_J"][-1] / trace["energy_J"][0]
+
+
+def test_the_particles_keep_up_as_the_molecules_fall_a_hundredfold():
+    run = {"duration": "25 ms", "sample_every": "1 ms", "particles": 4000}
+    trace = hpcdsmc.simulate(harmonic({"loss": {"lifetime": "5 ms"}}, gases.IDEAL, **run))
+    assert trace["particles"].min() > 0.45 * 4000
+    # Each halving of n particles scatters their number by 1/√n.
+    assert trace["number"][-1] == pytest.approx(1e4 * math.exp(-5), rel=3 * math.sqrt(5 / math.log(2) / 4000))
+
+
+def test_a_cloud_that_evaporates_completely_ends_with_a_message_and_keeps_its_trace(tmp_path):
+    case = experiments.everything(ramp__cool__factor=1e-3, trap__release="1 s", run__duration="100 ms")
+    with pytest.raises(
+        HpcdsmcError, match=r"the cloud is gone at .* ms: .* evaporated .* Keep the trap deeper"
+    ):
+        hpcdsmc.simulate(case, tmp_path)
+    assert hpcdsmc.load_trace(tmp_path)["number"][-1] < 400
