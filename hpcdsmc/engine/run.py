@@ -10,7 +10,7 @@ from typing import Any
 from hpcdsmc.case import Case
 from hpcdsmc.engine import resources, storage
 from hpcdsmc.engine.assessment import cautions, energy_caution, require_runnable
-from hpcdsmc.engine.claim import claim
+from hpcdsmc.engine.claim import claim, settled
 from hpcdsmc.engine.experiment import new_simulation
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.recorder import Recorder
@@ -46,6 +46,7 @@ def simulate(
     """
     world = World(comm)
     with world.ending_together(), ExitStack() as stack:
+        case = world.on_root(lambda: settled(case, output, resume))
         world.on_root(lambda: _require_sound_request(case, output, resume, wall_time, progress))
         stopper = Stopper(world, wall_seconds(wall_time), case.run.particles)
         share = world.ranks_on_this_node() / world.size

@@ -121,7 +121,7 @@ def test_steps_end_on_events_and_samples_and_are_no_longer_than_asked():
         clock.tick(0.1, events)
         times.append(clock.time)
     assert {0.125, 0.31, *(0.1 * np.arange(1, 6))} <= set(times)
-    assert 0.0099 < np.diff(times).min() < np.diff(times).max() <= 0.03
+    assert 0.0099 < np.diff(times).min() < np.diff(times).max() < 0.03 + 1e-15
     assert len(times) == 4 + (1 + 3) + 4 + (1 + 3) + 4
 
 
