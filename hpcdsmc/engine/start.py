@@ -1,23 +1,60 @@
-"""The quiet start: a thermal sample whose means and second moments are exactly the thermal ones."""
+"""The gas at t = 0. A particle depends on its id and the seed, not on who draws it."""
 
+import math
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import Boltzmann
 from scipy.special import ndtri
 
 from hpcdsmc.case import Case
+from hpcdsmc.errors import InputError
 from hpcdsmc.kernels.random import Purpose, fill_uniform, stream_for
 from hpcdsmc.parallel.moments import Bounds, moments
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
+from hpcdsmc.physics.bound_gas import DRAWS, BoundGas, Envelope
 from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.physics.experiment import BEFORE, Experiment, Start
+from hpcdsmc.physics.trap import Triple
+from hpcdsmc.physics.well import find_well
+
+_CHUNK = 2**17  # particles that are drawn together
+_MOST_ROUNDS = 2000  # of rejection
+_VELOCITY_DRAWS = 4  # a speed and a direction
 
 
 def thermal_particles(case: Case, world: World) -> Particles:
-    """This rank's share of the sample. A particle depends on its id and the seed, not on who draws it."""
+    """This rank's share of the sample."""
     first, last = world.share(case.run.particles)
     particles = Particles(last - first, margin=case.run.cell_particles)
     particles.ids[:] = np.arange(first, last, dtype=np.uint64)
+    if (experiment := case.experiment) is None:
+        _draw_quietly(particles, case, world, case.trap.initial_omega)
+        return particles
+
+    gas = world.on_root(lambda: _bound_gas(case, experiment))
+    if gas.well.potential.beams or gas.cut < math.inf:
+        envelope = world.on_root(lambda: Envelope.over(gas))
+        world.on_each(lambda: _draw_bound(particles, case, envelope))
+    else:
+        _draw_quietly(particles, case, world, gas.well.axis_omega)
+    _place(particles, experiment.start, gas.well.bottom, case.gas.temperature)
+    return particles
+
+
+def _bound_gas(case: Case, experiment: Experiment) -> BoundGas:
+    mass = case.gas.mass
+    well = find_well(experiment.potential(BEFORE, mass))
+    if well is None or well.depth <= 0:
+        raise InputError(f"{case.source}: the trap holds nothing before t = 0. Make it stronger.")
+    cut = experiment.cut.initial / mass if experiment.cut else math.inf
+    return BoundGas(well, Boltzmann * case.gas.temperature / mass, cut)
+
+
+def _draw_quietly(particles: Particles, case: Case, world: World, omega: Triple) -> None:
+    """The quiet start: a harmonic trap's sample, with exactly the thermal means and second moments."""
     coordinates = particles.coordinates
     for index, values in enumerate(coordinates):
         fill_uniform(values, stream_for(case.run.seed, Purpose.START, index), particles.ids)
@@ -34,7 +71,54 @@ def thermal_particles(case: Case, world: World) -> Particles:
             values -= factor[i, j] * coordinates[j]
         values /= factor[i, i]
 
-    cloud = Equilibrium.initial(case.gas, case.trap)
+    cloud = Equilibrium(case.gas, omega, case.gas.temperature)
     for values, spread in zip(coordinates, [*cloud.widths, *[cloud.thermal_speed] * 3], strict=True):
         values *= spread
-    return particles
+
+
+def _draw_bound(particles: Particles, case: Case, envelope: Envelope) -> None:
+    """The bound gas, with positions that are measured from the bottom."""
+    for first in range(0, particles.count, _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        ids = particles.ids[chunk]
+        points = _positions(case, envelope, ids)
+        uniform = _uniform(case.run.seed, range(_VELOCITY_DRAWS), ids)
+        x, y, z = direction = ndtri(uniform[1:])
+        velocity = direction * envelope.gas.speeds(points, uniform[0]) / np.sqrt(x * x + y * y + z * z)
+        drawn = [*(points - envelope.gas.well.bottom).T, *velocity]
+        for values, new in zip(particles.coordinates, drawn, strict=True):
+            values[chunk] = new
+
+
+def _positions(case: Case, envelope: Envelope, ids: NDArray[np.uint64]) -> NDArray[np.float64]:
+    """Each particle takes the first of its own proposals that is accepted."""
+    points, waiting = np.empty((len(ids), 3)), np.arange(len(ids))
+    for first in range(_VELOCITY_DRAWS, DRAWS * _MOST_ROUNDS, DRAWS):
+        uniform = _uniform(case.run.seed, range(first, first + DRAWS), ids[waiting])
+        points[waiting], accepted = envelope.propose(uniform)
+        waiting = waiting[~accepted]
+        if not len(waiting):
+            return points
+    raise InputError(
+        f"{case.source}: the gas cannot be drawn in this trap, whose well is too thin for its length. "
+        "Confine it more along its weakest direction."
+    )
+
+
+def _uniform(seed: int, counters: range, ids: NDArray[np.uint64]) -> NDArray[np.float64]:
+    """A row for each counter, and a column for each particle."""
+    uniform = np.empty((len(counters), len(ids)))
+    for row, counter in zip(uniform, counters, strict=True):
+        fill_uniform(row, stream_for(seed, Purpose.START, counter), ids)
+    return uniform
+
+
+def _place(particles: Particles, start: Start, bottom: Triple, temperature: float) -> None:
+    """Take a gas in equilibrium about the origin to its well, and out of equilibrium as `start` says."""
+    for axis, (position, velocity) in enumerate(zip(particles.position, particles.velocity, strict=True)):
+        if start.temperatures:
+            stretch = math.sqrt(start.temperatures[axis] / temperature)
+            position *= stretch
+            velocity *= stretch
+        position += bottom[axis] + start.displacement[axis]
+        velocity += start.velocity[axis]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from hpcdsmc.physics import landscape
@@ -22,6 +23,17 @@ class Basins:
     hollows: Array  # m
     reached_at: Array  # J/kg
     escape: float  # J/kg, the level at which it spills for good
+
+    def floods(self, potential: Potential, points: Array, level: float) -> NDArray[np.bool_]:
+        """Whether each point drains into a hollow that the well reaches under `level`."""
+        ends, _ = landscape.descend(potential, points)
+        distances = cdist(ends, self.hollows)
+        nearest = distances.argmin(axis=1)
+        # A ring is one hollow with many places, so it is the height that has to agree closely.
+        near = distances.min(axis=1) < 5 * max(max(beam.waists) for beam in potential.beams)
+        step = potential.energy(ends) - potential.energy(self.hollows)[nearest]
+        level_with_it = np.abs(step) < 1e-7 * np.abs(potential.depths).sum()
+        return near & level_with_it & (self.reached_at[nearest] < level)
 
 
 def explore(potential: Potential, bottom: Array) -> Basins:
@@ -52,8 +64,15 @@ def _straight_out(potential: Potential, point: Array) -> float:
     stiffness = np.array(potential.stiffness)
     trough = np.divide(potential.pull, stiffness, out=point.copy(), where=stiffness > 0)
     free = np.eye(3)[stiffness == 0]
-    tops = [potential.energy(trough + _RAY * direction).max() for direction in (*free, *-free)]
-    return float(max(min(tops, default=np.inf), potential.energy(np.linspace(point, trough, 500)).max()))
+    onward = min((_top(potential, trough + _RAY * way) for way in (*free, *-free)), default=math.inf)
+    return max(_top(potential, np.linspace(point, trough, 500)), onward)
+
+
+def _top(potential: Potential, line: Array) -> float:
+    """The greatest U/m on a line, also between its points."""
+    best = int(potential.energy(line).argmax())
+    about = np.linspace(line[max(best - 1, 0)], line[min(best + 1, len(line) - 1)], 1000)
+    return float(potential.energy(about).max())
 
 
 def _seeds(potential: Potential, bottom: Array) -> Array:

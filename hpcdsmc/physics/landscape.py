@@ -45,7 +45,7 @@ def descend(potential: Potential, points: Array) -> tuple[Array, NDArray[np.bool
 
 
 def saddles(potential: Potential, seeds: Array) -> Array:
-    """The saddles that the seeds reach by climbing along their softest direction and falling along the rest."""
+    """The saddles that the seeds reach, climbing along their softest direction and falling along the rest."""
     found = []
     for _ in range(40):
         step, arrived = _newton_step(potential, seeds, climb=True)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcdsmc.physics import landscape
 from hpcdsmc.physics.escape import Basins, explore
 from hpcdsmc.physics.experiment import Experiment
 from hpcdsmc.physics.landscape import Array
-from hpcdsmc.physics.potential import Potential
+from hpcdsmc.physics.potential import DARK, Potential
 from hpcdsmc.physics.trap import Triple
 
 
@@ -32,6 +33,12 @@ class Well:
         """J/kg from the floor to the top of the lowest way out; infinite in a closed trap."""
         return self.basins.escape - self.floor
 
+    def holds(self, points: Array, level: float) -> NDArray[np.bool_]:
+        """Whether points that lie under `level` (J/kg) are under water when the well is filled to it."""
+        if not self.potential.beams or level == math.inf or not len(points):
+            return np.ones(len(points), bool)
+        return self.basins.floods(self.potential, points, level)
+
     @cached_property
     def basins(self) -> Basins:
         if not self.potential.beams:
@@ -50,17 +57,13 @@ def find_well(potential: Potential) -> Well | None:
         beams=tuple(potential.beams[index] for index in lit),
         depths=tuple(potential.depths[index] for index in lit),
     )
-    minima = _minima(potential)
-    energy = potential.energy(minima)
-    light = energy - replace(potential, beams=(), depths=()).energy(minima)
-    wells = (
-        _well_at(potential, minima[i]) for i in np.lexsort([energy, np.maximum(energy, light.clip(max=0))])
-    )
+    minima = _without_fallen(potential, _minima(potential))
+    wells = (_well_at(potential, minimum) for minimum in minima[np.argsort(potential.energy(minima))])
     return next(filter(None, wells), None)
 
 
 def sag(experiment: Experiment, time: float, mass: float) -> Triple | None:
-    """How far gravity moves the bottom, in m along x, y and z. None unless there is a well with and without."""
+    """How far gravity moves the bottom, in m. None unless there is a well both with it and without."""
     well = find_well(experiment.potential(time, mass))
     weightless = find_well(replace(experiment, gravity=0.0).potential(time, mass))
     return _triple(np.subtract(well.bottom, weightless.bottom)) if well and weightless else None
@@ -77,6 +80,18 @@ def _minima(potential: Potential) -> Array:
         seeds += [np.array(beam.focus)] if depth > 0 else [*(beam.focus + across), *(beam.focus - across)]
     ends, rests = landscape.descend(potential, np.array(seeds + landscape.crossings(potential)))
     return ends[rests]
+
+
+def _without_fallen(potential: Potential, minima: Array) -> Array:
+    """Without a minimum in the dark that has only its height in its favour."""
+    if not potential.beams:
+        return minima
+    harmonic = replace(potential, beams=(), depths=())
+    attraction = np.maximum(harmonic.energy(minima) - potential.energy(minima), 0)
+    on_one_level = harmonic.energy(minima * (1, 1, 0)) - attraction
+    lit = landscape.brightness(potential, minima) > DARK
+    best_lit = on_one_level[lit].min(initial=np.inf)
+    return minima[lit | (on_one_level < best_lit - DARK * np.abs(potential.depths).sum())]
 
 
 def _well_at(potential: Potential, bottom: Array) -> Well | None:
