@@ -27,7 +27,7 @@ _ERROR_WORDS |= {"se", "sem", "d", "δ", "delta", "±", "+"}
 _IDLE_WORDS = plain.IDLE_WORDS | {"bar", "standard", "of", "the"}
 _KNOWN_WORDS = {*_MEASURE_WORDS, *_UNIT_WORDS, *AXES, *_SIZE_WORDS, *_ERROR_WORDS, *_IDLE_WORDS}
 _EXAMPLE = (
-    "Name a width like 'sigma_z (um)', 'FWHM x (px)' or 'radius y (1/e², um)', "
+    "Name a width like 'sigma_z (um)', 'FWHM x (px)' or '1/e² radius y (um)', "
     "along x, y, z or perp of the trap."
 )
 
@@ -37,6 +37,7 @@ class LabColumn(Column):
     axis: str = ""
     measure: str = ""  # a key of MEASURES
     unit: str = ""  # PIXELS, PERCENT, or a length such as "1e-6"
+    is_size: bool = False  # it speaks of a width; 'z_err' alone could belong to a position
     is_error: bool = False
     is_spread: bool = False  # an error column that calls itself a standard deviation
 
@@ -112,12 +113,12 @@ def _error_bars(understood: Sequence[LabColumn], widths: Sequence[LabColumn]) ->
 
 
 def _owner(bar: LabColumn, by_index: dict[int, LabColumn]) -> LabColumn | None:
-    """The nearest width that fits. Unless the bar names a measure, no other quantity may stand between."""
+    """The nearest width that fits. Unless the bar speaks of a width, no other quantity may stand between."""
     left = bar.index
     while left - 1 in by_index:
         left -= 1
     if bar.axis:
-        places = [*range(bar.index - 1, left - 1, -1), *(by_index if bar.measure else ())]
+        places = [*range(bar.index - 1, left - 1, -1), *(by_index if bar.is_size else ())]
     else:
         places = [bar.index - 1] if left < bar.index else []
     fitting = [
@@ -142,8 +143,8 @@ def _column(index: int, heading: str, below: str) -> LabColumn | None:
         {meanings[word] for word in words if word in meanings}
         for meanings in (AXES, _MEASURE_WORDS, _UNIT_WORDS)
     )
-    is_error = bool(words & _ERROR_WORDS)
-    if not (is_error or measures or words & _SIZE_WORDS) or len(axes) > 1 or len(measures) > 1:
+    is_size, is_error = bool(measures or words & _SIZE_WORDS), bool(words & _ERROR_WORDS)
+    if not (is_size or is_error) or len(axes) > 1 or len(measures) > 1:
         return None
     if not words <= _KNOWN_WORDS:
         return None
@@ -156,6 +157,7 @@ def _column(index: int, heading: str, below: str) -> LabColumn | None:
         axis=axis,
         measure=measure,
         unit=unit,
+        is_size=is_size,
         is_error=is_error,
         is_spread=bool(words & _SPREAD_WORDS) and words.isdisjoint(("err", "error")),
     )
@@ -165,7 +167,7 @@ def _column(index: int, heading: str, below: str) -> LabColumn | None:
 
 
 def _words(heading: str) -> set[str]:
-    text = " ".join(plain.words_in(heading))
+    text = " ".join(plain.words_in(heading.replace(";", " ")))
     text = re.sub(r"\b(1 )?e ?\^? ?2\b", "1/e2", text)
     text = re.sub(r"\b([dδ])(?=sigma|σ|fwhm|w[xyz]?\b)", r"\1 ", text)
     text = re.sub(r"\b(fwhm|hwhm|waist|width|radius|sig|err|w|r)(?=[xyz]\b)", r"\1 ", text)
