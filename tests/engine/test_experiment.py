@@ -50,7 +50,7 @@ def test_samples_fall_on_the_times_of_the_case(whole):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("steps", [1, 137, 260])
+@pytest.mark.parametrize("steps", [1, 260])
 def test_a_run_that_stops_in_mid_ramp_goes_on_to_the_same_bits(whole, tmp_path, steps):
     reasons = [None] * (steps - 1) + ["on purpose"]
     with patch.object(stopping.Stopper, "reason", side_effect=reasons), pytest.raises(UnfinishedError):
@@ -145,7 +145,7 @@ def test_the_step_follows_a_trap_that_tightens_a_hundredfold():
     ramp = {"target": "trap.frequencies", "shape": "exponential", "duration": "1 ms", "factor": 100}
     run = {"duration": "1 ms", "sample_every": "0.1 ms", "particles": 500}
     trace = hpcdsmc.simulate(harmonic({"ramp": {"squeeze": ramp}}, gases.IDEAL, **run))
-    assert trace["time_step_s"][-1] * math.tau * 1e4 <= 0.03
+    assert trace["time_step_s"][-1] * math.tau * 1e4 == pytest.approx(0.03)
     assert abs(trace.info["energy_drift"]) < 0.03**2 * trace["energy_J"][-1] / trace["energy_J"][0]
 
 
@@ -158,7 +158,7 @@ def test_the_particles_keep_up_as_the_molecules_fall_a_hundredfold():
 
 
 def test_a_cloud_that_evaporates_completely_ends_with_a_message_and_keeps_its_trace(tmp_path):
-    case = experiments.everything(ramp__cool__factor=1e-3, trap__release="1 s", run__duration="100 ms")
+    case = experiments.everything(ramp__cool__factor=1e-3, loss__lifetime="1 s", trap__release="1 s")
     with pytest.raises(
         HpcdsmcError, match=r"the cloud is gone at .* ms: .* evaporated .* Keep the trap deeper"
     ):

@@ -64,7 +64,7 @@ def run(case, replacements):
         keys = [] if case.experiment else simulation.particles.keys  # loss spoils their order
         ends = {(int(keys[i] >> cells.levels[i]), int(cells.levels[i])) for i in (0, -1) if len(keys)}
         sharers = Counter(cell for each in world.comm.allgather(ends) for cell in each)
-        log["shared"] = max(log["shared"], *sharers.values())
+        log["shared"] = max([log["shared"], *sharers.values()])
         return row
 
     with ExitStack() as stack:
@@ -72,9 +72,8 @@ def run(case, replacements):
         for name, replacement in replacements.items():
             stack.enter_context(patch.object(engine, name, replacement))
         trace = hpcdsmc.simulate(case)
-    return log | {
-        "trace": {name: values.tolist() for name, values in trace.columns.items()} | trace.info["resolution"]
-    }
+    columns = {name: values.tolist() for name, values in trace.columns.items()}
+    return log | {"trace": columns | {"resolution": trace.info["resolution"]}}
 
 
 warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
