@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.learning.equations import Equations
+from hpcdsmc.learning.terms import directions
 
 Floats = NDArray[np.float64]
 
@@ -24,3 +25,12 @@ def modes(equations: Equations, widths: Floats) -> Floats:
 def viscous_coefficients(equations: Equations, widths: Floats) -> Floats:
     """The c_ij in m²/s for which the ansatz's terms c_ij σ̇_j / (σ_i σ_j) would give the same damping."""
     return -2 * equations.linearised(widths)[1] * np.outer(widths, widths)
+
+
+def bulk_coefficients(equations: Equations, widths: Floats) -> Floats:
+    """Σ_i c_ij over x, y and z, in m²/s.
+
+    The virial theorem makes these zero for any Boltzmann gas in a harmonic trap. Collisions between
+    partners that are apart make them negative, as the square of the distance along j.
+    """
+    return directions(equations.axes).sum(axis=0) @ viscous_coefficients(equations, widths)

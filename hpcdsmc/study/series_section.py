@@ -7,10 +7,13 @@ from itertools import product
 from markupsafe import Markup
 
 from hpcdsmc.analysis.analyse import ansatz_for
+from hpcdsmc.analysis.modes import bulk_coefficients
+from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import Analysis, Linearisation, TermRow
 from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import NONE, measured, percent
 from hpcdsmc.learning.notation import subscript
+from hpcdsmc.learning.stability import resting_widths
 from hpcdsmc.report import comparison_section, mathml, model_figures
 from hpcdsmc.report.blocks import Block, Heading, Paragraph, Picture, Table
 from hpcdsmc.report.model_section import FORCES_CAPTION, term_cells
@@ -29,6 +32,7 @@ def blocks(series: Series, go_on: Callable[[], None]) -> Iterator[Block]:
     yield from _errors(series)
     if av:
         yield from _verification(av)
+        yield _bulk(av)
     if pi:
         yield from _oscillations(pi)
         yield from _flattest(pi[-1])
@@ -78,6 +82,23 @@ def _verification(fits: Sequence[Fit]) -> Iterator[Block]:
         yield Table(
             header, rows, f"The coefficients that av finds in the equation of σ{subscript(axis)}, in SI."
         )
+
+
+def _bulk(fits: Sequence[Fit]) -> Table:
+    rows = []
+    for fit in fits:
+        for side, model in ("here", fit.model), ("published", published_model(fit.model)):
+            if model and (rest := resting_widths(model.equations, model.records[0])) is not None:
+                sums = [
+                    f"{1e8 * each:.2f}".replace("-", "−") for each in bulk_coefficients(model.equations, rest)
+                ]
+                rows.append([_ratio(fit.ratio) if model is fit.model else "", side, *sums])
+    return Table(
+        ("λ", "", *(f"j = {subscript(axis)}" for axis in fits[0].ours.widths)),
+        rows,
+        "The viscous coefficients of σ̇j, summed over the equations of x, y and z, in 10⁻⁸ m²/s. The virial "
+        "theorem makes the sums zero for any Boltzmann gas. Negative ones are the viscosity of the cells.",
+    )
 
 
 def _oscillations(fits: Sequence[Fit]) -> Iterator[Block]:
