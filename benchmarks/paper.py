@@ -294,9 +294,9 @@ def damping(sides: Sides) -> Figure:
 
 def main(study: Path, folder: Path) -> None:
     warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
-    runs = hpcdsmc.load_study(study).runs
+    runs = [run for run in hpcdsmc.load_study(study).runs if run.state == "finished"]
     if any(model.state != "finished" for run in runs for model in run.models) or not series_in(runs):
-        sys.exit(f"The study is not finished.\n\n{__doc__}")
+        sys.exit(f"The study lacks models.\n\n{__doc__}")
     points = series_in(runs)[0].points
     sides = gases(points, folder)
     print_errors(points)
