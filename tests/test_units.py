@@ -156,3 +156,35 @@ def test_exact_text_reads_back(value, dimension):
 )
 def test_readable(arguments, text):
     assert units.readable(*arguments) == text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1000 au",
+        "1000 a.u.",
+        "1000 a0^3",
+        "148.18 Å^3",
+        "1.6488e-38 C m²/V",
+        "1.6488e-38 F m^2",
+        "46.871 Hz/(W/cm^2)",
+        "46.871 h·Hz/(W/cm²)",
+        "h × 46.871 kHz/(kW/cm2)",
+        "4.6871e-5 h MHz cm^2 W^-1",
+        "3.1057e-36 J/(W/m^2)",
+    ],
+)
+def test_a_polarisability_as_papers_give_it(text):
+    atomic = constants.value("atomic unit of electric polarizability")
+    assert units.parse(text, units.POLARISABILITY) / atomic == pytest.approx(1000, rel=1e-4)
+
+
+def test_an_energy_may_be_a_temperature():
+    assert units.parse("5 uK", units.ENERGY) / constants.k == pytest.approx(5e-6, rel=1e-12)
+    with pytest.raises(InputError):
+        units.parse("5 degC", units.ENERGY)
+
+
+@pytest.mark.parametrize("text", ["3 cm^3/s/uK", "3 cm³/(s µK)", "3 cm3 s^-1 uK^-1", "3 m^3/(s*K)"])
+def test_a_p_wave_coefficient(text):
+    assert units.parse(text, units.P_WAVE_RATE) == 3

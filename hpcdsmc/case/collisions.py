@@ -49,7 +49,7 @@ def read_scattering(section: Section, gas: Gas, dipole_is_ramped: bool) -> Energ
 
 
 def _table(section: Section) -> Tabulated:
-    left, right = tables.columns(section, "energies", "cross_sections")
+    left, right = tables.columns(section, "energies", "cross_sections", units.ENERGY)
     energies = left.read(lambda text: within(text, units.ENERGY, ("1e-18 K", "1e6 K")))
     sizes = right.read(lambda text: within(text, units.AREA, ("1e-30 cm^2", "1 cm^2")))
     for index, (lower, energy) in enumerate(pairwise(energies), 1):

@@ -102,7 +102,7 @@ def _sine(section: Section, knobs: Sequence[Knob], start: float) -> list[Change]
 def _table(section: Section, knobs: Sequence[Knob], start: float) -> list[Change]:
     if relative := "factors" in section:
         section.refuse(["values"], "cannot be mixed with factors. Keep one of the two.")
-    clock, levels = tables.columns(section, "times", "factors" if relative else "values")
+    clock, levels = tables.columns(section, "times", "factors" if relative else "values", units.TIME)
     relative = relative or ("file" in section and isinstance(_listed(levels.cells[0])[0], float))
     offsets = _rising_times(clock)
     rows = levels.read(lambda given: _each(section, given, knobs, _level(knobs[0], relative)))

@@ -1,9 +1,9 @@
 """A small table of quantities, from a CSV file as a spreadsheet or a script saves it."""
 
 import csv
+import os
 import re
 from dataclasses import dataclass
-from itertools import zip_longest
 from pathlib import Path
 
 from hpcdsmc.errors import InputError
@@ -12,11 +12,14 @@ from hpcdsmc.text import read_lines
 LARGEST_FILE = 1_000_000  # bytes
 
 _FIX = 'Give a CSV file with units in its headings, like "time (ms),power (W)".'
-_NUMERIC = re.compile(r"[-+−]?(?:[.,]?\d|nan$|inf$)", re.IGNORECASE)
-_BARE = re.compile(r"[-+−]?(?:[\d.,]+(?:e[-+−]?\d+)?|nan|inf)", re.IGNORECASE)
+_NUMBER = r"[-+−]?(?:[.,]?\d[\d.,]*(?:e[-+−]?\d+)?|nan|inf)"
+_BARE = re.compile(_NUMBER, re.IGNORECASE)
+_QUANTITY = re.compile(rf"{_NUMBER}(?: ?[^\W\d]\S*| ?°)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 _UNIT = re.compile(r".*?[(\[](.*)[)\]]|[^/]*/(.*)|.* in (.*)|.*_([^_]*)")
-_FACTOR = re.compile(r"\b(?:factor|share|fraction)s?\b", re.IGNORECASE)
+_FACTOR = re.compile(r"(?<![a-z])(?:factor|share|fraction)s?(?![a-z])", re.IGNORECASE)
 _WORDS = re.compile(r"\S+(?:\s+[(\[][^)\]]*[)\]])?")  # a unit in brackets stays with the word before it
+_LONGEST_LINE = 5000  # characters
 
 
 @dataclass(frozen=True)
@@ -25,36 +28,74 @@ class Row:
     cells: list[object]  # quantities as a case file has them; factors are plain numbers
 
 
+@dataclass(frozen=True)
+class _Line:
+    number: int
+    text: str
+
+    @property
+    def is_comment(self) -> bool:
+        return self.text.lstrip('"').startswith("#")
+
+    def cells(self, delimiter: str | None) -> list[str]:
+        text = self.text.lstrip("# ")
+        if delimiter is None:
+            return [word.strip('"') for word in _WORDS.findall(text)]
+        cells = [
+            cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+        ]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+
 def read_rows(path: Path) -> list[Row]:
     """Each cell with the unit of its column. The caller names the file in errors."""
     lines = _lines(path)
-    first = next((k for k, (_, line) in enumerate(lines) if _NUMERIC.match(line.lstrip(' \t",;'))), None)
-    if first is None:
-        raise InputError(f"it has no rows of numbers. {_FIX}")
-    delimiter = next((mark for mark in "\t;," if mark in lines[first][1]), None)
-    rows = [(number, _cells(line, delimiter)) for number, line in lines[first:] if not line.startswith("#")]
-    width = len(rows[0][1])
-    headings = _headings([_cells(line.lstrip("#% "), delimiter) for _, line in lines[:first]], width)
-    skip = headings[0] == "" and any(headings) and width > 2  # pandas and R number their rows
-    return [_row(number, cells, headings, skip) for number, cells in rows]
+    delimiter = _delimiter(lines)
+    first = _first_row(lines, delimiter)
+    rows = {line.number: line.cells(delimiter) for line in lines[first:] if not line.is_comment}
+    widths = [len(cells) for cells in rows.values()]
+    width = max(widths[:20], key=widths.count)
+    headings = _headings([line.cells(delimiter) for line in lines[:first]], width)
+    # Columns in front without a heading are empty, or hold the row numbers of pandas or R.
+    skip = next((k for k, heading in enumerate(headings) if heading), 0)
+    _refuse_grouping(rows)
+    return [_row(number, cells[skip:], headings[skip:]) for number, cells in rows.items()]
 
 
-def _lines(path: Path) -> list[tuple[int, str]]:
-    if path.exists() and not path.is_file():
+def _lines(path: Path) -> list[_Line]:
+    if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113, since Path's can raise
         raise InputError(f"it is not a file. {_FIX}")
-    lines = enumerate(read_lines(path, LARGEST_FILE, _FIX), 1)
-    return [(number, line.strip(" \n\x1a")) for number, line in lines if line.strip(' \t\n\x1a,;"')]
+    texts = (text.strip(" \n\x1a") for text in read_lines(path, LARGEST_FILE, _FIX))
+    lines = [_Line(number, text) for number, text in enumerate(texts, 1) if text.strip(' \t,;"#')]
+    for line in lines:
+        if len(line.text) > _LONGEST_LINE:
+            raise InputError(
+                f"line {line.number} is over {_LONGEST_LINE:,} characters. Give each row a line."
+            )
+    return lines
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return _WORDS.findall(line)
-    cells = [
-        cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    ]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _delimiter(lines: list[_Line]) -> str | None:
+    """The mark that most lines with digits have. Commas count last, as they may be decimal."""
+    texts = [line.text for line in lines if not line.is_comment and re.search(r"\d", line.text)]
+    return next((mark for mark in "\t;|," if 2 * sum(mark in text for text in texts) > len(texts)), None)
+
+
+def _first_row(lines: list[_Line], delimiter: str | None) -> int:
+    """A row with a slip in one cell is still a row: it must not be passed over as a title."""
+    for index, line in enumerate(lines):
+        cells = [cell for cell in line.cells(delimiter) if cell]
+        numbers = sum(bool(_QUANTITY.fullmatch(cell)) for cell in cells)
+        below_headings = index > 0 and all(map(_is_heading, filter(None, lines[index - 1].cells(delimiter))))
+        if numbers and not line.is_comment and (numbers == len(cells) or numbers > 1 or below_headings):
+            return index
+    raise InputError(f"it has no rows of numbers. {_FIX}")
+
+
+def _is_heading(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell) or _FACTOR.search(cell))
 
 
 def _headings(above: list[list[str]], width: int) -> list[str]:
@@ -62,32 +103,46 @@ def _headings(above: list[list[str]], width: int) -> list[str]:
     fitting = [cells for cells in above if len(cells) == width]
     if not fitting:
         return [""] * width
-    if len(fitting) > 1 and not any(map(_UNIT.fullmatch, fitting[-1])):
-        return [f"{name} ({unit})" for name, unit in zip(*fitting[-2:], strict=True)]
+    if len(fitting) > 1 and not any(map(_is_heading, fitting[-1])):
+        return [unit and f"{name} ({unit})" for name, unit in zip(*fitting[-2:], strict=True)]
     return fitting[-1]
 
 
-def _row(number: int, cells: list[str], headings: list[str], skip: bool) -> Row:
+def _refuse_grouping(rows: dict[int, list[str]]) -> None:
+    """1,500 is a decimal only beside other decimal commas, and 1.500 only where there are none."""
+    numbers = [(line, cell) for line, cells in rows.items() for cell in cells if _BARE.fullmatch(cell)]
+    commas = any(
+        cell.count(",") == 1 and "." not in cell and not _GROUPED.fullmatch(cell) for _, cell in numbers
+    )
+    for line, cell in numbers:
+        if (found := _GROUPED.fullmatch(cell)) and (found[1] == ",") != commas:
+            raise InputError(
+                f"line {line}: {cell} could have a decimal {'comma' if found[1] == ',' else 'point'} or a "
+                "thousands separator. Write all numbers with a decimal point, and no separator."
+            )
+
+
+def _row(number: int, cells: list[str], headings: list[str]) -> Row:
     if len(cells) != len(headings) or not all(cells):
         raise InputError(
             f"line {number} has {sum(map(bool, cells))} values, and the table {len(headings)} columns. "
             "Fill every cell, and start a line of remarks with #."
         )
     try:
-        return Row(f"line {number}", [_quantity(*pair) for pair in zip_longest(cells, headings)][skip:])
+        return Row(f"line {number}", [_quantity(*pair) for pair in zip(cells, headings, strict=True)])
     except InputError as error:
         raise InputError(f"line {number}: {error}") from None
 
 
 def _quantity(cell: str, heading: str) -> object:
-    if not _BARE.fullmatch(cell):
+    if not (heading and _BARE.fullmatch(cell)):
         return cell
+    if cell.count(",") + cell.count(".") > 1:
+        raise InputError(f"{cell:.60} has a thousands separator. Remove it.")
     number = cell.replace("−", "-").replace(",", ".")
-    if not heading or _FACTOR.search(heading.replace("_", " ")):
-        try:
-            return float(number) if heading else number
-        except ValueError:
-            return cell
-    if not (found := _UNIT.fullmatch(heading)):
+    found = _UNIT.fullmatch(heading)
+    if _FACTOR.search(heading) and not re.search(r"[(\[].*[^-1\s].*[)\]]|%", heading):
+        return float(number)
+    if not found:
         raise InputError(f"the heading {heading!r:.60} has no unit. {_FIX}")
     return f"{number} {next(filter(None, found.groups()), '').strip()}"

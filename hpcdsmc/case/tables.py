@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from hpcdsmc.case.section import Section
 from hpcdsmc.case.table_file import Row, read_rows
 from hpcdsmc.errors import InputError
+from hpcdsmc.units import Dimension, parse
 
 MOST_ROWS = 2000
 
@@ -34,11 +35,11 @@ class Column:
         return self.section.error(self.key, f"{self.places[index]}: {message}")
 
 
-def columns(section: Section, first: str, second: str) -> tuple[Column, Column]:
-    """The lists under two keys, or the first column of `file` and the rest of it."""
+def columns(section: Section, first: str, second: str, dimension: Dimension) -> tuple[Column, Column]:
+    """The lists under two keys, or the column of `file` that has `dimension` and the rest of it."""
     if "file" in section:
         section.refuse((first, second), "cannot be mixed with file. Keep one of the two forms.")
-        return _from_file(section)
+        return _from_file(section, dimension)
     if first not in section:
         raise section.error(first, f'is missing. Give {first} and {second} as lists, or file = "table.csv".')
     left, right = _from_list(section, first), _from_list(section, second)
@@ -57,17 +58,27 @@ def _from_list(section: Section, key: str) -> Column:
     return Column(section, key, [f"entry {k}" for k in range(1, len(cells) + 1)], list(cells))
 
 
-def _from_file(section: Section) -> tuple[Column, Column]:
+def _from_file(section: Section, dimension: Dimension) -> tuple[Column, Column]:
     path = section.path("file", "a table", '"table.csv"')
     try:
         rows = _rows(path)
     except InputError as error:
         raise section.error("file", f"{path}: {error}") from None
     places = [f"{path}, {row.place}" for row in rows]
-    rest = [row.cells[1] if len(row.cells) == 2 else row.cells[1:] for row in rows]
-    return Column(section, "file", places, [row.cells[0] for row in rows]), Column(
-        section, "file", places, rest
+    lead = next((k for k, cell in enumerate(rows[0].cells) if _has(cell, dimension)), 0)
+    rest = [row.cells[:lead] + row.cells[lead + 1 :] for row in rows]
+    return (
+        Column(section, "file", places, [row.cells[lead] for row in rows]),
+        Column(section, "file", places, [cells if len(cells) > 1 else cells[0] for cells in rest]),
     )
+
+
+def _has(cell: object, dimension: Dimension) -> bool:
+    try:
+        parse(cell, dimension)
+    except InputError:
+        return False
+    return True
 
 
 def _rows(path: Path) -> list[Row]:

@@ -35,3 +35,31 @@ def build():
         return Case.from_dict(kept, source="my.toml")
 
     return build
+
+
+@pytest.fixture(scope="session")
+def vary():
+    """The pancake with dotted keys set, as in `vary({"loss.lifetime": "1 s"})`."""
+    return lambda changes: Case.from_dict(tomllib.loads(PANCAKE), changes, source="my.toml")
+
+
+@pytest.fixture(scope="session")
+def lit():
+    """The pancake's gas in one beam alone, with dotted keys set."""
+    beam = {
+        "power": "1 W",
+        "waists": "50 um",
+        "wavelength": "1064 nm",
+        "direction": "x",
+        "polarisability": "500 au",
+    }
+    tables = tomllib.loads(PANCAKE) | {"trap": {}, "beam": {"a": beam}}
+    return lambda changes=None: Case.from_dict(tables, changes, source="my.toml")
+
+
+@pytest.fixture(scope="session")
+def ramp():
+    """The dotted keys of one ramp."""
+    return lambda name, target, shape, **keys: {
+        f"ramp.{name}.{key}": value for key, value in {"target": target, "shape": shape, **keys}.items()
+    }

@@ -1,0 +1,83 @@
+"""Runs and snapshots outlive a change in the default of run.particles."""
+
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from hpcdsmc import Case, HpcdsmcWarning, Study, check, load_trace, write_job
+from hpcdsmc.engine import claim
+from hpcdsmc.engine.claim import settled
+from hpcdsmc.study import earlier
+from hpcdsmc.study.directory import StudyDirectory
+from hpcdsmc.study.preparation import prepare
+
+pytestmark = pytest.mark.filterwarnings("error::hpcdsmc.HpcdsmcWarning")
+
+
+@pytest.fixture
+def folder(data, tmp_path):
+    return shutil.copytree(data / "formats" / "run-v1", tmp_path / "runs" / "seed=1")
+
+
+@pytest.fixture
+def old(folder):
+    return load_trace(folder).case
+
+
+@pytest.fixture
+def tables(old):
+    """Its case, with the particles left out."""
+    tables = old.to_dict()
+    del tables["run"]["particles"]
+    return tables
+
+
+@pytest.fixture
+def once_the_default(old, monkeypatch):
+    for module in claim, earlier:
+        monkeypatch.setattr(module, "particles_by_number", lambda _: old.run.particles)
+
+
+@pytest.mark.parametrize("lost", ["trace.csv", "trace.h5"])
+def test_a_resumed_run_keeps_its_particles(folder, old, tables, once_the_default, lost):
+    (folder / lost).unlink()
+    case = Case.from_dict(tables)
+    assert case != old
+    assert settled(case, folder, resume=True) == old
+    assert settled(case, folder, resume=False) == settled(case, folder / "new", resume=True) == case
+
+
+def test_a_count_that_was_never_a_default_is_kept_aloud(folder, old, tables):
+    with pytest.warns(HpcdsmcWarning, match=f"keeps its {old.run.particles:,}"):
+        assert settled(Case.from_dict(tables), folder, resume=True) == old
+
+
+def test_a_count_that_was_chosen_stays(folder, tables):
+    default = Case.from_dict(tables)
+    given = Case.from_dict(tables, {"run.particles": default.run.particles})
+    for case in given, replace(default, run=replace(default.run, particles=77)):
+        assert settled(case, folder, resume=True) == case
+
+
+def test_a_start_takes_the_count_of_its_snapshot(folder, old, tables):
+    case = Case.from_dict(tables, {"run.start_from": folder / "snapshots" / "snapshot_0000000010.h5"})
+    assert settled(case, None, resume=False).run.particles == old.run.particles
+    assert check(case).scales["particles"] == old.run.particles
+
+
+def test_a_job_script_resumes_with_the_same_particles(folder, old, tables, once_the_default):
+    write_job(Case.from_dict(tables), folder)
+    assert Case.from_toml(next(folder.glob("slurm/case-*.toml"))) == old
+
+
+@pytest.mark.parametrize("more", [{}, {"run.cell_particles": [8]}], ids=["same name", "new name"])
+def test_a_study_keeps_its_finished_run(folder, old, tables, once_the_default, more):
+    directory = StudyDirectory(folder.parents[1])
+    study = Study.from_dict(tables | {"sweep": {"run.seed": [old.run.seed, 99], **more}})
+    directory.write_index(study)
+    prepared, pending = prepare(study, directory)
+    assert (prepared.runs[0].case, prepared.runs[1], pending) == (old, study.runs[1], [2])
+
+    directory.write_index(prepared)
+    assert prepare(study, directory, only=2) == (prepared, [2])
