@@ -1,0 +1,1 @@
+"""The engine against kinetic theory and another code."""

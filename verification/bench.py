@@ -1,0 +1,117 @@
+"""How the cases are put to the engine: at which size, and with which deliberate fault."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcdsmc import Case
+from hpcdsmc.engine.simulation import Simulation
+from hpcdsmc.parallel.world import World
+from verification.gases import THERMAL_SPEED, Molecules
+from verification.results import Array
+
+FAULTS = ("half-cross-section", "isotropic")
+_NEVER = 10**6  # steps
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Bench:
+    quick: bool = False
+    fault: str | None = None  # the engine gets this wrong, and the theory does not know
+    sparta: Path | None = None  # the program
+    folder: Path = Path()
+
+    @property
+    def suffix(self) -> str:
+        """Of the files' names, so that a quick or a broken run is never taken for the real one."""
+        return (".quick" if self.quick else "") + (f".{self.fault}" if self.fault else "")
+
+    def size(self, full: T, quick: T) -> T:
+        return quick if self.quick else full
+
+    def case(
+        self,
+        molecules: Molecules,
+        number: float,
+        omega: ArrayLike,
+        *,
+        time_step: float,
+        particles: int,
+        cell_particles: int = 8,
+        initial_omega: ArrayLike | None = None,
+        sample_steps: int = _NEVER,
+    ) -> Case:
+        if self.fault == "half-cross-section":
+            number /= 2  # the engine knows only its product with the cross section
+        if self.fault == "isotropic":
+            molecules = molecules.isotropic
+        trap = {
+            "frequencies": _frequencies(omega),
+            "initial_frequencies": _frequencies(omega if initial_omega is None else initial_omega),
+        }
+        run = {
+            "time_step": f"{time_step} s",
+            "sample_every": f"{sample_steps * time_step} s",
+            "duration": f"{_NEVER // sample_steps * sample_steps * time_step} s",
+            "particles": particles,
+            "cell_particles": cell_particles,
+        }
+        return Case.from_dict({"gas": molecules.table(number), "trap": trap, "run": run})
+
+
+def _frequencies(omega: ArrayLike) -> list[str]:
+    return [f"{value / math.tau} Hz" for value in np.broadcast_to(omega, 3)]
+
+
+def trapped_number(molecules: Molecules, collision_rate: float, widths: ArrayLike) -> float:
+    """How many molecules a Gaussian cloud holds, if its mean density gives them this rate of collisions."""
+    return molecules.density(collision_rate) * (4 * math.pi) ** 1.5 * float(np.prod(widths))
+
+
+def thermal_widths(omega: ArrayLike) -> Array:
+    return THERMAL_SPEED / np.broadcast_to(np.asarray(omega, float), 3)
+
+
+def replicas(case: Case, count: int, point: int = 0) -> Iterator[Case]:
+    """The case with seeds of its own for each point of a series, so that their errors are independent."""
+    for seed in range(point * count + 1, (point + 1) * count + 1):
+        yield replace(case, run=replace(case.run, seed=seed))
+
+
+def start(case: Case) -> Simulation:
+    return Simulation(case, World.alone())
+
+
+def advance(simulation: Simulation, steps: int) -> None:
+    for _ in range(steps):
+        simulation.step()
+
+
+def trace(simulation: Simulation, steps: int) -> dict[str, Array]:
+    """The rows that the engine gives in so many steps, by column."""
+    rows = [simulation.first_row(), *filter(None, (simulation.step() for _ in range(steps)))]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def mean_squares(components: Sequence[Array]) -> Array:
+    return np.array([values @ values / len(values) for values in components])
+
+
+def softened_omega(case: Case) -> Array:
+    """Störmer-Verlet conserves the energy of a trap with these frequencies exactly."""
+    omega = np.array(case.trap.omega)
+    return omega * np.sqrt(1 - (omega * case.run.time_step) ** 2 / 4)
+
+
+def quiet_normal(generator: np.random.Generator, rows: int, count: int) -> Array:
+    """Normal numbers whose rows have exactly zero mean, unit variance and no correlation."""
+    sample = generator.standard_normal((rows, count))
+    sample -= sample.mean(axis=1, keepdims=True)
+    return np.linalg.inv(np.linalg.cholesky(sample @ sample.T / count)) @ sample

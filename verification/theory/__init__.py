@@ -1,0 +1,1 @@
+"""Kinetic theory by quadrature, with no code of the engine."""
