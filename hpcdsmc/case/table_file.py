@@ -19,6 +19,7 @@ _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 _UNIT = re.compile(r".*?[(\[](.*)[)\]]|[^/]*/(.*)|.* in (.*)|.*_([^_]*)")
 _FACTOR = re.compile(r"(?<![a-z])(?:factor|share|fraction)s?(?![a-z])", re.IGNORECASE)
 _WORDS = re.compile(r"\S+(?:\s+[(\[][^)\]]*[)\]])?")  # a unit in brackets stays with the word before it
+_FAILED_FORMULA = re.compile(r"#(?:N/A|NV|[A-ZÄÖÜ/0]+[!?]|#{3,}[,;\t])")
 _LONGEST_LINE = 5000  # characters
 
 
@@ -35,10 +36,10 @@ class _Line:
 
     @property
     def is_comment(self) -> bool:
-        return self.text.lstrip('"').startswith("#")
+        return self.text.lstrip('"').startswith("#") and not _FAILED_FORMULA.match(self.text.lstrip('"'))
 
     def cells(self, delimiter: str | None) -> list[str]:
-        text = self.text.lstrip("# ")
+        text = self.text.lstrip("# ") if self.is_comment else self.text
         if delimiter is None:
             return [word.strip('"') for word in _WORDS.findall(text)]
         cells = [
@@ -55,13 +56,11 @@ def read_rows(path: Path) -> list[Row]:
     delimiter = _delimiter(lines)
     first = _first_row(lines, delimiter)
     rows = {line.number: line.cells(delimiter) for line in lines[first:] if not line.is_comment}
-    widths = [len(cells) for cells in rows.values()]
-    width = max(widths[:20], key=widths.count)
-    headings = _headings([line.cells(delimiter) for line in lines[:first]], width)
-    # Columns in front without a heading are empty, or hold the row numbers of pandas or R.
-    skip = next((k for k, heading in enumerate(headings) if heading), 0)
+    above = sorted(lines[:first], key=lambda line: not line.is_comment)  # so comments are the last resort
+    headings = _headings([line.cells(delimiter) for line in above]) or [""] * max(map(len, rows.values()))
     _refuse_grouping(rows)
-    return [_row(number, cells[skip:], headings[skip:]) for number, cells in rows.items()]
+    kept = _columns(headings, list(rows.values()))
+    return [_row(number, cells, headings, kept) for number, cells in rows.items()]
 
 
 def _lines(path: Path) -> list[_Line]:
@@ -98,14 +97,25 @@ def _is_heading(cell: str) -> bool:
     return bool(_UNIT.fullmatch(cell) or _FACTOR.search(cell))
 
 
-def _headings(above: list[list[str]], width: int) -> list[str]:
-    """From the last line that is as wide as the rows. A line of units alone joins the names above it."""
-    fitting = [cells for cells in above if len(cells) == width]
-    if not fitting:
-        return [""] * width
-    if len(fitting) > 1 and not any(map(_is_heading, fitting[-1])):
-        return [unit and f"{name} ({unit})" for name, unit in zip(*fitting[-2:], strict=True)]
-    return fitting[-1]
+def _headings(above: list[list[str]]) -> list[str]:
+    """From the last line that has units in it, or else from a line of names and one of units beneath it."""
+    lines = [cells for cells in above if len(cells) > 1 and not any(map(_BARE.fullmatch, cells))]
+    with_units = [cells for cells in lines if sum(map(_is_heading, cells)) > 1]
+    if with_units:
+        return with_units[-1]
+    if len(lines) > 1 and len(lines[-2]) == len(lines[-1]) and not any(map(_is_heading, lines[-1])):
+        return [unit and f"{name} ({unit})" for name, unit in zip(*lines[-2:], strict=True)]
+    return lines[-1] if lines else []
+
+
+def _columns(headings: list[str], rows: list[list[str]]) -> list[int]:
+    """Not those of remarks, nor those in front without a heading, where pandas and R number their rows."""
+    front = next((k for k, heading in enumerate(headings) if heading), 0)
+    return [
+        k
+        for k in range(front, len(headings))
+        if _is_heading(headings[k]) or any(k < len(cells) and _QUANTITY.fullmatch(cells[k]) for cells in rows)
+    ]
 
 
 def _refuse_grouping(rows: dict[int, list[str]]) -> None:
@@ -122,14 +132,14 @@ def _refuse_grouping(rows: dict[int, list[str]]) -> None:
             )
 
 
-def _row(number: int, cells: list[str], headings: list[str]) -> Row:
-    if len(cells) != len(headings) or not all(cells):
-        raise InputError(
-            f"line {number} has {sum(map(bool, cells))} values, and the table {len(headings)} columns. "
-            "Fill every cell, and start a line of remarks with #."
-        )
+def _row(number: int, cells: list[str], headings: list[str], kept: list[int]) -> Row:
     try:
-        return Row(f"line {number}", [_quantity(*pair) for pair in zip(cells, headings, strict=True)])
+        if len(cells) > len(headings):
+            raise InputError(f"it has {len(cells)} cells under {len(headings)} headings. Check its commas.")
+        for k in kept:
+            if k >= len(cells) or not cells[k]:
+                raise InputError(f"column {k + 1} is empty. Fill it, or start a line of remarks with #.")
+        return Row(f"line {number}", [_quantity(cells[k], headings[k]) for k in kept])
     except InputError as error:
         raise InputError(f"line {number}: {error}") from None
 

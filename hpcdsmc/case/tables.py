@@ -85,7 +85,9 @@ def _rows(path: Path) -> list[Row]:
     rows = read_rows(path)
     _require_rows(len(rows))
     if len(rows[0].cells) < 2:
-        raise InputError("it has one column. Give two or more, with commas, semicolons or tabs between them.")
+        raise InputError(
+            "it has only one column of numbers. Give two, with a comma, a semicolon or a tab between."
+        )
     return rows
 
 

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 from scipy.constants import Boltzmann
 
 from hpcdsmc.case import Case
+from hpcdsmc.case.holding import well_of
 from hpcdsmc.case.run import clouds, longest_step, strongest
 from hpcdsmc.engine.cell_shape import relative_size
 from hpcdsmc.engine.forecast import Forecast
+from hpcdsmc.physics.bound_gas import BoundGas, share_in_arms
 from hpcdsmc.physics.cross_section import Tabulated
-from hpcdsmc.physics.experiment import Experiment
+from hpcdsmc.physics.experiment import BEFORE, Experiment
+from hpcdsmc.physics.potential import Potential
 from hpcdsmc.units import readable
 
 # Above twice T_F or T_c, quantum statistics move the widths by less than about 1%.
@@ -18,13 +22,18 @@ _CLASSICAL_ABOVE = 2.0
 _COARSE_CELL = 0.5  # of the cloud's width
 _COARSE_STEP = 2.0  # as a multiple of the longest step that resolves the case
 _SHALLOW = 5.0  # η, below which over a tenth of a Boltzmann gas would be unbound
+_IN_ARMS = 0.02  # the share of the gas
 _OFF_TABLE = 0.05  # the share of collisions
 
 
 def cautions(case: Case) -> list[str]:
     found = [*_degeneracy(case), *_scattering(case), *_resolution(case)]
     if case.experiment:
-        found += [*_holding(Forecast(case, case.experiment)), *_timing(case, case.experiment)]
+        found += [
+            *_holding(Forecast(case, case.experiment)),
+            *_arms(case, case.experiment),
+            *_timing(case, case.experiment),
+        ]
     return found
 
 
@@ -94,6 +103,22 @@ def _holding(forecast: Forecast) -> Iterator[str]:
             f"the trap comes to hold nothing{against} at about {readable(time, 's', 3)}. Unless the gas is "
             "meant to leave then, keep the powers or the frequencies higher."
         )
+
+
+def _arms(case: Case, experiment: Experiment) -> Iterator[str]:
+    if len(experiment.lights) > 1 and not case.run.start_from:
+        thermal = Boltzmann * case.gas.temperature / case.gas.mass
+        if (share := _share_in_arms(experiment.potential(BEFORE, case.gas.mass), thermal)) > _IN_ARMS:
+            yield (
+                f"{share:.0%} of the gas starts outside the crossing, in the arms of the beams, and "
+                "dominates the rms widths. More power, or a colder gas, keeps it in the crossing."
+            )
+
+
+@lru_cache(maxsize=256)
+def _share_in_arms(potential: Potential, thermal: float) -> float:
+    well = well_of(potential)
+    return share_in_arms(BoundGas(well, thermal)) if well else 0.0
 
 
 def _timing(case: Case, experiment: Experiment) -> Iterator[str]:

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 from scipy import constants
 
-from hpcdsmc import check
+from hpcdsmc import Case, check
 from hpcdsmc.cli.cases import check as command
 from hpcdsmc.engine.assessment import cautions, energy_caution
 
@@ -72,6 +72,12 @@ def test_a_trap_that_spills_in_mid_ramp(lit, ramp):
     time = float(said(case).partition("hold nothing against gravity at about ")[2].split()[0])
     assert time == pytest.approx(100 * (1 - least), abs=0.3)
     assert check(case).stages["end"] is None
+
+
+def test_a_warm_gas_fills_the_arms_of_crossed_beams(data):
+    path = data / "formats" / "case-v1-experiment.toml"
+    assert "in the arms" in said(Case.from_toml(path, {"gas.temperature": "3 uK"}))
+    assert "in the arms" not in said(Case.from_toml(path, {"gas.temperature": "300 nK"}))
 
 
 def test_letting_go_is_no_spill(lit, ramp):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from hpcdsmc import Case, HpcdsmcWarning, Study, check, load_trace, write_job
+from hpcdsmc import Case, HpcdsmcWarning, Study, check, load_trace, simulate, write_job
 from hpcdsmc.engine import claim
 from hpcdsmc.engine.claim import settled
 from hpcdsmc.study import earlier
@@ -46,6 +46,12 @@ def test_a_resumed_run_keeps_its_particles(folder, old, tables, once_the_default
     assert case != old
     assert settled(case, folder, resume=True) == old
     assert settled(case, folder, resume=False) == settled(case, folder / "new", resume=True) == case
+
+
+def test_the_run_goes_on(folder, old, tables, once_the_default):
+    with pytest.warns(HpcdsmcWarning):  # of the gas
+        trace = simulate(Case.from_dict(tables, {"run.duration": "0.3 ms"}), folder, resume=True)
+    assert (len(trace), trace.case.run.particles) == (4, old.run.particles)
 
 
 def test_a_count_that_was_never_a_default_is_kept_aloud(folder, old, tables):

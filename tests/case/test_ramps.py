@@ -175,6 +175,7 @@ def from_file(lit, ramp, tmp_path):
         "0 ms, 1 W\n10 ms, 500 mW\n0.03 s, 125 mW\n",
         "time (ms),factor\n0,1\n10,0.5\n30,0.125\n",
         "2026-03-01 ramp\ntime (ms),power (W)\n0,1\n10,0.5\n30,0.125\n",
+        "time (ms),power (W),note\n# was: t (s), P (mW)\n# 0,2\n0,1,hold it\n10,0.5\n30,0.125,end\n",
         "power (W),time (ms)\n1,0\n0.5,10\n0.125,30\n",
     ],
 )
@@ -194,10 +195,10 @@ def test_a_file_from_windows(from_file, encoding):
         ("time,power\n0,1\n1,2\n", "line 2: the heading 'time' has no unit"),
         ("0,1\n1,2\n", "line 1: '0' has no unit"),
         ("t (s),P (W)\n0,1\n2,2\n\n1,3\n", "line 5: the times are out of order"),
-        ("t (s),P (W)\n0,1\n1,\n", "line 3 has 1 values"),
-        ("t (s),P (W)\n0,1\n1,0,5\n", "line 3 has 3 values"),
+        ("t (s),P (W)\n0,1\n1,\n", "line 3: column 2 is empty"),
+        ("t (s),P (W)\n0,1\n1,0,5\n", "line 3: it has 3 cells under 2 headings"),
         ("t (s),P (W)\n0,1\n1,nan\n", "line 3: 'nan W' is not a finite number"),
-        ("t (s),P (W)\n,1\n1,2\n2,2\n", "line 2 has 1 values"),
+        ("t (s),P (W)\n,1\n1,2\n2,2\n", "line 2: column 1 is empty"),
         ("t (s),P (W)\nO,1\n1,2\n2,2\n", "line 2: 'O' is not a number"),
         (
             't (ms),P (W)\n0,1\n"1,500",2\n',
@@ -207,7 +208,8 @@ def test_a_file_from_windows(from_file, encoding):
             "t (ms);P (W)\n0;0,5\n1.500;2\n",
             "line 3: 1.500 could have a decimal point or a thousands separator",
         ),
-        ("t (s)\n0\n1\n", "it has one column"),
+        ("t (s),P (W)\n0,1\n#DIV/0!,2\n2,2\n", "line 3: '#DIV/0!' is not a number"),
+        ("t (s)\n0\n1\n", "only one column"),
     ],
 )
 def test_a_file_that_cannot_be_trusted(from_file, text, message):
