@@ -5,33 +5,77 @@ from typing import Any
 
 import click
 
-from hpcdsmc.cli.outputs import check_output, output_option
+from hpcdsmc.cli import console
+from hpcdsmc.cli.outputs import check_output
 from hpcdsmc.errors import InputError
 
 
 @click.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path))
-@output_option("The HTML file to write.")
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="The HTML file to write.")
 @click.option("--title", help="The page's heading.")
 @click.option("--figures", type=click.Path(path_type=Path), metavar="DIR", help="Also save each figure here.")
 @click.option("--figure-format", metavar="pdf|svg", help="Of the saved figures. The default is pdf.")
-def report(paths: tuple[Path, ...], output: Path, **choices: Any) -> None:
-    """Write one self-contained page on runs and models.
+@click.option(
+    "--csv",
+    "table",
+    type=click.Path(path_type=Path),
+    help="Write the observables here, in SI: a row for each sample of a run, or for each run of a study.",
+)
+@console.json_option
+def report(
+    paths: tuple[Path, ...], output: Path | None, table: Path | None, as_json: bool, **choices: Any
+) -> None:
+    """Write one self-contained page on runs and models, or give what a lab reads from runs.
 
     PATH is a run directory, a trace.h5, a CSV file or a model file, or else the directory of one study.
+    Without -o or --csv, the observables are printed.
     """
+    from hpcdsmc.cli import observables
+
+    options = {key: value for key, value in choices.items() if value is not None}
+    _check_outputs(paths, output, table, options)
+    study = _study_among(paths)
+    if table or as_json or not output:
+        if models := [path for path in paths if _is_model(path)]:
+            raise InputError(f"{models[0]} is a model, which has no observables. Give only -o page.html.")
+        give = observables.of_study if study else observables.of_runs
+        give(paths, table, "json" if as_json else None if table else "text")
+    if output:
+        _write_page(paths, study, output, options)
+    for written in filter(None, (table, output)):
+        click.echo(f"Wrote {written}.", err=as_json)
+
+
+def _check_outputs(paths: tuple[Path, ...], output: Path | None, table: Path | None, options: Any) -> None:
+    if output:
+        check_output(output, paths)
+    elif options:
+        raise InputError(f"--{next(iter(options)).replace('_', '-')} is for the page. Add -o page.html.")
+    if table:
+        if output and table.absolute() == output.absolute():
+            raise InputError(f"--csv and -o are both {table}. Give two names.")
+        try:
+            check_output(table, paths)
+        except InputError as error:
+            raise InputError(str(error).replace("-o ", "--csv ", 1)) from None
+
+
+def _study_among(paths: tuple[Path, ...]) -> Path | None:
+    study = next((path for path in paths if (path / "study.json").is_file()), None)
+    if study and len(paths) > 1:
+        raise InputError(f"{study} is a study, which has a page to itself. Give it alone.")
+    return study
+
+
+def _write_page(paths: tuple[Path, ...], study: Path | None, output: Path, options: dict[str, Any]) -> None:
     import hpcdsmc
 
-    check_output(output, paths)
-    options = {key: value for key, value in choices.items() if value is not None}
-    if studies := [path for path in paths if (path / "study.json").is_file()]:
-        if len(paths) > 1:
-            raise InputError(f"{studies[0]} is a study, which has a page to itself. Give it alone.")
-        hpcdsmc.load_study(studies[0]).write_report(output, **options)
+    if study:
+        hpcdsmc.load_study(study).write_report(output, **options)
     else:
         items = [hpcdsmc.Model.load(path) if _is_model(path) else hpcdsmc.load_trace(path) for path in paths]
         hpcdsmc.write_report(items, output, **options)
-    click.echo(f"Wrote {output}.")
 
 
 def _is_model(path: Path) -> bool:

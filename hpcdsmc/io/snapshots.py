@@ -14,10 +14,10 @@ from hpcdsmc import units
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.io import openpmd
+from hpcdsmc.io.images import IMAGE_AXES, Image
 from hpcdsmc.io.openpmd import COLUMNS
 
 _CHUNK = 2**20  # particles
-_IMAGE_AXES = {"x": "yz", "y": "xz", "z": "xy"}
 _MOST_PIXELS = 4096
 
 
@@ -25,14 +25,6 @@ class ParticleArrays(NamedTuple):
     position: NDArray[np.float64]  # m; a row of x, y, z for each particle
     velocity: NDArray[np.float64]  # m/s
     ids: NDArray[np.uint64]
-
-
-class Image(NamedTuple):
-    """For matplotlib: `imshow(image.density, extent=image.extent, origin="lower")`."""
-
-    density: NDArray[np.float64]  # molecules per m²; rows run along the second of `axes`
-    extent: tuple[float, float, float, float]  # m: left, right, bottom, top
-    axes: str  # such as "xz": the horizontal, then the vertical
 
 
 @dataclass(frozen=True)
@@ -68,10 +60,10 @@ class Snapshot:
 
         `field_of_view` is its side, like "200 um". By default it is eight times the larger width.
         """
-        if along not in _IMAGE_AXES:
+        if along not in IMAGE_AXES:
             raise InputError(f'along is {along!r}. Give "x", "y" or "z".')
         pixels = _whole("pixels", pixels, _MOST_PIXELS)
-        plane = ["xyz".index(axis) for axis in _IMAGE_AXES[along]]
+        plane = ["xyz".index(axis) for axis in IMAGE_AXES[along]]
         centre, widths = self._centre_and_widths(plane)
         side = 8 * widths.max() if field_of_view is None else units.parse(field_of_view, units.LENGTH)
         if side <= 0:
@@ -79,7 +71,7 @@ class Snapshot:
         (left, right), (bottom, top) = limits = (centre[:, None] + [-side / 2, side / 2]).tolist()
         counts = sum(np.histogramdd(chunk.position[:, plane], pixels, limits)[0] for chunk in self.chunks())
         density = np.transpose(counts) * self.weight / (side / pixels) ** 2
-        return Image(density, (left, right, bottom, top), _IMAGE_AXES[along])
+        return Image(density, (left, right, bottom, top), IMAGE_AXES[along])
 
     def _centre_and_widths(self, plane: list[int]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         sums = np.zeros((2, len(plane)))

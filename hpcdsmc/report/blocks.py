@@ -41,6 +41,18 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Frame:
+    label: str
+    views: Sequence[tuple[bytes, str]]  # each a square PNG, and the text under it
+
+
+@dataclass(frozen=True)
+class Animation:
+    frames: Sequence[Frame]
+    caption: str
+
+
+@dataclass(frozen=True)
 class Listing:
     """Text to copy, folded away under its title."""
 
@@ -48,7 +60,7 @@ class Listing:
     text: str
 
 
-Block = Heading | Paragraph | Formula | Table | Picture | Listing
+Block = Heading | Paragraph | Formula | Table | Picture | Animation | Listing
 
 
 @dataclass(frozen=True)

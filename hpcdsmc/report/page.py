@@ -88,6 +88,7 @@ def _render(title: str, sections: Sequence[Section]) -> str:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["base64_svg"] = lambda figure: base64.b64encode(_image(figure, "svg")).decode()
     return environment.get_template("page.html").render(title=title, sections=sections, version=__version__)
 

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.constants import Boltzmann
 
+from hpcdsmc.analysis.observe import is_observable
 from hpcdsmc.case import Case
 from hpcdsmc.learning.notation import subscript, width_label
 from hpcdsmc.learning.records import thermal_widths
 from hpcdsmc.learning.terms import AXES
 from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.report import style
+from hpcdsmc.report import experiment_section, readings_section, style
 from hpcdsmc.report.blocks import Block, Paragraph, Picture, Table
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
@@ -24,17 +25,27 @@ def blocks(trace: Trace) -> Iterator[Block]:
         yield Paragraph(f"Warning: {warning}", warning=True)
     yield Table((), [*(case_rows(trace.case) if trace.case else ()), *_run_rows(trace)])
     yield from _widths(trace)
-    yield from _balance(trace)
+    if trace.case and trace.case.experiment:
+        yield from experiment_section.blocks(trace, trace.case, trace.case.experiment)
+    else:
+        yield from _balance(trace)
+    if is_observable(trace):
+        yield from readings_section.blocks(trace)
 
 
 def case_rows(case: Case) -> Iterator[tuple[str, str]]:
-    gas, final = case.gas, Equilibrium.final(case.gas, case.trap)
+    gas = case.gas
     name = gas.species or f"mass {gas.mass:.4g} kg"
     yield "gas", f"{gas.number:,.0f} identical {gas.statistics}s, {name}"
     dipoles = f"dipole length {readable(gas.dipole_length, 'm')}, tilted by {math.degrees(gas.tilt):.4g}°"
     contact = f"scattering length {readable(gas.scattering_length, 'm')}"
     present = [dipoles] * bool(gas.dipole_length) + [contact] * bool(gas.scattering_length)
     yield "scattering", "; ".join(present) or "none"
+    yield from experiment_section.rows(case, case.experiment) if case.experiment else _quench_rows(case)
+
+
+def _quench_rows(case: Case) -> Iterator[tuple[str, str]]:
+    gas, final = case.gas, Equilibrium.final(case.gas, case.trap)
     before, after = (
         ", ".join(f"{each / math.tau:.4g}" for each in omega)
         for omega in (case.trap.initial_omega, case.trap.omega)
@@ -51,9 +62,15 @@ def _run_rows(trace: Trace) -> Iterator[tuple[str, str]]:
     yield "samples", f"{len(trace):,}, up to {readable(trace.t[-1], 's')}"
     if trace.case and info:
         run = trace.case.run
+        steps = trace.columns.get("time_step_s", np.array([run.time_step]))
+        lengths = " to ".join(dict.fromkeys(readable(each, "s") for each in (steps.min(), steps.max())))
+        yield "simulation", f"{run.particles:,} particles, steps of {lengths}, seed {run.seed}"
+    if resolution := info.get("resolution"):
         yield (
-            "simulation",
-            f"{run.particles:,} particles, steps of {readable(run.time_step, 's')}, seed {run.seed}",
+            "resolution",
+            f"partners are {resolution['partner_distance_over_mean_free_path']:.2g} mean free paths apart; "
+            f"{resolution['collisions_per_step']:.2g} collisions for each particle and step; "
+            f"{resolution['repeated_share']:.1%} of the collisions repeat a pair",
         )
     if info.get("energy_drift") is not None:
         yield "energy drift", f"{info['energy_drift']:.1e}"
@@ -71,18 +88,21 @@ def _widths(trace: Trace) -> Iterator[Picture]:
     axes = tuple(axis for axis in AXES if f"sigma_{axis}_m" in trace.columns)
     if not axes:
         return
+    quench = trace.case if trace.case and trace.case.experiment is None else None
     figure, panels = style.panels(len(axes), height=1.4, sharex=True)
     for panel, axis in zip(panels, axes, strict=True):
         panel.plot(
             1e3 * trace.t, 1e6 * trace.width(axis), ".-" if len(trace) < 100 else "-", color=style.BLUE
         )
-        if trace.case:
-            thermal = thermal_widths(Equilibrium.final(trace.case.gas, trace.case.trap), (axis,))
+        if quench:
+            thermal = thermal_widths(Equilibrium.final(quench.gas, quench.trap), (axis,))
             panel.axhline(1e6 * thermal[0], color=style.GREY, linestyle=":")
         panel.set_ylabel(width_label(axis))
     panels[-1].set_xlabel("time (ms)")
-    dotted = " The dotted lines are the thermal widths at the final temperature." if trace.case else ""
-    yield Picture("widths", figure, f"The rms widths of the cloud.{dotted}")
+    dotted = " The dotted lines are the thermal widths at the final temperature." if quench else ""
+    crossed = trace.case and trace.case.experiment and len(trace.case.experiment.lights) > 1
+    arms = " They count the molecules that have strayed along the beams." if crossed else ""
+    yield Picture("widths", figure, f"The rms widths of the cloud.{dotted}{arms}")
 
 
 def _balance(trace: Trace) -> Iterator[Picture]:

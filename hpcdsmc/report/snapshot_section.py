@@ -1,56 +1,134 @@
 """The part of a report that shows a run's snapshots as a camera would."""
 
-from collections.abc import Iterator
+import io
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage, imsave
 
+from hpcdsmc.analysis.readings import figure as as_text
 from hpcdsmc.errors import InputError
+from hpcdsmc.io.images import Image
 from hpcdsmc.io.run_directory import RunDirectory
-from hpcdsmc.io.snapshots import load_snapshot
 from hpcdsmc.report import style
-from hpcdsmc.report.blocks import Block, Paragraph, Picture
+from hpcdsmc.report.blocks import Animation, Block, Frame, Heading, Paragraph, Picture, Table
+from hpcdsmc.report.camera import Exposure
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
 
-_MOST_SHOWN = 5
-_VIEWS = "yz"  # the axes that the camera looks along
+Item = TypeVar("Item")
+
+MOST_FRAMES = 32
+_MOST_STILLS = 5
+_VIEWS = {"y": "from the side", "z": "from above"}  # under the axes that the camera looks along
+_WIDTHS_IN_VIEW = 7
+_MOST_ZOOM = 4  # between stills that share their field of view
+_MOST_CONTRAST = 5  # between the peaks of stills that share their colours
+_COLOURS = colormaps["magma"].resampled(64)  # few, so that the frames compress
 
 
 def blocks(trace: Trace) -> Iterator[Block]:
     source = Path(trace.source)
     paths = RunDirectory(source.parent).snapshots() if source.name == "trace.h5" else []
-    if paths:
-        shown = np.linspace(0, len(paths) - 1, min(len(paths), _MOST_SHOWN)).round().astype(int)
-        try:
-            yield _picture(trace, [paths[index] for index in shown])
-        except InputError as error:
-            yield Paragraph(f"The snapshots are not shown: {error}", warning=True)
+    if not paths:
+        return
+    try:
+        exposures = [Exposure.of(path) for path in paths[:: math.ceil(len(paths) / MOST_FRAMES)]]
+        last = exposures[-1] if len(exposures) == len(paths) else Exposure.of(paths[-1])
+    except InputError as error:
+        yield Paragraph(f"The snapshots are not shown: {error}", warning=True)
+        return
+    stills = [*_spread(exposures, _MOST_STILLS)[:-1], last]
+    yield Heading("Images")
+    yield _picture(stills)
+    yield _widths(stills)
+    if len(exposures) > 2:
+        yield _animation(exposures)
 
 
-def _picture(trace: Trace, paths: list[Path]) -> Picture:
-    snapshots = [load_snapshot(path) for path in paths]
-    side = f"{6 * max(trace.width(axis).max() for axis in 'xyz')} m"
-    pixels = int(np.clip(np.sqrt(snapshots[0].count) / 8, 24, 128))
-    figure, panels = style.panels(len(_VIEWS), len(snapshots), height=1.7, sharex=True, sharey=True)
-    for row, along in zip((panels[: len(paths)], panels[len(paths) :]), _VIEWS, strict=True):
-        images = [snapshot.column_density(along, pixels, side) for snapshot in snapshots]
-        peak = 1e-12 * max(image.density.max() for image in images)
-        for panel, snapshot, image in zip(row, snapshots, images, strict=True):
-            left, right, bottom, top = (1e6 * edge for edge in image.extent)
-            drawn = panel.imshow(
-                1e-12 * image.density,
-                extent=(left, right, bottom, top),
-                origin="lower",
-                vmin=0,
-                vmax=peak,
-                cmap="magma",
-            )
-            panel.grid(False)
-            if along == _VIEWS[0]:
-                panel.set_title(f"t = {readable(snapshot.time, 's')}")
-            if along == _VIEWS[-1]:
-                panel.set_xlabel(f"{image.axes[0]} (µm)")
-        row[0].set_ylabel(f"{images[0].axes[1]} (µm)")
-        figure.colorbar(drawn, ax=row, label="per µm²", shrink=0.8, pad=0.02)
-    return Picture("column-density", figure, "Column densities, from the side and from above.")
+def _spread(items: Sequence[Item], most: int) -> list[Item]:
+    return [items[round(index)] for index in np.linspace(0, len(items) - 1, min(len(items), most))]
+
+
+def _side(exposures: Sequence[Exposure]) -> float:
+    """In m, to two digits."""
+    return float(f"{_WIDTHS_IN_VIEW * max(each.core.max() for each in exposures):.2g}")
+
+
+def _image(exposure: Exposure, along: str, side: float) -> Image:
+    pixels = int(np.clip(math.sqrt(exposure.offsets.shape[1]) / 4, 32, 80))
+    return exposure.image(along, (side, side), pixels)
+
+
+def _picture(stills: Sequence[Exposure]) -> Picture:
+    sides = [_side([each]) for each in stills]
+    one_field = max(sides) <= _MOST_ZOOM * min(sides)
+    sides = [max(sides)] * len(sides) if one_field else sides
+    images = [
+        [_image(each, along, side) for each, side in zip(stills, sides, strict=True)] for along in _VIEWS
+    ]
+    peaks = np.array([[image.density.max() for image in row] for row in images])
+    one_scale = (peaks.max(axis=1) <= _MOST_CONTRAST * peaks.min(axis=1)).all()
+    figure, panels = style.panels(len(_VIEWS), len(stills), height=1.6, sharex="col", sharey=one_field)
+    rows = panels[: len(stills)], panels[len(stills) :]
+    for row, views, highest in zip(rows, images, peaks, strict=True):
+        for panel, image, peak in zip(row, views, highest, strict=True):
+            drawn = _draw(panel, image, highest.max() if one_scale else peak)
+            if not one_scale:
+                panel.text(0.04, 0.04, as_text(1e-12 * peak), color="white", transform=panel.transAxes)
+        row[0].set_ylabel(f"{views[0].axes[1]} (µm)")
+        if one_scale:
+            figure.colorbar(drawn, ax=row, label="per µm²", shrink=0.8, pad=0.02)
+    for top, bottom, exposure in zip(*rows, stills, strict=True):
+        top.set_title(f"t = {readable(exposure.time, 's')}")
+        bottom.set_xlabel("x (µm)")
+    scale = "" if one_scale else " Each has its own colours, up to the peak per µm² that it states."
+    caption = f"Column densities from the side and from above, about the cloud's centre.{scale}"
+    return Picture("column-density", figure, caption)
+
+
+def _draw(panel: Axes, image: Image, peak: float) -> AxesImage:
+    left, right, bottom, top = (1e6 * edge for edge in image.extent)
+    return panel.imshow(
+        1e-12 * image.density,
+        extent=(left, right, bottom, top),
+        origin="lower",
+        vmin=0,
+        vmax=1e-12 * peak,
+        cmap=_COLOURS,
+        interpolation="none",
+    )
+
+
+def _widths(stills: Sequence[Exposure]) -> Table:
+    rows = []
+    for exposure in stills:
+        side, above = (fit.widths if (fit := exposure.fit(along)) else [math.nan] * 2 for along in _VIEWS)
+        pairs = zip((side[0], above[1], side[1]), exposure.rms, strict=True)
+        rows.append([readable(exposure.time, "s"), *(as_text(1e6 * each) for pair in pairs for each in pair)])
+    return Table(
+        ["time", *(f"σ{axis}, {kind}" for axis in "xyz" for kind in ("fit", "rms"))],
+        rows,
+        "Widths in µm: of a Gaussian fitted to the image (y from above, x and z from the side), and the rms "
+        "of all molecules. A halo raises only the rms.",
+    )
+
+
+def _animation(exposures: Sequence[Exposure]) -> Animation:
+    side = _side(exposures)
+
+    def view(exposure: Exposure, along: str) -> tuple[bytes, str]:
+        density, png = _image(exposure, along, side).density, io.BytesIO()
+        imsave(png, density, vmin=0, cmap=_COLOURS, origin="lower", format="png", metadata={"Software": None})
+        return png.getvalue(), f"{_VIEWS[along]}: peak {as_text(1e-12 * density.max())} per µm²"
+
+    return Animation(
+        [Frame(f"t = {readable(each.time, 's')}", [view(each, a) for a in _VIEWS]) for each in exposures],
+        f"Every frame is {readable(side, 'm')} wide and follows the cloud's centre. Its colours run from "
+        "zero to the peak that it states.",
+    )

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import math
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -9,6 +10,7 @@ from matplotlib.rcsetup import cycler
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#009e73"
 GREY = "#9aa0a6"
+ORANGE, PURPLE, SKY = "#e69f00", "#cc79a7", "#56b4e9"
 
 SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,
@@ -32,6 +34,20 @@ def panels(rows: int, columns: int = 1, height: float = 1.9, **sharing: Any) -> 
     """A figure as wide as the page, and its panels row by row. `height` is a row's, in inches."""
     figure = Figure((8.6, 0.6 + height * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+
+
+def grid(count: int, height: float = 1.9) -> tuple[Figure, list[Axes]]:
+    """So many panels, in rows of at most three."""
+    rows = math.ceil(count / 3)
+    figure, found = panels(rows, math.ceil(count / rows), height)
+    for spare in found[count:]:
+        spare.remove()
+    return figure, found[:count]
+
+
+def literal(text: str) -> str:
+    """A user's text as a label: matplotlib reads $ as mathematics, and hides what starts with _."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
 def legend_above(figure: Figure, panel: Axes) -> None:

@@ -1,0 +1,157 @@
+"""Collisions per rethermalisation, measured in a trace. `physics.rethermalisation` has the definition."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import Boltzmann
+
+from hpcdsmc.analysis.trap_history import release_time, samples_before, samples_until
+from hpcdsmc.analysis.uncertainty import Estimate
+from hpcdsmc.case import Case
+from hpcdsmc.physics.gas import Gas
+from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
+from hpcdsmc.trace import Trace
+
+Floats = NDArray[np.float64]
+
+_DILUTE = 0.25  # the collision rate over the lowest ω, at most
+_CLEAR = 10  # times its noise that an axis must be from the mean temperature
+_WORST_ERROR = 1 / 3  # of a slope; its inverse has no meaningful error bar beyond
+_FEWEST_INCREMENTS = 10
+_FEWEST_STEPS = 5  # in an increment: samples one step apart share half of that step's collisions
+
+
+class UnmeasurableError(Exception):
+    """With the reason, as a clause."""
+
+
+@dataclass(frozen=True)
+class Rethermalisation:
+    excited: str  # the axis that starts furthest from the mean temperature
+    collisions: dict[str, Estimate]  # N for each axis that is watched, if it stands out of the noise
+    theory: dict[str, float] | None  # for a Gaussian gas at the same temperatures; None beyond threshold
+    temperatures_K: tuple[float, ...]  # along x, y and z, at the start
+    start_s: float  # of the fit
+    end_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """The last stretch of a run in which the trap and the dipoles stay as they are."""
+
+    gas: Gas
+    omega: Floats
+    times: Floats
+    collisions: Floats  # that a molecule has had since the first of the times
+    temperatures: Floats  # K, a row for each axis: its energy, kinetic and potential, over k_B
+
+    @classmethod
+    def of(cls, trace: Trace, case: Case) -> "Relaxation":
+        chosen = _quiet_samples(trace.t, case)
+        times = trace.t[chosen]
+        middle, gas, omega = float(times.mean()), case.gas, np.array(case.trap.omega)
+        if experiment := case.experiment:
+            gas, omega = (
+                experiment.gas(middle, gas),
+                np.sqrt(experiment.potential(middle, gas.mass).stiffness),
+            )
+            if experiment.pace(middle):
+                raise UnmeasurableError("the run ends while a ramp is under way")
+        squares = [
+            (each * trace.width(axis)) ** 2 + trace[f"vrms_{axis}_m_s"] ** 2
+            for axis, each in zip("xyz", omega, strict=True)
+        ]
+        collisions = _collisions_so_far(trace, case)[chosen]
+        temperatures = gas.mass / (2 * Boltzmann) * np.array(squares)[:, chosen]
+        return cls(gas, omega, times, collisions - collisions[0], temperatures)
+
+    @property
+    def excess(self) -> Floats:
+        return self.temperatures - self.temperatures.mean(axis=0)
+
+
+def rethermalisation(trace: Trace, case: Case) -> Rethermalisation:
+    """Raises UnmeasurableError unless the trace shows a dilute gas that relaxes in a harmonic trap."""
+    relaxation = Relaxation.of(trace, case)
+    excess, first = relaxation.excess, relaxation.temperatures[:, 0]
+    # Twins add no information, so what counts is the share of the particles that is left.
+    particles = case.run.particles * trace["number"][trace.t == relaxation.times[0]][0] / case.gas.number
+    clear = np.abs(excess[:, 0]) > _CLEAR * first.mean() / math.sqrt(particles)
+    if not clear.any():
+        raise UnmeasurableError("the axes start at one temperature, within the noise")
+    fitted = _fitted_samples(relaxation, _steps(trace, case).max())
+    estimates = {
+        axis: _initial_decay(relaxation.collisions[fitted], values[fitted])
+        for axis, values, stands_out in zip("xyz", excess, clear, strict=True)
+        if stands_out
+    }
+    if not (measured := {axis: estimate for axis, estimate in estimates.items() if estimate}):
+        raise UnmeasurableError("the noise hides the relaxation. Raise run.particles or run.duration")
+    theory = None
+    if not (case.experiment and case.experiment.energy_dependence):
+        expected = collisions_per_rethermalisation(relaxation.gas, first)
+        theory = {axis: float(expected["xyz".index(axis)]) for axis in measured}
+    start, end = relaxation.times[fitted[[0, -1]]].tolist()
+    excited = "xyz"[np.abs(excess[:, 0]).argmax()]
+    return Rethermalisation(excited, measured, theory, tuple(first.tolist()), start, end)
+
+
+def _quiet_samples(times: Floats, case: Case) -> slice:
+    experiment, end = case.experiment, min(times[-1], release_time(case))
+    if experiment and (experiment.lights or experiment.cut):
+        raise UnmeasurableError("the trap is not harmonic")
+    events = [time for time in experiment.events if time < end * (1 - 1e-9)] if experiment else []
+    chosen = slice(samples_before(times, max(events, default=0.0)), samples_until(times, end))
+    if len(times[chosen]) < 2:
+        raise UnmeasurableError("the gas is not held in a steady trap")
+    return chosen
+
+
+def _steps(trace: Trace, case: Case) -> Floats:
+    longest = trace.columns.get("time_step_s", np.full(len(trace), case.run.time_step))
+    return np.minimum(longest, case.run.sample_every)
+
+
+def _collisions_so_far(trace: Trace, case: Case) -> Floats:
+    """For each molecule, as the moments see them: a sample is taken halfway through its step's collisions."""
+    number = trace["number"]
+    increments = 4 * np.diff(trace["collisions"]) / (number[1:] + number[:-1])
+    unseen = increments * _steps(trace, case)[1:] / (2 * np.diff(trace.t))
+    return np.r_[0, increments.cumsum() - unseen]
+
+
+def _fitted_samples(relaxation: Relaxation, time_step: float) -> NDArray[np.intp]:
+    """Until the anisotropy has halved. Later the decay slows, as outer orbits collide less."""
+    times, collisions = relaxation.times, relaxation.collisions
+    anisotropy = np.linalg.norm(relaxation.excess, axis=0)
+    last = np.r_[np.flatnonzero(anisotropy < anisotropy[0] / 2), len(times) - 1][0]
+    if not collisions[last]:
+        raise UnmeasurableError("there are no collisions")
+    if collisions[last] / (times[last] - times[0]) > _DILUTE * relaxation.omega.min():
+        raise UnmeasurableError("the gas is not dilute: it collides faster than a quarter of the lowest ω")
+    fitted = np.arange(0, last + 1, math.ceil(_FEWEST_STEPS * time_step / (times[1] - times[0]) - 1e-9))
+    fitted = fitted[np.r_[True, np.diff(collisions[fitted]) > 0]]
+    if len(fitted) <= _FEWEST_INCREMENTS:
+        raise UnmeasurableError(
+            f"the relaxation spans under {_FEWEST_INCREMENTS} samples of {_FEWEST_STEPS} steps. "
+            "Lower run.sample_every and run.time_step, or raise run.duration"
+        )
+    return fitted
+
+
+def _initial_decay(collisions: Floats, excess: Floats) -> Estimate | None:
+    """Fit d(excess)/ds = slope + b (excess − its first value): an exponential with a free asymptote.
+
+    The noise of the samples is a random walk, so it is their increments that are independent.
+    """
+    spans = np.diff(collisions)
+    midway = (excess[1:] + excess[:-1]) / (2 * excess[0]) - 1
+    design = np.column_stack([np.ones_like(midway), midway]) * np.sqrt(spans)[:, None]
+    increments = np.diff(excess) / (excess[0] * np.sqrt(spans))
+    inverse = np.linalg.pinv(design)
+    residuals = increments - design @ (inverse @ increments)
+    slope = float(inverse[0] @ increments)
+    error = float(np.linalg.norm(inverse[0]) * np.linalg.norm(residuals)) / math.sqrt(len(spans) - 2)
+    return Estimate(-1 / slope, error / slope**2) if error < _WORST_ERROR * abs(slope) else None

@@ -1,0 +1,85 @@
+"""The observables of `hpcdsmc report`: as text, as JSON and as CSV."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from hpcdsmc.analysis import readings
+from hpcdsmc.analysis.observe import observe
+from hpcdsmc.cli import console
+from hpcdsmc.errors import InputError
+from hpcdsmc.io.atomic import replacing
+from hpcdsmc.io.traces import load_trace
+from hpcdsmc.study import readings as study_readings
+from hpcdsmc.study import sweep
+from hpcdsmc.study.readings import Reading
+from hpcdsmc.study.results import load_study
+
+Form = Literal["text", "json"] | None  # of what is printed
+
+
+def of_runs(paths: Sequence[Path], table: Path | None, form: Form) -> None:
+    if table and len(paths) > 1:
+        raise InputError(
+            f"--csv takes one run or one study, and there are {len(paths)}. Give them one by one."
+        )
+    traces = [load_trace(path) for path in paths]
+    found = [(str(path), observe(trace)) for path, trace in zip(paths, traces, strict=True)]
+    for trace in traces:
+        if trace.info.get("finished") is False:
+            console.warning(f"{trace.source} has not finished: its trace ends early.")
+    if table:
+        columns = found[0][1].columns
+        _write_csv(table, list(columns), zip(*(values.tolist() for values in columns.values()), strict=True))
+    if form == "json":
+        console.print_json({"runs": [{"path": path, **each.to_dict()} for path, each in found]})
+    elif form == "text":
+        for path, each in found:
+            console.print_rows(readings.rows(each), path)
+            console.print_rows(readings.merits(each), "Over the run")
+
+
+def of_study(paths: Sequence[Path], table: Path | None, form: Form) -> None:
+    runs = load_study(paths[0]).runs
+    if not (found := study_readings.read(runs)):
+        raise InputError(f"{paths[0]} has no finished run. Carry it on with `hpcdsmc study`.")
+    if len(found) < len(runs):
+        console.warning(
+            f"only {len(found)} of the {len(runs)} runs have finished, and the rest are left out."
+        )
+    if table:
+        records = [_record(each) for each in found]
+        header = list(dict.fromkeys(name for record in records for name in record))
+        _write_csv(table, header, ([record.get(name, math.nan) for name in header] for record in records))
+    if form == "json":
+        entries = [
+            {"path": str(each.run.path), "values": each.run.values, **each.observables.to_dict()}
+            for each in found
+        ]
+        console.print_json({"runs": entries})
+    elif form == "text":
+        shown = study_readings.final_columns(found), study_readings.symbols(found)
+        console.print_rows(study_readings.rows(found, *shown))
+
+
+def _record(reading: Reading) -> dict[str, Any]:
+    swept = {k: v if isinstance(v, int | float) else sweep.shown(v) for k, v in reading.run.values.items()}
+    record = swept | dict(reading.observables.end)
+    record["elastic_to_inelastic_overall"] = reading.observables.elastic_to_inelastic
+    for symbol, estimate in reading.rethermalisation.items():
+        record |= {symbol: estimate.value, f"{symbol}_error": estimate.error}
+    return record
+
+
+def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in [header, *rows])
+
+
+def _cell(value: Any) -> Any:
+    """Nothing for an undefined figure, and text that a spreadsheet will not take for a formula."""
+    if isinstance(value, str):
+        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + value
+    return value if math.isfinite(value) else ""

@@ -1,0 +1,118 @@
+"""The part of a report that shows what a lab would read from a run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hpcdsmc.analysis import readings
+from hpcdsmc.analysis.observe import Observables, observe, thermal_variances
+from hpcdsmc.analysis.rethermalisation import Relaxation, Rethermalisation
+from hpcdsmc.analysis.trap_history import release_time, samples_before
+from hpcdsmc.case import Case
+from hpcdsmc.physics import expansion
+from hpcdsmc.report import style
+from hpcdsmc.report.blocks import Block, Heading, Picture, Table
+from hpcdsmc.trace import Trace
+
+_COLOURS = {"x": style.GREEN, "y": style.VERMILION, "z": style.BLUE}
+_WIDE_RANGE = 30  # beyond it an axis is logarithmic
+
+
+def blocks(trace: Trace) -> Iterator[Block]:
+    assert trace.case
+    observables = observe(trace)
+    yield Heading("What a lab reads")
+    header, *rows = readings.rows(observables)
+    released = observables.end["t_s"] < float(trace.t[-1])
+    yield Table(header, rows, "The last column is the trapped gas, before its release." * released)
+    yield Table((), list(readings.merits(observables)))
+    if trace.case.experiment and len(trace) > 1:
+        yield _history(observables)
+    if observables.rethermalisation:
+        yield _relaxation(Relaxation.of(trace, trace.case), observables.rethermalisation)
+    yield from _expansion(trace, trace.case)
+
+
+def _history(observables: Observables) -> Picture:
+    shown = [name for name in readings.QUANTITIES if _changes(observables, name)] or ["number"]
+    figure, panels = style.grid(len(shown))
+    t = 1e3 * observables.t
+    for panel, name in zip(panels, shown, strict=True):
+        quantity = readings.QUANTITIES[name]
+        values = observables[name] / quantity.unit
+        if name == "temperature_K":
+            for axis, colour in _COLOURS.items():
+                panel.plot(t, observables[f"temperature_{axis}_K"] / quantity.unit, color=colour, label=axis)
+            panel.legend(ncols=3, handlelength=1, columnspacing=0.8)
+        else:
+            panel.plot(t, values)
+        if 0 < _WIDE_RANGE * np.nanmin(values) < np.nanmax(values):
+            panel.set_yscale("log")
+        panel.set(xlabel="time (ms)", ylabel=quantity.label, xlim=(t[0], t[-1]))
+    return Picture(
+        "observables",
+        figure,
+        "Temperatures are kinetic, about the flow. The statistics are classical, so a gas near or under its "
+        "degeneracy temperature is only indicative.",
+    )
+
+
+def _changes(observables: Observables, name: str) -> bool:
+    values = observables.columns.get(name, np.empty(0))
+    return len(np.unique(values[np.isfinite(values)])) > 1
+
+
+def _relaxation(relaxation: Relaxation, found: Rethermalisation) -> Picture:
+    figure, (panel,) = style.panels(1, height=2.6)
+    fitted = relaxation.collisions[relaxation.times <= found.end_s][-1]
+    panel.axvspan(0, fitted, color=style.GREY, alpha=0.15, linewidth=0)
+    curves = zip(_COLOURS.items(), 1e9 * relaxation.temperatures, 1e9 * relaxation.excess, strict=True)
+    for (axis, colour), temperature, excess in curves:
+        panel.plot(relaxation.collisions, temperature, color=colour, label=axis)
+        if estimate := found.collisions.get(axis):
+            reach = np.array([0, min(abs(estimate.value), relaxation.collisions[-1])])
+            panel.plot(reach, temperature[0] - excess[0] * reach / estimate.value, ":", color=colour)
+    panel.set(xlabel="collisions per molecule", ylabel="energy along the axis / $k_B$ (nK)")
+    panel.legend(ncols=3)
+    return Picture(
+        "rethermalisation",
+        figure,
+        "The dotted tangents reach the mean temperature after N collisions. The shaded samples are fitted.",
+    )
+
+
+def _expansion(trace: Trace, case: Case) -> Iterator[Picture]:
+    first = samples_before(trace.t, release_time(case))
+    if len(trace) - first < 3:
+        return
+    times, widths = trace.t[first:], np.array([trace.width(axis)[first:] for axis in "xyz"])
+    rates = np.array([trace[f"rv_{axis}_m2_s"][first] for axis in "xyz"]) / widths[:, 0]
+    start = times, widths[:, 0], rates, thermal_variances(trace)[:, first]
+    figure, panels = style.panels(1, 3, height=2.3)
+    narrow, _, wide = np.argsort(widths[:, 0], kind="stable").tolist()
+    t = 1e3 * (times - times[0])
+    for label, values, look in (
+        ("simulated", widths, {"color": style.BLUE, "linewidth": 1.8}),
+        ("no collisions", expansion.ballistic(*start), {"color": style.GREY, "linestyle": "--"}),
+        ("ideal fluid", expansion.ideal_fluid(*start), {"color": style.VERMILION, "linestyle": ":"}),
+    ):
+        curves = 1e6 * values[narrow], 1e6 * values[wide], values[narrow] / values[wide]
+        for panel, curve in zip(panels, curves, strict=True):
+            panel.plot(t, curve, label=label, **look)
+    _label_expansion(panels, rf"\sigma_{'xyz'[narrow]}", rf"\sigma_{'xyz'[wide]}")
+    style.legend_above(figure, panels[0])
+    yield Picture(
+        "expansion",
+        figure,
+        "The narrowest and the widest axis after the release, between the limits that follow from the cloud "
+        "at that instant. The ideal fluid is a Gaussian one.",
+    )
+
+
+def _label_expansion(panels: list[Axes], narrow: str, wide: str) -> None:
+    for panel, label in zip(
+        panels, (f"${narrow}$ (µm)", f"${wide}$ (µm)", f"${narrow}/{wide}$"), strict=True
+    ):
+        panel.set(xlabel="time of flight (ms)", ylabel=label)
+    panels[-1].axhline(1, color=style.GREY, linewidth=0.5)
