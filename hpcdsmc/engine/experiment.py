@@ -51,6 +51,7 @@ class ExperimentSimulation(Simulation):
             self._ledger, self._timer = dict.fromkeys(_LEDGER, 0.0), Clock()
             self._measure_density(self.arrange())
             self._plan()
+            self._timer.longest = min(self._timer.longest, case.run.time_step)
         self._potential = self._potential_at(self.time)
 
     @property
