@@ -21,18 +21,20 @@ from hpcdsmc.learning.terms import CARTESIAN, CYLINDRICAL, Axes, Term, checked_a
 
 FORMAT = "hpcdsmc-model"
 FORMAT_VERSION = 1
-KIND = "monomials"
+KIND, UNIVERSAL_KIND = "monomials", "universal"
 
-_KEYS = ("format", "version", "hpcdsmc", "kind", "state", "terms", "step_s", "settings", "training")
+_HEADER_KEYS = ("format", "version", "hpcdsmc", "kind")
+_KEYS = ("state", "terms", "step_s", "settings", "training")
+_OTHER_KIND = {
+    KIND: "holds the equations of one trap, not a universal model. Open it with hpcdsmc.Model.load.",
+    UNIVERSAL_KIND: "holds a universal model, which has no equations of one trap to report on or export. "
+    "Give it to `hpcdsmc predict` with --case, or open it with hpcdsmc.UniversalModel.load.",
+}
 _MOST_TERMS = 1000
 
 
 def write(path: Path, equations: Equations, records: Sequence[Record], settings: Settings) -> None:
-    document = {
-        "format": FORMAT,
-        "version": FORMAT_VERSION,
-        "hpcdsmc": __version__,
-        "kind": KIND,
+    body = {
         "state": state_names(equations.axes),
         "terms": [
             {
@@ -47,13 +49,28 @@ def write(path: Path, equations: Equations, records: Sequence[Record], settings:
         "settings": asdict(settings),
         "training": [_written_record(record) for record in records],
     }
+    write_document(path, KIND, body)
+
+
+def write_document(path: Path, kind: str, body: dict[str, Any]) -> None:
+    header = dict(zip(_HEADER_KEYS, (FORMAT, FORMAT_VERSION, __version__, kind), strict=True))
     with replacing(path) as temporary:
-        temporary.write_text(dumps(document) + "\n", "ascii")
+        temporary.write_text(dumps(header | body) + "\n", "ascii")
+
+
+def read_document(path: Path, kind: str, keys: Sequence[str]) -> Node:
+    root = Node.read(path)
+    if (found := _checked_kind(root)) != kind:
+        raise root.error(_OTHER_KIND[found])
+    return root.with_keys([*_HEADER_KEYS, *keys])
+
+
+def kind_of(path: Path) -> str:
+    return _checked_kind(Node.read(path))
 
 
 def read(path: Path) -> tuple[Equations, tuple[Record, ...], Settings]:
-    root = Node.read(path)
-    _check_header(root)
+    root = read_document(path, KIND, _KEYS)
     axes, settings = _axes(root["state"]), _settings(root["settings"])
     records = tuple(_record(node, axes) for node in root["training"].items(1, MOST_SAMPLES // FEWEST_SAMPLES))
     with root["training"].blamed():
@@ -81,7 +98,7 @@ def _written_record(record: Record) -> dict[str, Any]:
     } | widths
 
 
-def _check_header(root: Node) -> None:
+def _checked_kind(root: Node) -> str:
     if not isinstance(root.value, dict) or root.value.get("format") != FORMAT:
         raise root.error(f'does not say "format": "{FORMAT}". Give a model file from `hpcdsmc learn`.')
     if root["version"].number() not in range(1, FORMAT_VERSION + 1):
@@ -89,12 +106,12 @@ def _check_header(root: Node) -> None:
             f"is {root['version'].value}, and this hpcdsmc reads models up to version {FORMAT_VERSION}. "
             "Upgrade it."
         )
-    if root["kind"].of_type(str) != KIND:
+    if root["kind"].of_type(str) not in _OTHER_KIND:
         raise root["kind"].error(
-            f"is {root['kind'].value!r:.60}, and this hpcdsmc knows only {KIND!r}. "
+            f"is {root['kind'].value!r:.60}, and this hpcdsmc knows only {KIND!r} and {UNIVERSAL_KIND!r}. "
             "Correct it, or upgrade hpcdsmc."
         )
-    root.with_keys(_KEYS)
+    return root["kind"].of_type(str)
 
 
 def _axes(node: Node) -> Axes:

@@ -1,9 +1,11 @@
 """Widths that a model predicts, and the times at which it does."""
 
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +14,14 @@ from scipy.integrate import solve_ivp
 from hpcdsmc import units
 from hpcdsmc.case import Case
 from hpcdsmc.case.run import MOST_SAMPLES
-from hpcdsmc.errors import HpcdsmcError, InputError
+from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
 from hpcdsmc.io.atomic import replacing
+from hpcdsmc.learning.assumptions import check_predictable, start_cautions
 from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.libraries import ansatz_equations
 from hpcdsmc.learning.notation import width_label
-from hpcdsmc.learning.records import is_cylindrical, quench_start
-from hpcdsmc.learning.terms import AXES, CARTESIAN, CYLINDRICAL, Axes, directions
+from hpcdsmc.learning.records import natural_axes, quench_start
+from hpcdsmc.learning.terms import AXES, CARTESIAN, Axes, directions
 from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
@@ -61,12 +64,12 @@ def predict_ansatz(case: Case, duration: str | None = None, *, running_viscosity
 
     The viscosity is that at T0, as in the paper's tables. A running one follows the temperature instead.
     """
-    axes = CYLINDRICAL if is_cylindrical(case) else CARTESIAN
-    times = case.run.sample_times if duration is None else times_over(duration, 0.0, case.run.sample_every)
+    accept(case, "the ansatz")
+    axes, times = natural_axes(case), case_times(case, duration)
     equations = ansatz_equations(case, axes)
     if not running_viscosity:
         return predict(equations, quench_start(case, axes), times, case)
-    _check_steps(times, equations.step, _MOST_RUNNING_STEPS)
+    check_steps(times, equations.step, _MOST_RUNNING_STEPS)
     ansatz, start = Ansatz(Equilibrium.final(case.gas, case.trap)), quench_start(case, CARTESIAN)
     solution = solve_ivp(
         lambda _, state: np.append(
@@ -79,18 +82,29 @@ def predict_ansatz(case: Case, duration: str | None = None, *, running_viscosity
         rtol=1e-9,
         atol=1e-9 * start[:3].min(),
     )
-    return _prediction(axes, times, solution.y.T[:, directions(axes).argmax(axis=0)], case)
+    return prediction_of(axes, times, solution.y.T[:, directions(axes).argmax(axis=0)], case)
 
 
 def predict(
     equations: Equations, start: Floats, times: Floats, case: Case | None, size: float = 0
 ) -> Prediction:
     """The widths at `times`. They have diverged at a hundred times their `size` or their start."""
-    _check_steps(times, equations.step, MOST_STEPS)
+    check_steps(times, equations.step, MOST_STEPS)
     d = len(equations.axes)
     highest = 100 * max(size, np.abs(start[:d]).max())
     bounds = np.tile([0 if case else -highest, highest], (d, 1))
-    return _prediction(equations.axes, times, equations.integrate(start, times, bounds), case)
+    return prediction_of(equations.axes, times, equations.integrate(start, times, bounds), case)
+
+
+def accept(case: Case, model: str) -> None:
+    """Refuse a case that is more than a quench, and warn of what a prediction ignores."""
+    check_predictable(case, model)
+    for caution in start_cautions(case):
+        warnings.warn(f"{case.source}: {caution}", HpcdsmcWarning, stacklevel=3)
+
+
+def case_times(case: Case, duration: str | None) -> Floats:
+    return case.run.sample_times if duration is None else times_over(duration, 0.0, case.run.sample_every)
 
 
 def times_over(duration: str, first: float, interval: float) -> Floats:
@@ -107,7 +121,7 @@ def times_over(duration: str, first: float, interval: float) -> Floats:
     return first + np.append(interval * np.arange(max(np.ceil(span / interval - 1e-6), 1)), span)
 
 
-def _check_steps(times: Floats, step: float, limit: int) -> None:
+def check_steps(times: Floats, step: float, limit: int) -> None:
     if times[-1] - times[0] > limit * step:
         raise InputError(
             f"the prediction would take over {limit:,} steps. "
@@ -115,11 +129,13 @@ def _check_steps(times: Floats, step: float, limit: int) -> None:
         )
 
 
-def _prediction(axes: Axes, times: Floats, states: Floats, case: Case | None) -> Prediction:
+def prediction_of(
+    axes: Axes, times: Floats, states: Floats, case: Case | None, info: Mapping[str, Any] | None = None
+) -> Prediction:
     if len(states) < len(times):
         raise HpcdsmcError(
             f"the model diverges before t = {units.readable(times[len(states)], 's')}. "
             "Stay closer to the quench and the duration that it was made for."
         )
     widths = {f"sigma_{axis}_m": states[:, i].copy() for i, axis in enumerate(axes)}
-    return Prediction({"t_s": times} | widths, case, source="the prediction")
+    return Prediction({"t_s": times} | widths, case, info or {}, source="the prediction")

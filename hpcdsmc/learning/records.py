@@ -12,7 +12,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.learning import signals
 from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.terms import CYLINDRICAL, Axes, directions
+from hpcdsmc.learning.terms import CARTESIAN, CYLINDRICAL, Axes, directions
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
 
@@ -27,6 +27,16 @@ def is_cylindrical(case: Case) -> bool:
     return round_trap and (not case.gas.dipole_length or abs(math.sin(case.gas.tilt)) < 1e-4)
 
 
+def natural_axes(case: Case) -> Axes:
+    return CYLINDRICAL if is_cylindrical(case) else CARTESIAN
+
+
+def reduced_widths(widths: Floats, axes: Axes) -> Floats:
+    """Widths along x, y and z, in the last dimension, as widths along `axes`."""
+    members = directions(axes)
+    return np.sqrt(widths**2 @ members / members.sum(axis=0))
+
+
 def check_symmetry(case: Case | None, axes: Axes) -> None:
     if case and "perp" in axes and not is_cylindrical(case):
         raise InputError(
@@ -35,8 +45,7 @@ def check_symmetry(case: Case | None, axes: Axes) -> None:
 
 
 def thermal_widths(equilibrium: Equilibrium, axes: Axes) -> Floats:
-    members = directions(axes)
-    return np.sqrt(equilibrium.widths**2 @ members / members.sum(axis=0))
+    return reduced_widths(equilibrium.widths, axes)
 
 
 def quench_start(case: Case, axes: Axes) -> Floats:
