@@ -9,6 +9,7 @@ from scipy.constants import Boltzmann
 
 from hpcdsmc.case import Case
 from hpcdsmc.engine.clock import Clock
+from hpcdsmc.engine.escape import Escape
 from hpcdsmc.engine.flight import Flight, harmonic_floor
 from hpcdsmc.engine.observables import Cloud, Row
 from hpcdsmc.engine.pace import longest_step
@@ -20,6 +21,7 @@ from hpcdsmc.kernels.random import Purpose, stream_for
 from hpcdsmc.parallel.moments import total
 from hpcdsmc.parallel.particles import Particles, Patch
 from hpcdsmc.parallel.world import World
+from hpcdsmc.physics.experiment import BEFORE
 from hpcdsmc.physics.potential import Potential
 from hpcdsmc.units import readable
 
@@ -44,6 +46,7 @@ class ExperimentSimulation(Simulation):
         assert case.experiment
         self._experiment = case.experiment
         self._flight = Flight(tuple(light.beam for light in case.experiment.lights))
+        self._escape = world.on_root(lambda: Escape(self._potential_at(BEFORE)))
         if state:
             self.weight, self._ledger = state["weight"], dict(state["ledger"])
             self._timer = Clock(**state["timer"])
@@ -78,14 +81,12 @@ class ExperimentSimulation(Simulation):
         start = self.time
         self._timer.tick(self.case.run.sample_every, self._experiment.events)
         middle, before = (start + self.time) / 2, self._potential
-        self._potential = self._potential_at(self.time)
-        work, escaped = self._flight.move(
-            self.particles, self.time_step, before, self._potential_at(middle), self._potential
-        )
+        midway, self._potential = self._potential_at(middle), self._potential_at(self.time)
+        work, light = self._flight.move(self.particles, self.time_step, before, midway, self._potential)
         if self._potential != before:
             self._ledger["work_J"] += self._joules(work)
         if self._experiment.lights:
-            self._evaporate(escaped)
+            self._evaporate(self._escape.find(self.particles.position, light, midway))
         gas = self._experiment.gas(middle, self.case.gas)
         self.collider.tune(gas, self.weight, self.time_step, self._experiment.energy_dependence)
 

@@ -1,4 +1,4 @@
-"""Particles in an experiment's potential: their motion, their energies, and who has left."""
+"""Particles in an experiment's potential: their motion and their energies."""
 
 import math
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hpcdsmc.kernels.flight import Field, fill_energies, fly, new_room
 from hpcdsmc.kernels.jit import Triple, Vectors
 from hpcdsmc.parallel.particles import Particles
-from hpcdsmc.physics.potential import DARK, Beam, Potential
+from hpcdsmc.physics.potential import Beam, Potential
 
 Floats = NDArray[np.float64]
 
@@ -22,8 +22,8 @@ class Flight:
 
     def move(
         self, particles: Particles, time_step: float, before: Potential, midway: Potential, after: Potential
-    ) -> tuple[Floats, NDArray[np.intp]]:
-        """One step. Returns the work done on each particle, in J/kg, and the particles that have escaped."""
+    ) -> tuple[Floats, Floats]:
+        """One step. Returns the work done on each particle, and the depth of the light at it, in J/kg."""
         work, light = self._scratch(particles.count)
         change = Field(
             _difference(after.stiffness, before.stiffness),
@@ -34,7 +34,7 @@ class Flight:
         )
         field = self._field(midway)
         fly(particles.position, particles.velocity, time_step, field, change, work, light, self._room)
-        return work, _escaped(particles.position, light, midway)
+        return work, light
 
     def energies(self, position: Vectors, velocity: Vectors, potential: Potential) -> Floats:
         """Kinetic and potential, in J/kg."""
@@ -59,24 +59,6 @@ def harmonic_floor(potential: Potential) -> float:
     return potential.offset - sum(
         pull**2 / (2 * stiffness) for pull, stiffness in zip(potential.pull, potential.stiffness, strict=True)
     )
-
-
-def _escaped(position: Vectors, light: Floats, potential: Potential) -> NDArray[np.intp]:
-    """Those that have left the light, unless harmonic terms will bring them back to it."""
-    dark = DARK * sum(map(abs, potential.depths))
-    if all(potential.stiffness) or not dark:
-        return np.empty(0, np.intp)
-    escaped = np.flatnonzero(light < dark)
-    if len(escaped) and any(potential.stiffness):
-        returned = np.column_stack(
-            [
-                np.full(len(escaped), pull / stiffness) if stiffness else values[escaped]
-                for values, pull, stiffness in zip(position, potential.pull, potential.stiffness, strict=True)
-            ]
-        )
-        beams = zip(potential.beams, potential.depths, strict=True)
-        escaped = escaped[sum(abs(depth) * beam.profile(returned) for beam, depth in beams) < dark]
-    return escaped
 
 
 def _rows(beam: Beam) -> list[Triple]:

@@ -72,9 +72,9 @@ def test_a_snapshot_has_the_weight_of_its_time(whole, tmp_path):
 
 def test_the_kernel_has_the_energy_and_the_forces_of_the_potential():
     case = experiments.everything()
-    light = case.experiment.potential(0.0, case.gas.mass)
-    short = tuple(replace(beam, wavelength=1e-4, focus=(5e-6, 0.0, -8e-6)) for beam in light.beams)
-    potential = replace(light, beams=short, stiffness=(1e5, 2e5, 3e5), offset=1e-3)
+    real = case.experiment.potential(0.0, case.gas.mass)
+    short = tuple(replace(beam, wavelength=1e-4, focus=(5e-6, 0.0, -8e-6)) for beam in real.beams)
+    potential = replace(real, beams=short, stiffness=(1e5, 2e5, 3e5), offset=1e-3)
     points, particles, step = np.random.default_rng(1).normal(0, 50e-6, (5000, 3)), Particles(5000, 0), 1e-9
     for values, given in zip(particles.coordinates, [*points.T, 0, 0, 0], strict=True):
         values[:] = given
@@ -84,22 +84,12 @@ def test_the_kernel_has_the_energy_and_the_forces_of_the_potential():
     )
 
     off = Potential(beams=short, depths=(0.0, 0.0))
-    work, _ = flight.move(particles, step, off, potential, potential)
+    work, light = flight.move(particles, step, off, potential, potential)
     assert work == pytest.approx(energy, abs=1e-14)
+    assert light == pytest.approx(replace(potential, depths=(0.0, 0.0)).energy(points) - energy, abs=1e-14)
     for velocity, shift in zip(particles.velocity, 1e-9 * np.eye(3), strict=True):
         force = (potential.energy(points - shift) - potential.energy(points + shift)) / 2e-9
         assert velocity / step == pytest.approx(force, abs=1e-6)
-
-
-@pytest.mark.parametrize(("stiffness", "escaped"), [((0, 0, 0), [1, 2]), ((0, 0, 1), [2]), ((0, 1, 1), [])])
-def test_a_particle_in_the_dark_has_escaped_unless_a_harmonic_term_returns_it(stiffness, escaped):
-    case = experiments.everything()
-    light = case.experiment.potential(0.0, case.gas.mass)
-    along_x = Potential(tuple(map(float, stiffness)), beams=light.beams[:1], depths=light.depths[:1])
-    particles = Particles(3, 0)
-    for values, given in zip(particles.coordinates, [*np.eye(3)[[0, 2, 1]] * 1e-3, 0, 0, 0], strict=True):
-        values[:] = given
-    assert Flight(along_x.beams).move(particles, 1e-9, along_x, along_x, along_x)[1].tolist() == escaped
 
 
 def test_twins_keep_every_second_moment_and_part_from_their_originals():
