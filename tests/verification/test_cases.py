@@ -1,0 +1,58 @@
+"""The quick form of the cases, with the engine as it is and with faults."""
+
+import numpy as np
+import pytest
+
+from verification.bench import Bench
+from verification.cases import CASES, run
+from verification.gases import HARD_SPHERES
+from verification.periodic import SIDES, PeriodicBox, box_case
+from verification.table import table
+
+# tests/engine/test_laws.py has the laws of the other cases in a trap.
+ALWAYS = [
+    "cigar",
+    "fermion-rethermalisation",
+    "boson-rethermalisation",
+    "conservation",
+    "maxwell",
+    "hard-sphere-viscosity",
+    "dipolar-viscosity",
+    "sparta",
+]
+ANY_CROSS_SECTION = ["centre-of-mass", "collisionless", "monopole", "conservation"]
+DIPOLAR = ["fermion-rethermalisation", "boson-rethermalisation", "dipolar-viscosity"]
+
+
+def marked(names, short):
+    return [pytest.param(name, marks=() if name in short else pytest.mark.full) for name in names]
+
+
+@pytest.mark.parametrize("name", marked(CASES, ALWAYS))
+def test_the_engine_agrees(name):
+    result = run(name, Bench(quick=True))
+    assert result.judged
+    assert result.agrees, table({name: result})
+
+
+@pytest.mark.parametrize(
+    "name", marked([name for name in CASES if name not in ANY_CROSS_SECTION], ["sparta"])
+)
+def test_half_the_cross_section_is_found_out(name):
+    result = run(name, Bench(quick=True, fault="half-cross-section"))
+    assert not any(series.agrees for series in result.judged if series.label not in ("M_xz", "M_zx"))
+
+
+@pytest.mark.parametrize("name", marked(DIPOLAR, ["fermion-rethermalisation"]))
+def test_isotropic_scattering_is_found_out(name):
+    result = run(name, Bench(quick=True, fault="isotropic"))
+    assert not any(series.agrees for series in result.judged)
+
+
+def test_cells_tile_the_periodic_box():
+    box = PeriodicBox(box_case(Bench(), HARD_SPHERES, 5000, collisions_per_step=1))
+    for _ in range(25):
+        box.step()
+    volumes = box.box.site_volume * 2.0 ** box.cells.levels.astype(int)
+    assert volumes.sum() / SIDES.prod() == pytest.approx(1, rel=1e-12)
+    assert np.all(np.abs(np.transpose(box.particles.position) / SIDES - 0.5) <= 0.5)
