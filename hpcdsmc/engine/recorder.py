@@ -7,8 +7,8 @@ from time import perf_counter
 from typing import Any
 
 from hpcdsmc import __version__
+from hpcdsmc.case import resolution
 from hpcdsmc.engine import storage
-from hpcdsmc.engine.assessment import cautions
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.observables import Row
 from hpcdsmc.engine.simulation import Simulation
@@ -22,16 +22,14 @@ from hpcdsmc.trace import Trace
 class Recorder:
     """All ranks call each method together. Each has the whole trace, and rank 0 writes it."""
 
-    def __init__(self, simulation: Simulation, history: History, directory: RunDirectory | None) -> None:
+    def __init__(
+        self, simulation: Simulation, history: History, directory: RunDirectory | None, cautions: list[str]
+    ) -> None:
         self._simulation, self._history, self._directory = simulation, history, directory
         self._started, self._first_step = perf_counter(), simulation.clock
         self._checkpointed = simulation.clock
         self.checkpoint_seconds: float | None = None  # of the last one
-        self._constant_info = {
-            "versions": _versions(),
-            "ranks": simulation.world.size,
-            "warnings": cautions(simulation.case),
-        }
+        self._versions, self._cautions = _versions(), cautions
         if directory:
             simulation.world.on_root(lambda: self._open(directory))
             self._keep_schedule(directory)
@@ -39,10 +37,15 @@ class Recorder:
     @property
     def trace(self) -> Trace:
         simulation, columns = self._simulation, self._history.columns
-        info = self._constant_info | {
+        measured = simulation.resolution.summary()
+        seen = resolution.cautions(simulation.case, measured) if measured and simulation.finished else []
+        info = {
+            "versions": self._versions,
+            "ranks": simulation.world.size,
+            "warnings": [*self._cautions, *seen],
             "finished": simulation.finished,
             "energy_drift": simulation.energy_drift(columns),
-            "resolution": simulation.resolution.summary(),
+            "resolution": measured,
             "steps_timed": simulation.clock - self._first_step,
             "seconds": perf_counter() - self._started,
             "phase_seconds": dict(simulation.stopwatch.seconds),

@@ -58,19 +58,26 @@ def simulate(
             directory, finished = stack.enter_context(claim(case, world, output_path(output), resume))
             if finished:
                 return finished
-        for caution in cautions(case) if world.rank == 0 else ():
-            warnings.warn(caution, HpcdsmcWarning, stacklevel=2)
+        foreseen = world.on_root(lambda: cautions(case))
+        _warn(world, foreseen)
 
         compile_kernels(world, experiment=bool(case.experiment))
         simulation, history = _begin(case, world, directory if resume else None)
-        recorder = Recorder(simulation, history, directory)
+        recorder = Recorder(simulation, history, directory, foreseen)
         reason = _advance(
             simulation, recorder, stopper, progress if progress and world.rank == 0 else lambda _: None
         )
     if reason:
         reached, duration = readable(simulation.time, "s"), readable(case.run.duration, "s")
         raise UnfinishedError(f"the run stopped {reason}, at {reached} of {duration}. Go on with --resume.")
-    return recorder.trace
+    trace = recorder.trace
+    _warn(world, trace.info["warnings"][len(foreseen) :])
+    return trace
+
+
+def _warn(world: World, messages: list[str]) -> None:
+    for message in messages if world.rank == 0 else ():
+        warnings.warn(message, HpcdsmcWarning, stacklevel=3)
 
 
 def _require_sound_request(
