@@ -6,14 +6,27 @@ from typing import Any
 from hpcdsmc import Case
 from hpcdsmc.physics.equilibrium import Equilibrium
 
+_NAK = {"species": "NaK-40", "number": 5e5, "temperature": "700 nK", "dipole": "0.75 D"}
 _TRAP = {"mean_frequency": "100 Hz", "aspect_ratio": 8}
 _RUN = {"duration": "1 s", "time_step": "20 us"}
 
 
 def dipolar(particles: int) -> Case:
     """The paper's λ = 8 experiment, quench included, and sampled at every fifth step."""
-    gas = {"species": "NaK-40", "number": 5e5, "temperature": "700 nK", "dipole": "0.75 D"}
-    return _case(gas, _TRAP | {"quench_factor": 2}, particles, "0.1 ms")
+    return _case(_NAK, _TRAP | {"quench_factor": 2}, particles, "0.1 ms")
+
+
+def crossed_beams(particles: int) -> Case:
+    """The same gas, settled, in two beams that give the same frequencies. They ramp, and gravity acts."""
+    beam = {
+        "power": "10.5 W",
+        "waists": ["300 um", "150 um"],
+        "wavelength": "1 um",
+        "polarisability": "1000 au",
+    }
+    ramp = {"target": "beam.*.power", "shape": "linear", "duration": "1 s", "factor": 0.5}
+    sections = {"beam": {axis: beam | {"direction": axis} for axis in "xy"}, "ramp": {"down": ramp}}
+    return _case(_NAK | {"temperature": "816.7 nK"}, {"gravity": True}, particles, "0.1 ms", **sections)
 
 
 def hard_spheres(particles: int, collisions: float) -> Case:
@@ -28,6 +41,6 @@ def hard_spheres(particles: int, collisions: float) -> Case:
     return with_length(1e-7 * math.sqrt(collisions / events))
 
 
-def _case(gas: dict[str, Any], trap: dict[str, Any], particles: int, sample_every: str) -> Case:
+def _case(gas: dict[str, Any], trap: dict[str, Any], particles: int, sample_every: str, **more: Any) -> Case:
     run = _RUN | {"particles": particles, "sample_every": sample_every}
-    return Case.from_dict({"gas": gas, "trap": trap, "run": run})
+    return Case.from_dict({"gas": gas, "trap": trap, "run": run, **more})

@@ -40,6 +40,7 @@ _RATIOS = [
     ("hard spheres: 1 rank over 2", "hard spheres", "hard spheres, 2 ranks"),
     ("the same for halves that never talk", "hard spheres", "hard spheres, two separate halves"),
     ("dipolar: 1 rank over 2", "dipolar", "dipolar, 2 ranks"),
+    ("two crossed beams over the dipolar case", "crossed beams", "dipolar"),
     ("hard spheres: 5e6 particles over 5e5", "hard spheres, 5e6", "hard spheres"),
 ]
 
@@ -57,6 +58,7 @@ def main(sparta: Path | None, repeats: int) -> None:
         ),
         "dipolar": partial(measure, gases.dipolar(PARTICLES), 1, STEPS),
         "dipolar, 2 ranks": partial(measure, gases.dipolar(PARTICLES), 2, STEPS),
+        "crossed beams": partial(measure, gases.crossed_beams(PARTICLES), 1, STEPS),
         "dilute": partial(measure, dilute, 1, STEPS),
         "hard spheres, 5e6": partial(measure, gases.hard_spheres(10 * PARTICLES, DENSE), 1, STEPS // 10),
     }

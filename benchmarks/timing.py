@@ -50,16 +50,16 @@ def _peak_bytes() -> int:
 
 
 def _time_here(case: Case, steps: int, apart: bool) -> None:
+    from hpcdsmc.engine.experiment import new_simulation
     from hpcdsmc.engine.rehearsal import compile_kernels
-    from hpcdsmc.engine.simulation import Simulation
     from hpcdsmc.kernels.morton import BITS_PER_AXIS
     from hpcdsmc.parallel.world import World
 
     everyone = World()
     world = World.alone() if apart else everyone
-    compile_kernels(everyone)
+    compile_kernels(everyone, experiment=bool(case.experiment))
     idle = _peak_bytes()
-    simulation = Simulation(case, world)
+    simulation = new_simulation(case, world)
     for _ in range(WARM_UP):
         simulation.step()
     simulation.stopwatch.seconds.clear()
