@@ -22,6 +22,7 @@ _HOMES = {
     "Model": "learning.model",
     "Trace": "trace",
     "analyse": "analysis.analyse",
+    "observe": "analysis.observe",
     "learn": "learning.learn",
     "load_trace": "io.traces",
     "predict_ansatz": "learning.prediction",
@@ -30,12 +31,18 @@ _HOMES = {
     "load_study": "study.results",
     "run_study": "study.conduct",
     "write_job": "slurm.job",
+    "converge": "convergence.converge",
+    "predict_universal": "learning.universal",
+    "fit": "calibration.fit",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from hpcdsmc.analysis.analyse import analyse as analyse
+    from hpcdsmc.analysis.observe import observe as observe
+    from hpcdsmc.calibration.fit import fit as fit
     from hpcdsmc.case import Case as Case
+    from hpcdsmc.convergence.converge import converge as converge
     from hpcdsmc.engine.assessment import check as check
     from hpcdsmc.engine.run import simulate as simulate
     from hpcdsmc.errors import HpcdsmcError as HpcdsmcError
@@ -48,6 +55,7 @@ if TYPE_CHECKING:
     from hpcdsmc.learning.learn import learn as learn
     from hpcdsmc.learning.model import Model as Model
     from hpcdsmc.learning.prediction import predict_ansatz as predict_ansatz
+    from hpcdsmc.learning.universal import predict_universal as predict_universal
     from hpcdsmc.report.page import write_report as write_report
     from hpcdsmc.slurm.job import write_job as write_job
     from hpcdsmc.study.conduct import run_study as run_study

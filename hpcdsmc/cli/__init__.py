@@ -14,7 +14,21 @@ from typing import NoReturn
 import click
 
 from hpcdsmc import __version__
-from hpcdsmc.cli import cases, console, doctor, export, job, learn, learners, predict, report, run, study
+from hpcdsmc.cli import (
+    cases,
+    console,
+    converge,
+    doctor,
+    export,
+    fit,
+    job,
+    learn,
+    learners,
+    predict,
+    report,
+    run,
+    study,
+)
 from hpcdsmc.errors import HpcdsmcError, UnfinishedError
 from hpcdsmc.parallel.launcher import launch
 
@@ -29,10 +43,12 @@ for command in (
     cases.example,
     cases.check,
     run.run,
+    converge.converge,
     study.study,
     job.job,
     learn.learn,
     predict.predict,
+    fit.fit,
     export.export,
     report.report,
     learners.learners,
@@ -42,7 +58,7 @@ for command in (
 
 
 # All ranks of these meet the same error, and one of them tells it.
-_COLLECTIVE = ("check", "run", "study", "doctor")
+_COLLECTIVE = ("check", "run", "converge", "study", "doctor")
 _BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.EACCES, errno.ENOENT, errno.ENOTDIR, errno.EISDIR)
 
 
