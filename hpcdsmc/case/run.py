@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc import units
+from hpcdsmc.case.resolution import default_particles
 from hpcdsmc.case.section import Section
 from hpcdsmc.case.sequence import around
 from hpcdsmc.physics.equilibrium import Equilibrium
@@ -118,7 +119,10 @@ def write(run: Run, plain: bool = True) -> dict[str, Any]:
 
 
 def particles_by_number(gas: Gas) -> int:
-    """One per molecule, but enough to quieten a small cloud and few enough for a laptop."""
+    """One per molecule, but enough to quieten a small cloud and few enough for a laptop.
+
+    Stored runs of plain quenches may have this as their default.
+    """
     return round(min(max(gas.number, 1e5), 5e6))
 
 
@@ -158,7 +162,7 @@ def _resolving(omega: float, rate: float) -> float:
 
 
 def _default_particles(gas: Gas, trap: Trap, experiment: Experiment | None) -> int:
-    return min(particles_by_number(gas), _MOST_BY_DEFAULT) if experiment else particles_by_number(gas)
+    return min(particles_by_number(gas), _MOST_BY_DEFAULT) if experiment else default_particles(gas, trap)
 
 
 def _cell_particles(section: Section, experiment: Experiment | None) -> int:

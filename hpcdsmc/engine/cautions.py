@@ -6,10 +6,10 @@ from functools import lru_cache
 
 from scipy.constants import Boltzmann
 
-from hpcdsmc.case import Case
+from hpcdsmc.case import Case, resolution
+from hpcdsmc.case.cells import relative_size
 from hpcdsmc.case.holding import well_of
 from hpcdsmc.case.run import clouds, longest_step, strongest
-from hpcdsmc.engine.cell_shape import relative_size
 from hpcdsmc.engine.forecast import Forecast
 from hpcdsmc.physics.bound_gas import BoundGas, share_in_arms
 from hpcdsmc.physics.cross_section import Tabulated
@@ -27,7 +27,7 @@ _OFF_TABLE = 0.05  # the share of collisions
 
 
 def cautions(case: Case) -> list[str]:
-    found = [*_degeneracy(case), *_scattering(case), *_resolution(case)]
+    found = [*_degeneracy(case), *_scattering(case), *_resolution(case), *resolution.cautions(case, None)]
     if case.experiment:
         found += [
             *_holding(Forecast(case, case.experiment)),
@@ -83,9 +83,10 @@ def _resolution(case: Case) -> Iterator[str]:
             f"run.time_step is coarse, which shifts frequencies and adds viscosity. "
             f"{readable(longest, 's', 2)} would resolve this case."
         )
-    if strongest(case.gas, case.experiment).scattering.mean and relative_size(case) > _COARSE_CELL:
+    size = relative_size(case.run.particles, case.run.cell_particles)
+    if strongest(case.gas, case.experiment).scattering.mean and size > _COARSE_CELL:
         yield (
-            f"with so few run.particles a cell is {relative_size(case):.2g} times as wide as the cloud, "
+            f"with so few run.particles a cell is {size:.2g} times as wide as the cloud, "
             "so too few of them collide. Use more."
         )
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 from hpcdsmc import InputError
+from hpcdsmc.case.resolution import default_particles
 from hpcdsmc.case.run import collision_rate
 
 
@@ -44,8 +45,13 @@ def test_default_step_of_a_dense_gas_resolves_the_collisions(build):
 
 
 @pytest.mark.parametrize(("number", "particles"), [(1e3, 100_000), (5e5, 500_000), (1e8, 5_000_000)])
-def test_default_particles(build, number, particles):
-    assert build(gas={"number": number}).run.particles == particles
+def test_default_particles_of_a_gas_that_hardly_collides(build, number, particles):
+    assert build(gas={"number": number, "dipole": "0.01 D"}).run.particles == particles
+
+
+def test_a_dense_gas_gets_more_particles_by_default(build):
+    case = build()
+    assert case.run.particles == default_particles(case.gas, case.trap) > case.gas.number
 
 
 def test_a_large_seed_keeps_every_bit(build):
