@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, InputError, suggestion
+from hpcdsmc.learning import closure
 from hpcdsmc.learning.libraries import ansatz_equations
 from hpcdsmc.learning.records import quench_start
 from hpcdsmc.learning.terms import CARTESIAN, directions
+from hpcdsmc.learning.universal import universal_cautions, universal_widths
 from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
@@ -51,13 +53,11 @@ class Forward:
 
 def collisionality(setup: Setup) -> float:
     """The collision rate over the mean trap frequency ω̄, once the gas has settled."""
-    return Equilibrium.final(setup.gas, setup.trap).collision_rate / setup.trap.mean_omega
+    return closure.collisionality(setup.gas, setup.trap)
 
 
 def forward_model(name: str, case: Case) -> Forward:
     if name == "universal":
-        from hpcdsmc.learning.universal import universal_cautions, universal_widths
-
         return Forward(name, universal_widths, universal_cautions, (0.01, 0.3, 1.5, 6, 25, 120, 3000))
     if name == "ansatz":
         return _ansatz(case)
