@@ -1,0 +1,128 @@
+"""`converge`."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from hpcdsmc.cli import console, progress
+from hpcdsmc.cli.cases import case_argument, load_case, set_option
+from hpcdsmc.units import readable
+
+if TYPE_CHECKING:
+    from hpcdsmc import Case
+    from hpcdsmc.convergence.extrapolation import Estimate
+    from hpcdsmc.convergence.ladder import Rung
+    from hpcdsmc.convergence.results import Convergence
+
+
+@click.command()
+@case_argument
+@click.option("-o", "--output", required=True, metavar="DIR", help="The directory for the ladder's files.")
+@set_option
+@click.option("--accuracy", default="3%", show_default=True, metavar="Δ2", help="Wanted, of one run.")
+@click.option("--repeats", default=1, metavar="N", help="Run N times the seeds, for smaller error bars.")
+@click.option("--wall-time", metavar="TIME", help='Stop cleanly within this: "90 min" or 1:30:00.')
+@progress.option
+@console.json_option
+def converge(
+    case_file: Path,
+    output: str,
+    assignments: tuple[str, ...],
+    accuracy: str,
+    repeats: int,
+    wall_time: str | None,
+    style: str,
+    as_json: bool,
+) -> None:
+    """Measure the numerical error of a case, and recommend settings.
+
+    It runs a ladder of other particles and time steps, with or without mpirun, and does only what is left to
+    do. On SIGUSR1, SIGTERM or Ctrl-C it writes a checkpoint and exits with status 75.
+    """
+    from hpcdsmc.parallel.world import World
+
+    world = World()
+    with world.ending_together():
+        from hpcdsmc.convergence.converge import Observer, conduct
+
+        case = world.on_root(lambda: load_case(case_file, assignments))
+    observer = Observer(partial(_print_plan, case, world.size), partial(_following, style))
+    result = conduct(case, output, world, observer, accuracy, repeats, wall_time)
+    if world.rank == 0 and as_json:
+        console.print_json({"output": output, **result.to_dict()})
+    elif world.rank == 0:
+        _print_errors(result)
+        _print_recommendation(result, world.size)
+        _print_files(Path(output))
+
+
+def _print_plan(case: "Case", ranks: int, rungs: Sequence["Rung"]) -> None:
+    from hpcdsmc.engine.resources import seconds_needed
+
+    costs = [sum(seconds_needed(each, ranks) for each in rung.cases) for rung in rungs]
+    console.aside(
+        f"The whole ladder takes about {console.duration(sum(costs))} on {console.count(ranks, 'rank')}, "
+        f"{sum(costs) / seconds_needed(case, ranks):.1f} times the case itself:"
+    )
+    for rung, cost in zip(rungs, costs, strict=True):
+        runs = console.count(len(rung.cases), "run")
+        console.aside(f"  {runs} of {_settings(rung.cases[0])}: {console.duration(cost)}")
+
+
+@contextmanager
+def _following(style: str, case: "Case", number: int, last: int) -> Iterator[progress.Report]:
+    if style != "none":
+        console.aside(f"Run {number} of {last}: {_settings(case)}, seed {case.run.seed}")
+    with progress.showing(style, case.run.duration) as report:
+        yield report
+
+
+def _settings(case: "Case") -> str:
+    step = "adaptive" if case.run.adaptive_step else readable(case.run.time_step, "s")
+    return f"{case.run.particles:,} particles, {step} steps"
+
+
+def _print_errors(result: "Convergence") -> None:
+    rows = [("width", "bias", "of the cells", "of the step", "noise", "offset of the mean")]
+    for axis, width in result.widths.items():
+        bias, cells, step, noise = map(_percent, (width.bias, width.cell_bias, width.step_bias, width.noise))
+        rows.append((axis, bias, cells, step, noise, _percent(width.offset, "+.3f")))
+    console.print_rows(rows, f"Error of one run with {_settings(result.case)}: Δ2 against the limit, in %")
+    if order := result.order:
+        click.echo(f"  The cells' error has the order {order.value:.2f} ± {order.error:.2f}; 2/3 is assumed.")
+
+
+def _print_recommendation(result: "Convergence", ranks: int) -> None:
+    title, best = f"For Δ2 under {100 * result.accuracy:g}%, bias and noise together", result.recommendation
+    if best is None:
+        moves = any(width.bias for width in result.widths.values())
+        console.print_rows([("no settings will do" if moves else "no width moves enough to tell",)], title)
+        return
+    step = f'"{readable(best.time_step, "s", digits=12)}"' if best.time_step else "adaptive, as it is"
+    time = f"{console.duration(best.seconds / ranks)} on {console.count(ranks, 'rank')}"
+    console.print_rows(
+        [
+            ("run.particles", f"{best.particles:.1e}".replace("e+0", "e").replace("e+", "e")),
+            ("run.time_step", step),
+            ("error", f"bias up to {100 * best.bias:.2g}%, noise {100 * best.noise:.2g}%"),
+            ("cost", f"about {time}, and {readable(best.bytes, 'B', 2)}"),
+        ],
+        title,
+    )
+
+
+def _print_files(output: Path) -> None:
+    from hpcdsmc.convergence.directory import LadderDirectory
+
+    directory = LadderDirectory(output)
+    console.print_rows([("figure", str(directory.figure)), ("limit", f"{directory.limit} and .csv")], "Files")
+
+
+def _percent(estimate: "Estimate | None", form: str = ".2f") -> str:
+    if estimate is None:
+        return "-"
+    return f"{100 * estimate.value:{form}} ± {100 * estimate.error:{form.lstrip('+')}}"

@@ -1,0 +1,101 @@
+"""Which runs measure the error of a case.
+
+The cells' error grows faster than the noise as particles are taken away, so coarse runs tell most for their
+cost, as long as their error stays small. A fine case is therefore the top of its ladder, and only a coarse
+one gets a rung above it.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from hpcdsmc.case import Case
+from hpcdsmc.case.resolution import expected_bias
+from hpcdsmc.case.run import longest_step
+from hpcdsmc.errors import InputError
+
+RATIO = 4  # of the particles on neighbouring rungs
+MOST_REPEATS = 100
+FEWEST_PARTICLES = 1000
+FEWEST_SAMPLES = 10
+
+_RUNS = (1, 4, 8)  # on each rung, from the top
+_STEP_RUNS = 4  # with another time step, on the middle rung
+_COARSE_BIAS = 0.1  # expected, in Δ2: two rungs below such a case the error is no longer small
+_SMALL_CASE = 32_000  # particles: two rungs below it a cell is a good part of the cloud
+_LONGEST_STEP = 6.5  # as a multiple of the step that resolves the case; up to here the error goes as Δt²
+
+
+@dataclass(frozen=True)
+class Rung:
+    """Runs that differ only in their seeds."""
+
+    cases: tuple[Case, ...]
+
+    @property
+    def particles(self) -> int:
+        return self.cases[0].run.particles
+
+    @property
+    def time_step(self) -> float:
+        return self.cases[0].run.time_step
+
+
+def plan(case: Case, repeats: int = 1) -> tuple[Rung, ...]:
+    """Three numbers of particles, the fewest first, and then another step. More `repeats` only add seeds."""
+    _require_refinable(case, repeats)
+    run = case.run
+    bias = expected_bias(case.gas, case.trap, run.particles, run.cell_particles, run.time_step)
+    own_level = int(bias > _COARSE_BIAS or run.particles < _SMALL_CASE)
+    counts = [run.particles * RATIO**own_level // RATIO**level for level in range(len(_RUNS))]
+
+    def rung(particles: int, time_step: float, runs: int, first_seed: int) -> Rung:
+        # No two runs share a seed, since they would share their noise.
+        seeds = range(first_seed, first_seed + 4 * runs * repeats, 4)
+        return Rung(tuple(variant(case, particles, time_step, seed % 2**63) for seed in seeds))
+
+    rungs = [
+        rung(counts[level], run.time_step, _RUNS[level], run.seed + (level - own_level) % 3)
+        for level in reversed(range(len(_RUNS)))
+    ]
+    if not run.adaptive_step:
+        rungs.append(rung(counts[1], _other_step(case), _STEP_RUNS, run.seed + 3))
+    return tuple(rungs)
+
+
+def variant(case: Case, particles: int, time_step: float, seed: int) -> Case:
+    run = replace(case.run, particles=particles, time_step=time_step, seed=seed, snapshot_every=None)
+    return replace(case, run=run)
+
+
+def run_name(case: Case) -> str:
+    """Of its directory. `steps` counts those between two samples."""
+    steps = "adaptive" if case.run.adaptive_step else case.run.steps_per_sample
+    return f"particles={case.run.particles},steps={steps},seed={case.run.seed}"
+
+
+def _other_step(case: Case) -> float:
+    """Two to four times the case's own, which shows its error 4 to 16 times larger. Failing that, half."""
+    run = case.run
+    longest = min(4 * run.time_step, _LONGEST_STEP * longest_step(case.gas, case.trap, case.experiment))
+    steps = math.ceil(run.sample_every / longest * (1 - 1e-9))
+    return run.sample_every / (steps if 2 * steps <= run.steps_per_sample else 2 * run.steps_per_sample)
+
+
+def _require_refinable(case: Case, repeats: int) -> None:
+    if isinstance(repeats, bool) or not isinstance(repeats, int) or not 1 <= repeats <= MOST_REPEATS:
+        raise InputError(f"repeats is {repeats!r:.100}. Give a whole number from 1 to {MOST_REPEATS}.")
+    if case.run.start_from:
+        raise InputError(
+            f"{case.source}: run.start_from: a snapshot fixes the number of particles, which a ladder must "
+            "vary. Remove it, to start from a thermal cloud."
+        )
+    if case.run.particles < FEWEST_PARTICLES:
+        raise InputError(
+            f"{case.source}: run.particles: {case.run.particles} are too few to extrapolate from. "
+            f"Use at least {FEWEST_PARTICLES}."
+        )
+    if len(case.run.sample_times) < FEWEST_SAMPLES:
+        raise InputError(
+            f"{case.source}: run.duration: gives under {FEWEST_SAMPLES} samples, too few for Δ2. "
+            "Lengthen it, or shorten run.sample_every."
+        )
