@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+from scipy import ndimage
+from scipy.special import gammainc
+
 from hpcdsmc.physics.potential import Beam, Potential
 
 WAIST, WAVELENGTH = 50e-6, 1064e-9
@@ -24,3 +28,24 @@ def potential(*lights, gravity=0.0, omega=(0.0, 0.0, 0.0)):
     """Each light is a beam and its depth in J/kg."""
     beams, depths = zip(*lights, strict=True) if lights else ((), ())
     return Potential(tuple(each**2 for each in omega), (0.0, 0.0, -gravity), 0.0, beams, depths)
+
+
+def graded(step, reach, count):
+    """Midpoints and widths of cells that are `step` wide near zero, and grow out to ±reach."""
+    edges = step * np.sinh(np.linspace(-1, 1, count + 1) * math.asinh(reach / step))
+    return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+
+
+def quadrature(trap, level, thermal, *grids):
+    """Points, their shares of the gas, and their mean energies, in the pool about the origin."""
+    points = np.moveaxis(np.meshgrid(*(middles for middles, _ in grids), indexing="ij"), 0, -1)
+    energy = trap.energy(points)
+    # A little under the rim, the pool cannot leak between the points of the grid.
+    pools, _ = ndimage.label(energy < level - 0.02 * thermal)
+    inside = pools == pools[tuple(len(middles) // 2 for middles, _ in grids)]
+    assert inside[1:-1, 1:-1, 1:-1].sum() == inside.sum()
+    headroom = (level - energy[inside]) / thermal
+    shares = math.prod(np.ix_(*(widths for _, widths in grids)))[inside]
+    shares *= np.exp(headroom - headroom.max()) * gammainc(1.5, headroom)
+    kinetic = 1.5 * thermal * gammainc(2.5, headroom) / gammainc(1.5, headroom)
+    return points[inside], shares / shares.sum(), energy[inside] + kinetic

@@ -6,10 +6,10 @@ from dataclasses import replace
 import gases
 import numpy as np
 import pytest
-from scipy import ndimage, stats
+from scipy import stats
 from scipy.constants import Boltzmann
 from scipy.special import gammainc
-from traps import REACH, WAIST, G, beam
+from traps import REACH, WAIST, G, beam, graded, quadrature
 
 from hpcdsmc.engine import start
 from hpcdsmc.errors import InputError
@@ -37,27 +37,6 @@ def harmonic(*omega, centre=(0.0, 0.0, 0.0)):
 def draw(experiment, particles, world=None, **run):
     case = replace(gases.case(particles=particles, **run), experiment=experiment)
     return np.array(start.thermal_particles(case, world or World()).coordinates)
-
-
-def graded(step, reach, count):
-    """Midpoints and widths of cells that are `step` wide near zero, and grow out to ±reach."""
-    edges = step * np.sinh(np.linspace(-1, 1, count + 1) * math.asinh(reach / step))
-    return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-
-
-def quadrature(trap, level, *grids):
-    """Points, their shares of the gas, and their mean energies, in the pool about the origin."""
-    points = np.moveaxis(np.meshgrid(*(middles for middles, _ in grids), indexing="ij"), 0, -1)
-    energy = trap.energy(points)
-    # A little under the rim, the pool cannot leak between the points of the grid.
-    pools, _ = ndimage.label(energy < level - 0.02 * THERMAL)
-    inside = pools == pools[tuple(len(middles) // 2 for middles, _ in grids)]
-    assert inside[1:-1, 1:-1, 1:-1].sum() == inside.sum()
-    headroom = (level - energy[inside]) / THERMAL
-    shares = math.prod(np.ix_(*(widths for _, widths in grids)))[inside]
-    shares *= np.exp(headroom - headroom.max()) * gammainc(1.5, headroom)
-    kinetic = 1.5 * THERMAL * gammainc(2.5, headroom) / gammainc(1.5, headroom)
-    return points[inside], shares / shares.sum(), energy[inside] + kinetic
 
 
 def assert_mean(values, expected):
@@ -92,7 +71,7 @@ def test_the_bound_gas_has_the_moments_and_the_energy_of_a_cut_boltzmann_distrib
     trap = experiment.potential(BEFORE, MASS)
     well = find_well(trap)
     level = well.floor + min(well.depth, 25 * THERMAL)
-    points, shares, energies = quadrature(trap, level, *grids)
+    points, shares, energies = quadrature(trap, level, THERMAL, *grids)
 
     sample = draw(experiment, particles)
     position, velocity = sample[:3], sample[3:]
@@ -125,7 +104,7 @@ def test_the_share_in_the_arms_matches_quadrature():
     experiment, grids = TRAPS["crossed"]
     trap = experiment.potential(BEFORE, MASS)
     gas = BoundGas(find_well(trap), THERMAL)
-    points, shares, _ = quadrature(trap, gas.level, *grids)
+    points, shares, _ = quadrature(trap, gas.level, THERMAL, *grids)
     in_arms = np.abs(points[:, :2]).max(axis=1) > WAIST * math.sqrt(-math.log(DARK) / 2)
     share = shares @ in_arms
     assert share_in_arms(gas) == pytest.approx(share, abs=3 * math.sqrt(share / 10_000))
@@ -155,7 +134,7 @@ def test_a_bound_gas_is_displaced_and_kicked_as_a_whole():
     experiment = TRAPS["one beam"][0]
     moved = replace(experiment, start=Start(displacement=(0, 1e-5, 0), velocity=(2e-3, 0, 0)))
     change = draw(moved, 100) - draw(experiment, 100)
-    assert change.T == pytest.approx(np.tile([0, 1e-5, 0, 2e-3, 0, 0], (100, 1)), abs=1e-15)
+    assert np.abs(change.T - (0, 1e-5, 0, 2e-3, 0, 0)).max() < 1e-15
 
 
 def test_a_particle_depends_on_its_id_and_the_seed_alone(monkeypatch):
