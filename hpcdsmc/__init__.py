@@ -33,6 +33,7 @@ _HOMES = {
     "write_job": "slurm.job",
     "converge": "convergence.converge",
     "predict_universal": "learning.universal",
+    "UniversalModel": "learning.universal",
     "fit": "calibration.fit",
 }
 __all__ = sorted(_HOMES)
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from hpcdsmc.learning.learn import learn as learn
     from hpcdsmc.learning.model import Model as Model
     from hpcdsmc.learning.prediction import predict_ansatz as predict_ansatz
+    from hpcdsmc.learning.universal import UniversalModel as UniversalModel
     from hpcdsmc.learning.universal import predict_universal as predict_universal
     from hpcdsmc.report.page import write_report as write_report
     from hpcdsmc.slurm.job import write_job as write_job

@@ -70,6 +70,8 @@ def _trap_knobs(document: Document) -> Iterator[Knob]:
     section = document["trap"]
     if any(key in section for key in trap.KEYS) or not (document.named("beam") or document.named("harmonic")):
         own = trap.read(section, trap.FREE_OR_HELD)
+        for key in trap.KEYS:  # whichever form was given, frequencies are what is kept
+            section.record.pop(key, None)
         section.record.update(trap.write(own))
         yield from _frequency_knobs("trap", own)
     for each in document.named("harmonic").values():

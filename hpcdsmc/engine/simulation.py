@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
-from hpcdsmc.engine.cell_shape import cell_shape
+from hpcdsmc.case.cells import cell_sides, relative_size
 from hpcdsmc.engine.collider import Collider, empty_cells
 from hpcdsmc.engine.observables import Cloud, Row, Sample
 from hpcdsmc.engine.resolution import PROBE_EVERY, Resolution
@@ -26,6 +26,10 @@ BALANCE_EVERY = 4  # steps
 _REFIT_EVERY = 20  # steps between looks at whether the cloud has shrunk or changed its shape
 
 State = Mapping[str, Any]  # as JSON holds it
+
+
+def cell_shape(case: Case, widths: NDArray[np.float64]) -> NDArray[np.float64]:
+    return cell_sides(case.trap, widths, relative_size(case.run.particles, case.run.cell_particles))
 
 
 class Simulation:

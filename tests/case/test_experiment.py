@@ -5,6 +5,7 @@ import math
 import re
 import tomllib
 
+import gases
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -261,3 +262,8 @@ def test_the_manual_has_every_key_and_its_examples_are_valid(data):
     first, *parts = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
     for part in [{}, *parts]:
         assert Case.from_dict(first, flattened(part)).experiment
+
+
+def test_an_experiment_in_a_trap_given_by_its_shape_reads_back():
+    case = Case.from_dict(gases.tables(), {"loss.lifetime": "1 s"})
+    assert Case.from_dict(case.to_dict()) == case
