@@ -14,6 +14,7 @@ import numpy as np
 
 import hpcdsmc
 from hpcdsmc import Case, Trace
+from hpcdsmc.learning.universal import UniversalModel
 
 DATA = Path(__file__).parents[1] / "tests" / "data" / "calibration"
 REGIMES = ("dilute", "hydrodynamic")
@@ -74,6 +75,23 @@ def coverage(regime: str, folder: Path, model: str = "universal", draws: int = D
     )
 
 
+def biases(regime: str, folder: Path) -> tuple[float, float, float]:
+    """Without noise: the universal model's, the part of it from the run's cells and step, and the ansatz's."""
+    trace, case = hpcdsmc.load_trace(DATA / f"{regime}.csv"), Case.from_toml(DATA / f"{regime}.toml")
+    widths = UniversalModel.load().closure.widths(case.gas, case.trap, trace.t, case.run)
+    as_simulated = Trace({"t_s": trace.t, "sigma_x_m": widths[:, 0], "sigma_z_m": widths[:, 2]})
+
+    def bias(source: Trace, model: str) -> float:
+        header, *rows = lab_table(source, (0, 0), noise=0).splitlines()
+        lines = [f"{header},err_x (%),err_z (%)", *(f"{row},{100 * NOISE},{100 * NOISE}" for row in rows)]
+        (folder / "lab.csv").write_text("\n".join(lines) + "\n")
+        with warnings.catch_warnings(action="ignore", category=hpcdsmc.HpcdsmcWarning):
+            found = hpcdsmc.fit(folder / "lab.csv", case, FREE, model=model).parameters["cross_section"]
+        return found.value / found.given - 1
+
+    return bias(trace, "universal"), bias(as_simulated, "universal"), bias(trace, "ansatz")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", default="universal", choices=("universal", "ansatz"))
@@ -88,6 +106,10 @@ def main() -> None:
                 f"| {regime} | {c.hits} of {options.draws} | {c.error:.1%} | {c.scatter:.1%} "
                 f"| {c.error / c.scatter:.2f} | {c.bias:+.1%} | {c.bad} | {c.ambiguous} | {c.seconds:.2f} |"
             )
+        print("\n| bias without noise | universal | of that, the run's cells and step | ansatz |")
+        print("| --- " * 4 + "|")
+        for regime in REGIMES:
+            print(f"| {regime} |", *(f"{bias:+.1%} |" for bias in biases(regime, Path(folder))))
 
 
 if __name__ == "__main__":

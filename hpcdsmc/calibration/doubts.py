@@ -83,6 +83,8 @@ def _of_parameter(fit: Calibration, parameter: Parameter) -> Iterator[str]:
         text = f"the data cannot determine {name}: they allow all that was searched, {searched}."
     else:
         text = f"the data cannot determine {name}: they say only that it is {limits(parameter, fitted)}."
+        if None in fitted.interval and (end := parameter.bounds[high is None]):
+            text += f" The search ends at {quantity(parameter, end, 3)}."
     correlations = fit.correlations[name]
     if partners := [
         each for each, value in correlations.items() if each != name and abs(value) > _DEGENERATE

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, InputError, suggestion
-from hpcdsmc.learning import closure
+from hpcdsmc.learning.conditions import Conditions
 from hpcdsmc.learning.libraries import ansatz_equations
 from hpcdsmc.learning.records import quench_start
 from hpcdsmc.learning.terms import CARTESIAN, directions
@@ -53,7 +53,7 @@ class Forward:
 
 def collisionality(setup: Setup) -> float:
     """The collision rate over the mean trap frequency ω̄, once the gas has settled."""
-    return closure.collisionality(setup.gas, setup.trap)
+    return Conditions.of(setup.gas, setup.trap).collisionality
 
 
 def forward_model(name: str, case: Case) -> Forward:

@@ -107,6 +107,8 @@ def strays_among_repeats(shots: Shots) -> NDArray[np.bool_]:
         if (spare := _spare(shots)[axis]) >= FEWEST_SPARE:
             scale = float(np.median(steps)) / math.sqrt(2) / special.ndtri(0.75)
             strays[:, axis] = np.abs(misses) > _stray_limit(scale, spare, shots.measured.sum())
+        if shots.errors is not None:  # a shot that owns up to a large error is no stray
+            strays[:, axis] &= ~(np.abs(misses) * shots.widths[:, axis] < 3 * shots.errors[:, axis])
     return strays
 
 

@@ -20,7 +20,8 @@ _SCANNED_PERIODS = 20  # of the fastest mode; later shots join in stages
 _FEWEST_SCANNED = 10  # distinct times
 _MOST_FREQUENCIES, _MOST_OFFSETS = 200, 65
 _DIPS = 3  # of a scan, to descend from
-_ROUGH = 1e-4  # the tolerance of χ² while searching
+_SHALLOW = 1.25  # a dip whose misfit is so many times the deepest's is passed over
+_ROUGH = 1e-3  # the relative tolerance of χ² while searching
 
 
 def minima(problem: Problem) -> list[Solution]:
@@ -28,7 +29,7 @@ def minima(problem: Problem) -> list[Solution]:
     starts = _seeds(problem, problem.start)
     if any(p.name in (*FREQUENCIES, "time_offset") for p in problem.parameters):
         stages = _stages(problem)
-        starts += [start for seed in starts for start in _scanned(stages[0], seed)]
+        starts = [problem.start, *(start for seed in starts for start in _scanned(stages[0], seed))]
         for stage in stages:
             starts = [solution.point for solution in descents(stage, starts, _ROUGH)]
         starts += _seeds(problem, starts[0])
@@ -78,7 +79,7 @@ def _stages(problem: Problem) -> list[Problem]:
 def _scanned(problem: Problem, seed: Floats) -> list[Floats]:
     """Starts from the deepest dips along each frequency, with the others at their best so far."""
     indices = [index for index, parameter in enumerate(problem.parameters) if parameter.name in FREQUENCIES]
-    point, starts = _misfit_of_shape(problem, seed)[1], []
+    point, others = _misfit_of_shape(problem, seed)[1], []
     # The quenched axis moves most, and drives the others.
     jumps = np.abs(np.log(np.divide(problem.given.trap.omega, problem.given.trap.initial_omega)))
     for index in sorted(indices, key=lambda i: -jumps[FREQUENCIES[problem.parameters[i].name]].max()):
@@ -88,9 +89,10 @@ def _scanned(problem: Problem, seed: Floats) -> list[Floats]:
         scan = [_misfit_of_shape(problem, _moved(point, index, coordinate)) for coordinate in grid]
         costs = np.pad([cost for cost, _ in scan], 1, constant_values=np.inf)
         dips = np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] <= costs[2:]))
-        deepest = [scan[dip][1] for dip in sorted(dips, key=lambda dip: scan[dip][0])[:_DIPS]]
-        point, starts = deepest[0], starts + deepest
-    return starts or [point]
+        ranked = sorted((scan[dip] for dip in dips), key=lambda dip: dip[0])[:_DIPS]
+        deepest = [start for cost, start in ranked if cost <= _SHALLOW * ranked[0][0]]
+        point, others = deepest[0], others + deepest[1:]
+    return [point, *others]
 
 
 def _misfit_of_shape(problem: Problem, point: Floats) -> tuple[float, Floats]:

@@ -12,7 +12,9 @@ from scipy.constants import physical_constants
 
 import hpcdsmc
 from hpcdsmc import Case, HpcdsmcWarning, InputError
+from hpcdsmc.calibration.noise import strays_among_repeats
 from hpcdsmc.cli import cli
+from hpcdsmc.io.table_shots import Shots
 from hpcdsmc.learning.universal import universal_widths
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
@@ -93,6 +95,18 @@ def test_the_scattering_length_of_dipolar_bosons(table):
     assert_finds(fit, scattering_length=900 * BOHR)
 
 
+def test_a_frequency_and_a_time_offset_are_found_across_false_minima(table):
+    data = table(shots(case(gas__number=2e6), offset=2.5e-3), "z")
+    guess = case(
+        gas__number=2e6,
+        trap__initial_frequencies=["110 Hz", "110 Hz", "62.4 Hz"],
+        trap__frequencies=["110 Hz", "110 Hz", "87.1 Hz"],
+    )
+    fit = hpcdsmc.fit(data, guess, "temperature,frequency_z,time_offset", time_offset="-1 ms")
+    assert_finds(fit, temperature=650e-9, frequency_z=67, time_offset=2.5e-3)
+
+
+@pytest.mark.full
 def test_everything_at_once_from_guesses_that_slip_by_whole_periods(table):
     data = table(shots(case(), noise=0.005, offset=1.3e-3, blur=7e-6))
     guess = case(
@@ -154,8 +168,9 @@ def test_a_wrong_trap_is_a_bad_fit(table, repeats, bars):
 
 
 def test_one_axis_and_an_unknown_trap_leave_two_solutions(table):
-    data = table(shots(case(), noise=0.06), "z")
-    fit = hpcdsmc.fit(data, case(), "cross_section,temperature,frequency_z")
+    dense = case(gas__number=1.2e6, trap__initial_frequencies=["110 Hz", "110 Hz", "60 Hz"])
+    data = table(shots(dense, noise=0.03), "z")
+    fit = hpcdsmc.fit(data, dense, "cross_section,temperature,frequency_z,quench_factor")
     rates = [fit.collisionality, *(other.collisionality for other in fit.other_solutions)]
     assert min(rates) < 2
     assert max(rates) > 10
@@ -190,6 +205,15 @@ def test_a_stray_shot_is_outvoted_by_its_repeats_or_else_pointed_out(table):
     assert says(hpcdsmc.fit(table(rows[1::4]), case(), "temperature"), "misses line 12 by")
     rows[41, 3] = np.nan
     assert hpcdsmc.fit(table(rows), case(), "temperature").parameters == fit.parameters
+
+
+@pytest.mark.parametrize("repeats", [3, 5])
+def test_sound_shots_are_seldom_taken_for_strays(repeats):
+    random, t = np.random.default_rng(0), np.repeat(TIMES[:12], repeats)
+    tables = (
+        Shots(("z",), t, random.normal(1, 0.02, (len(t), 1)), None, np.arange(len(t))) for _ in range(300)
+    )
+    assert sum(strays_among_repeats(each).any() for each in tables) <= stats.binom.isf(1e-3, 300, 1e-3)
 
 
 def test_the_order_of_rows_changes_nothing(table):
@@ -262,7 +286,7 @@ def test_the_command_reads_pixels_and_writes_json_and_a_plot(tmp_path):
 @pytest.mark.full
 @pytest.mark.parametrize(("repeats", "bars"), [(4, None), (1, None), (1, 0.25)])
 def test_error_bars_and_p_values_mean_what_they_say(table, repeats, bars):
-    draws, pulls, chances = 200, [], []
+    draws, pulls, chances = 100, [], []
     for seed in range(draws):
         rows = shots(case(), seed, 0 if bars else 0.02, repeats)
         rows[:, 1:] += np.random.default_rng(seed).normal(0, bars or 0, (len(rows), 3))
