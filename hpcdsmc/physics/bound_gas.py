@@ -1,7 +1,7 @@
 """A gas in equilibrium in a well of any shape: the Boltzmann distribution of the bound particles alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,7 +91,7 @@ class Envelope:
 
 
 def share_in_arms(gas: BoundGas) -> float:
-    """The share of the gas, to about 0.005, that is out of the light of a beam that holds its centre.
+    """The share of the gas, to about 0.01, that is out of the light of a beam that holds its centre.
 
     It is 0 unless beams cross there.
     """
@@ -101,14 +101,22 @@ def share_in_arms(gas: BoundGas) -> float:
     if len(holding) < 2:
         return 0.0
     points, accepted = Envelope.over(gas).propose(np.random.default_rng(0).random((DRAWS, 30_000)))
-    return float(np.any([beam.profile(points[accepted]) < DARK for beam in holding], axis=0).mean())
+    in_arms = np.any([beam.profile(points[accepted]) < DARK for beam in holding], axis=0)
+    return int(in_arms.sum()) / max(len(in_arms), 1)
 
 
 def _survey(gas: BoundGas, frames: list[Frame], boxes: Boxes) -> tuple[Array, Array]:
     """For each box, a ceiling over the density, and the density at its middle if that belongs to it."""
-    energy = gas.well.potential.energy
-    corners = np.array([energy(boxes.points(frames, corner)) for corner in CORNERS])
-    centres = boxes.points(frames, np.full(3, 0.5))
-    middle = energy(centres)
-    owned = lattice.owners(frames, centres) == boxes.frame
-    return _SLACK * gas.density(lattice.least(corners, middle)), gas.density(middle) * owned
+    potential = gas.well.potential
+    places = [boxes.points(frames, shares) for shares in (*CORNERS, np.full(3, 0.5))]
+    energy = np.array([potential.energy(points) for points in places])
+    least = lattice.least(energy[:-1], energy[-1])
+    belongs = lattice.owners(frames, places[-1]) == boxes.frame
+
+    # If it takes the light to bring the bottom under the level, all that is under it anyway lies outside.
+    unlit = replace(potential, beams=(), depths=())
+    if unlit.energy(gas.well.bottom) >= gas.level:
+        without = np.array([unlit.energy(points) for points in places])
+        least = np.maximum(least, gas.level - 2 * (without - energy).max(axis=0))
+        belongs &= without[-1] >= gas.level
+    return _SLACK * gas.density(least), gas.density(energy[-1]) * belongs

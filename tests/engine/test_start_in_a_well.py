@@ -53,6 +53,10 @@ TRAPS = {
         Experiment(lights=(light(4, 20, 10), light(4, 75, waists=(70e-6, 40e-6))), gravity=G),
         (graded(WAIST, 4 * WAIST, 91),) * 2 + (graded(WAIST, WAIST, 121),),
     ),
+    "askew in a trough": (
+        Experiment(harmonic(300, 0, 0), (light(40, 55, waists=(2 * WAIST, 2 * WAIST)),), G),
+        (graded(WAIST, 20 * WAIST, 121),) * 2 + (ACROSS,),
+    ),
     "dimple": (
         Experiment(harmonic(300, 200, 900), (light(4, 30, 40, waists=(20e-6, 20e-6)),), G),
         (graded(WAIST, 40 * WAIST, 111),) * 3,
