@@ -11,7 +11,7 @@ from hpcdsmc.io.traces import load_trace
 from hpcdsmc.learning.model import Model
 from hpcdsmc.report.blocks import Block, Paragraph, Section, Table
 from hpcdsmc.report.page import item_sections, write_page
-from hpcdsmc.study import overview, series_section
+from hpcdsmc.study import cooling_section, overview, series_section
 from hpcdsmc.study.results import RunResult, StudyResults, by_seed
 from hpcdsmc.study.series import series_in
 
@@ -47,6 +47,7 @@ def _sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[
     shown = firsts[: max(1, MOST_IN_FULL // (1 + len(runs[0].models)))]
     yield Section("study", "Overview", [*_overview(runs), *_omissions(finished, firsts, shown)])
     yield from _series_sections(runs, go_on)
+    yield from cooling_section.sections(runs, go_on)
     traces = [replace(load_trace(run.path), source=run.name) for run in shown]
     models = [Model.load(model.path) for run in shown for model in run.models if model.state == "finished"]
     yield from item_sections([*traces, *models], analyser)
