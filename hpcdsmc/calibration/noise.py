@@ -36,7 +36,8 @@ class Noise:
     def _whitening(self) -> Floats:
         known = ~np.isnan(self.errors)
         both = known[:, :, None] & known[:, None, :]
-        return np.linalg.inv(np.linalg.cholesky(np.where(both, self.correlation, np.eye(known.shape[1]))))
+        correlations = np.where(both, self.correlation, np.eye(known.shape[1]))
+        return np.linalg.inv(np.linalg.cholesky(correlations)).astype(float)
 
 
 def choose_source(shots: Shots, wanted: str) -> tuple[str, list[str]]:
@@ -159,7 +160,7 @@ def _correlation(shots: Shots, misses: Floats) -> Floats:
     whole = misses[~np.isnan(misses).any(axis=1)]
     if size < 2 or len(whole) < 2 * FEWEST_SPARE or not (np.abs(whole).max(axis=0) > _FINEST).all():
         return np.eye(size)
-    common = min(float(np.corrcoef(whole.T)[np.triu_indices(size, 1)].mean()), 0.95)
+    common = min(float(np.asarray(np.corrcoef(whole.T))[np.triu_indices(size, 1)].mean()), 0.95)
     # Misses from a mean of two repeats count half.
     if common <= 0 or math.atanh(common) * math.sqrt(len(whole) / 2) < -special.ndtri(SIGNIFICANCE):
         return np.eye(size)

@@ -79,7 +79,8 @@ def _stages(problem: Problem) -> list[Problem]:
 def _scanned(problem: Problem, seed: Floats) -> list[Floats]:
     """Starts from the deepest dips along each frequency, with the others at their best so far."""
     indices = [index for index, parameter in enumerate(problem.parameters) if parameter.name in FREQUENCIES]
-    point, others = _misfit_of_shape(problem, seed)[1], []
+    point = _misfit_of_shape(problem, seed)[1]
+    others: list[Floats] = []
     # The quenched axis moves most, and drives the others.
     jumps = np.abs(np.log(np.divide(problem.given.trap.omega, problem.given.trap.initial_omega)))
     for index in sorted(indices, key=lambda i: -jumps[FREQUENCIES[problem.parameters[i].name]].max()):

@@ -52,7 +52,7 @@ class Shots:
 
     def means(self, values: Floats, weights: Floats | float = 1.0) -> Floats:
         """[time, axis]: likewise their means, or NaN where there is no shot."""
-        total = self.sums(weights * self.measured)
+        total = self.sums(np.where(self.measured, weights, 0.0))
         return self.sums(weights * values) / np.where(total > 0, total, np.nan)
 
     def without(self, dropped: NDArray[np.bool_], why: str) -> "Shots":
@@ -68,7 +68,7 @@ class Shots:
         if not usable.any():
             raise InputError("no row has both a time and a width. Add some, with no # before them.")
         order = np.lexsort((*self.widths.T, self.t))
-        rows, columns = order[usable.any(axis=1)[order]], np.flatnonzero(usable.any(axis=0))
+        rows, columns = order[usable[order].any(axis=1)], np.flatnonzero(usable.any(axis=0))
         cells = np.ix_(rows, columns)
         errors = None if self.errors is None else self.errors[cells]
         axes = tuple(self.axes[column] for column in columns)
