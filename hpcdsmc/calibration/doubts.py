@@ -20,7 +20,7 @@ def doubts(fit: Calibration, problem: Problem, best: Solution) -> list[str]:
     return [
         *_of_the_fit(fit, problem, best),
         *(_second_solution(fit, problem, other) for other in fit.other_solutions),
-        *(text for parameter in problem.parameters for text in _of_parameter(fit, parameter)),
+        *(text for parameter in problem.parameters for text in _of_parameter(fit, problem, parameter)),
         *problem.forward.cautions(setup.gas, setup.trap),
     ]
 
@@ -32,7 +32,8 @@ def _of_the_fit(fit: Calibration, problem: Problem, best: Solution) -> Iterator[
         "case; or free more parameters, such as temperature, frequencies and time_offset."
     )
     if goodness.is_bad and goodness.errors_from == "residuals":
-        yield f"the fit is bad: its residuals follow a trend. Do not quote its values. {causes}"
+        sign = "its residuals follow a trend" if goodness.explains_motion else "constant widths do as well"
+        yield f"the fit is bad: {sign}. Do not quote its values. {causes}"
     elif goodness.is_bad:
         yield (
             f"the fit is bad: it misses the data by {goodness.inflation:.3g} times their noise. The error "
@@ -70,11 +71,12 @@ def _second_solution(fit: Calibration, problem: Problem, other: OtherSolution) -
     return text + "The error bars are those of the best solution alone."
 
 
-def _of_parameter(fit: Calibration, parameter: Parameter) -> Iterator[str]:
+def _of_parameter(fit: Calibration, problem: Problem, parameter: Parameter) -> Iterator[str]:
     name, fitted = parameter.name, fit.parameters[parameter.name]
     low, high = fitted.interval
     if fitted.determined and low is not None and high is not None:
-        reaches = np.array([fitted.value - low, high - fitted.value]) / (1.96 * fitted.error)
+        narrow, wide = problem.noise.quantiles
+        reaches = np.array([fitted.value - low, high - fitted.value]) / (wide / narrow * fitted.error)
         if np.abs(np.log(reaches)).max() > np.log(_LOPSIDED):
             yield f"χ² is far from a parabola in {name}. Quote its interval, and not its error bar."
         return
@@ -82,7 +84,8 @@ def _of_parameter(fit: Calibration, parameter: Parameter) -> Iterator[str]:
         searched = " to ".join(quantity(parameter, bound, 3) for bound in parameter.bounds)
         text = f"the data cannot determine {name}: they allow all that was searched, {searched}."
     else:
-        text = f"the data cannot determine {name}: they say only that it is {limits(parameter, fitted)}."
+        span = ("" if None in fitted.interval else "in the range ") + limits(parameter, fitted)
+        text = f"the data cannot determine {name}: they say only that it is {span}."
         if None in fitted.interval and (end := parameter.bounds[high is None]):
             text += f" The search ends at {quantity(parameter, end, 3)}."
     correlations = fit.correlations[name]

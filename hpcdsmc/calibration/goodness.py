@@ -9,6 +9,8 @@ from scipy import special
 from hpcdsmc.calibration.noise import SIGNIFICANCE
 from hpcdsmc.calibration.problem import Problem, Solution
 
+_CLEAR = 9  # a difference in χ²
+
 
 @dataclass(frozen=True)
 class Goodness:
@@ -35,9 +37,11 @@ def goodness(problem: Problem, best: Solution) -> Goodness:
         p_value = float(special.fdtrc(freedom, noise.freedom, chi2 / freedom))
     else:
         p_value = _chance_of_trend(problem, best)
-    is_bad = p_value < SIGNIFICANCE
     weights = noise.errors**-2.0
     constant = np.nansum(weights * shots.widths, axis=0) / np.nansum(weights, axis=0)
+    gain = _chi2_about(problem, constant) - best.chi2
+    # Errors from the residuals grow with any misfit, but they cannot hide that a constant does better.
+    is_bad = p_value < SIGNIFICANCE or (noise.source == "residuals" and gain < -_CLEAR)
     relative = np.nanmedian(noise.errors / problem.widths(best.point), axis=0)
     return Goodness(
         errors_from=noise.source,
@@ -48,7 +52,7 @@ def goodness(problem: Problem, best: Solution) -> Goodness:
         p_value=p_value,
         is_bad=is_bad,
         inflation=math.sqrt(max(chi2 / freedom, 1)) if is_bad else 1.0,
-        explains_motion=_chi2_about(problem, constant) - best.chi2 > 9,
+        explains_motion=gain > _CLEAR,
     )
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from hpcdsmc.calibration.problem import Problem, Solution
 
@@ -24,8 +23,7 @@ class Uncertainty:
 
 
 def uncertainty(problem: Problem, best: Solution, inflation: float) -> Uncertainty:
-    # Student's quantiles allow for errors that are themselves estimates.
-    one_sigma, wide = inflation * special.stdtrit(min(problem.noise.freedom, 1e9), [special.ndtr(1), 0.975])
+    one_sigma, wide = inflation * problem.noise.quantiles
     covariance = _covariance(problem.jacobian(best.point), problem.extents)
     sides = [
         _profile(problem, best, covariance, index, direction, wide)

@@ -32,6 +32,11 @@ class Noise:
         pulls = np.nan_to_num(misses / self.errors)
         return np.einsum("sab,sb->sa", self._whitening, pulls)[~np.isnan(self.errors)]
 
+    @property
+    def quantiles(self) -> Floats:
+        """The half-widths of the 68% and 95% intervals, in σ. Student's allow for estimated errors."""
+        return special.stdtrit(min(self.freedom, 1e9), [special.ndtr(1), 0.975])
+
     @cached_property
     def _whitening(self) -> Floats:
         known = ~np.isnan(self.errors)

@@ -167,6 +167,14 @@ def test_a_wrong_trap_is_a_bad_fit(table, repeats, bars):
         assert hpcdsmc.fit(data, wrong, "temperature").goodness.is_bad
 
 
+def test_a_fit_that_is_worse_than_a_constant_is_bad(table):
+    rows = shots(case(), repeats=1)
+    rows[:, 3] = np.random.default_rng(0).normal(24, 0.2, len(rows))
+    fit = hpcdsmc.fit(table(rows, "z"), case(), "temperature")
+    assert fit.goodness.is_bad
+    assert says(fit, "constant widths do as well")
+
+
 def test_one_axis_and_an_unknown_trap_leave_two_solutions(table):
     dense = case(gas__number=1.2e6, trap__initial_frequencies=["110 Hz", "110 Hz", "60 Hz"])
     data = table(shots(dense, noise=0.03), "z")
