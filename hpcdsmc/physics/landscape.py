@@ -87,7 +87,7 @@ def in_beam(beam: Beam, points: Array) -> Array:
 
 def local_waists(beam: Beam, along: Array) -> Array:
     """Both 1/e² radii, on a last axis, at distances from the focus."""
-    return beam.waists * np.hypot(1, along[..., None] / beam.rayleigh_ranges)
+    return np.array(beam.waists) * np.hypot(1, along[..., None] / beam.rayleigh_ranges)
 
 
 def _gone(potential: Potential, points: Array) -> NDArray[np.bool_]:
