@@ -45,18 +45,20 @@ Floats = NDArray[np.float64]
 
 
 class Control(NamedTuple):
-    """Its cells are as large as 100 particles of 5e5 would make them."""
+    """Of 1.5e5 particles. With 30 of them, a cell is as large as with 100 of 5e5."""
 
     folder: str
+    cell_particles: int
     microseconds: float
     like_the_cloud: bool  # or cubes
     ratios: tuple[float, ...] | None = None  # all
 
 
 CONTROLS = {
-    "coarse": Control("cloud", 100 / 3, True),
-    "coarse, long step": Control("long-step", 100, True),
-    "coarse cubes": Control("cubes", 100 / 3, False, (0.13, 8)),
+    "coarse": Control("cloud", 30, 100 / 3, True),
+    "coarse, long step": Control("long-step", 30, 100, True),
+    "coarse cubes": Control("cubes", 30, 100 / 3, False, (0.13, 8)),
+    "sparse, long step": Control("sparse", 10, 100, True, (0.32, 8)),
 }
 LOOKS = {
     "published": ("s-", "black"),
@@ -64,7 +66,9 @@ LOOKS = {
     "coarse": ("^--", style.VERMILION),
     "coarse, long step": ("v--", style.GREEN),
     "coarse cubes": ("D", style.GREY),
+    "sparse, long step": ("x", style.GREEN),
 }
+RADIAL_FROM = 0.3  # λ; in longer cigars the quench hardly excites the radial mode
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,7 @@ def _at_rest(model: hpcdsmc.Model) -> tuple[Equations, Floats]:
 def simulate(point: Point, control: Control, folder: Path) -> hpcdsmc.Trace:
     changes = {
         "run.particles": 1.5e5,
-        "run.cell_particles": 30,
+        "run.cell_particles": control.cell_particles,
         "run.time_step": f"{control.microseconds} us",
     }
     case = hpcdsmc.Case.from_dict(point.runs[0].case.to_dict(), changes)
@@ -181,9 +185,9 @@ def print_comparison(title: str, sides: Sides, cell: Callable[[Gas], str]) -> No
 def print_comparisons(sides: Sides) -> None:
     cells: dict[str, Callable[[Gas], str]] = {
         "axial frequency, Hz": lambda gas: f"{gas.mode('axial')[0]:.1f}",
-        "radial frequency, Hz": lambda gas: f"{gas.mode('radial')[0]:.1f}",
+        "radial frequency, Hz": lambda gas: f"{gas.mode('radial')[0]:.1f}" * (gas.ratio > RADIAL_FROM),
         "axial damping, 1/s": lambda gas: f"{gas.mode('axial')[1]:.1f}",
-        "radial damping, 1/s": lambda gas: f"{gas.mode('radial')[1]:.1f}",
+        "radial damping, 1/s": lambda gas: f"{gas.mode('radial')[1]:.1f}" * (gas.ratio > RADIAL_FROM),
         "2c⊥z + czz": lambda gas: f"{gas.bulk[1]:.2f}",
         "2c⊥⊥ + cz⊥": lambda gas: f"{gas.bulk[0]:.2f}",
         "c⊥z": lambda gas: f"{gas.viscous[0, 1]:.2f}",
@@ -268,7 +272,7 @@ def headline(points: Sequence[Point]) -> Figure:
     panels = lower.subplots(1, 2, sharey=True)
     for panel, axis, label in zip(panels, CYLINDRICAL, ("σ⊥", "σz"), strict=True):
         draw_errors(panel, [point.ratio for point in points], shown, axis)
-        panel.set(ylabel=f"Δ₂ of {label} on the other seed (%)", xlabel="aspect ratio λ", ylim=(0.5, 100))
+        panel.set(ylabel=f"Δ₂ of {label}, other seed (%)", xlabel="aspect ratio λ", ylim=(0.25, 70))
     handles, labels = panels[0].get_legend_handles_labels()
     lower.legend(handles, [name.partition(" by")[0] for name in labels], loc="outside lower center", ncols=5)
     return figure

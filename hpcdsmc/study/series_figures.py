@@ -42,7 +42,7 @@ def draw_errors(panel: Axes, ratios: Sequence[float], scores: Errors, axis: str)
     learners = list(dict.fromkeys(name.partition(" by ")[2] for name in scores[0] if " by " in name))
     for name in scores[0]:
         strategy, _, learner = name.partition(" by ")
-        line = _LINES[learners.index(learner) % len(_LINES)] if learner else ":" if name == SEEDS else "s-"
+        line = _LINES[learners.index(learner) % len(_LINES)] if learner else "_:" if name == SEEDS else "s-"
         values = [100 * (each[name] or {}).get(axis, math.nan) for each in scores]
         panel.semilogy(ratios, values, line, color=_COLOURS.get(strategy, "black"), markersize=4, label=name)
     panel.set_ylabel("Δ₂ (%)")
