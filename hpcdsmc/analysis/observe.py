@@ -22,7 +22,7 @@ Columns = dict[str, Floats]
 
 _MOMENTS = [name.format(axis) for name in ("sigma_{}_m", "vrms_{}_m_s", "rv_{}_m2_s") for axis in "xyz"]
 _NEEDED = (*_MOMENTS, "number", "collisions")
-_LEAST_LOSS = 0.05  # of ln N, before an efficiency means anything
+_LEAST_LOSS = 0.1  # of ln N, before an efficiency means anything
 _SMOOTHING = 0.025  # of the samples, on each side, over which inelastic collisions are counted
 _FEWEST_FOR_PEAK = 6  # run.cell_particles; fewer cannot measure ⟨n²⟩
 

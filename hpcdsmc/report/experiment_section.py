@@ -138,8 +138,8 @@ def _accounts(trace: Trace) -> Iterator[Block]:
     for (label, values), colour in zip(energies.items(), colours, strict=True):
         if values.any():
             energy.plot(t, values, label=label, color=colour)
-    energy.set(xlabel="time (ms)", ylabel="energy per initial molecule (µK)")
-    energy.legend()
+    energy.set(xlabel="time (ms)", ylabel="µK per initial molecule")
+    energy.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     yield Picture(
         "accounts",
         figure,
