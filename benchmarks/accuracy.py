@@ -19,8 +19,10 @@ from scipy.optimize import least_squares
 from tables import print_table
 
 import hpcdsmc
-from hpcdsmc.engine import cell_shape
+from hpcdsmc.case.cells import cell_sides, relative_size
+from hpcdsmc.engine import simulation
 from hpcdsmc.parallel.world import World
+from hpcdsmc.physics.trap import Trap
 
 
 class Setting(NamedTuple):
@@ -53,8 +55,9 @@ def run(setting: Setting, folder: Path) -> hpcdsmc.Trace:
         "run.seed": setting.seed,
     }
     case = hpcdsmc.Case.from_dict(gases.dipolar(int(setting.particles)).to_dict(), changes)
-    shape = cell_shape.preferred_shape if setting.flattened else lambda _: np.ones(3)
-    with patch.object(cell_shape, "preferred_shape", shape):
+    trap = case.trap if setting.flattened else Trap(case.trap.omega, case.trap.omega)
+    size = relative_size(case.run.particles, case.run.cell_particles)
+    with patch.object(simulation, "cell_shape", lambda _, widths: cell_sides(trap, widths, size)):
         return hpcdsmc.simulate(case, folder / "_".join(f"{value:g}" for value in setting), resume=True)
 
 

@@ -27,7 +27,7 @@ def cell_sides(trap: Trap, widths: NDArray[np.float64], size: float) -> NDArray[
 def preferred_shape(trap: Trap) -> NDArray[np.float64]:
     """Half as long along the axis that the quench drives most.
 
-    The viscosity that cells add goes as Σ (side × strain rate)². docs/convergence.md has the gain.
+    The viscosity that cells add goes as Σ (side × strain rate)². docs/performance.md has the gain.
     """
     drive = np.abs(np.log(np.divide(trap.omega, trap.initial_omega)))
     return 0.5 ** (drive / max(drive.max(), _SLIGHT_QUENCH))

@@ -37,6 +37,12 @@ def expected_bias(gas: Gas, trap: Trap, particles: float, cell_particles: int, t
     return _saturated(_cell_bias(gas, trap, particles, cell_particles) + _step_bias(gas, trap, time_step))
 
 
+def shown_bias(trap: Trap, resolution: Mapping[str, float]) -> float:
+    """The same estimate, from the `resolution` that a run has recorded."""
+    apart, per_step = resolution["partner_distance_over_mean_free_path"], resolution["collisions_per_step"]
+    return _saturated(_sensitivity(trap) * (_PARTNERS * apart**2 + _STEP * per_step**2))
+
+
 def default_particles(gas: Gas, trap: Trap) -> int:
     """Enough for a small bias and to quieten a small cloud, and few enough for a laptop."""
 
@@ -87,13 +93,12 @@ def _foreseen(case: "Case") -> Iterator[str]:
 
 
 def _seen(case: "Case", resolution: Mapping[str, float]) -> Iterator[str]:
-    apart, per_step = resolution["partner_distance_over_mean_free_path"], resolution["collisions_per_step"]
-    cells, step = _PARTNERS * apart**2, _STEP * per_step**2
-    if (bias := _saturated(_sensitivity(case.trap) * (cells + step))) <= _NOTABLE_BIAS:
+    if (bias := shown_bias(case.trap, resolution)) <= _NOTABLE_BIAS:
         return
+    apart, per_step = resolution["partner_distance_over_mean_free_path"], resolution["collisions_per_step"]
     cause, fix = (
         (f"each particle collided {per_step:.2g} times a step", "Shorten run.time_step")
-        if step > cells
+        if _STEP * per_step**2 > _PARTNERS * apart**2
         else (f"collision partners were {apart:.2g} mean free paths apart", "Raise run.particles")
     )
     yield (

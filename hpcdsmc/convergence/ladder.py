@@ -20,8 +20,8 @@ FEWEST_SAMPLES = 10
 
 _RUNS = (1, 4, 8)  # on each rung, from the top
 _STEP_RUNS = 4  # with another time step, on the middle rung
-_COARSE_BIAS = 0.1  # expected, in Δ2: two rungs below such a case the error is no longer small
-_SMALL_CASE = 32_000  # particles: two rungs below it a cell is a good part of the cloud
+# The bottom rung should have no larger expected bias, in Δ2, nor so few particles that cells fill the cloud.
+_LARGEST_BIAS, _SMALLEST_RUNG = 0.35, 4000
 _LONGEST_STEP = 6.5  # as a multiple of the step that resolves the case; up to here the error goes as Δt²
 
 
@@ -44,8 +44,9 @@ def plan(case: Case, repeats: int = 1) -> tuple[Rung, ...]:
     """Three numbers of particles, the fewest first, and then another step. More `repeats` only add seeds."""
     _require_refinable(case, repeats)
     run = case.run
-    bias = expected_bias(case.gas, case.trap, run.particles, run.cell_particles, run.time_step)
-    own_level = int(bias > _COARSE_BIAS or run.particles < _SMALL_CASE)
+    fewest = run.particles // RATIO**2
+    bias = expected_bias(case.gas, case.trap, fewest, run.cell_particles, run.time_step)
+    own_level = int(bias > _LARGEST_BIAS or fewest < _SMALLEST_RUNG)
     counts = [run.particles * RATIO**own_level // RATIO**level for level in range(len(_RUNS))]
 
     def rung(particles: int, time_step: float, runs: int, first_seed: int) -> Rung:
@@ -63,7 +64,9 @@ def plan(case: Case, repeats: int = 1) -> tuple[Rung, ...]:
 
 
 def variant(case: Case, particles: int, time_step: float, seed: int) -> Case:
-    run = replace(case.run, particles=particles, time_step=time_step, seed=seed, snapshot_every=None)
+    run = replace(
+        case.run, particles=particles, time_step=time_step, seed=seed, snapshot_every=None, defaulted={}
+    )
     return replace(case, run=run)
 
 

@@ -93,6 +93,32 @@ def test_a_cloud_at_rest_gets_no_recommendation(tmp_path):
         assert hpcdsmc.converge(case, tmp_path).recommendation is None
 
 
+@pytest.mark.parametrize(
+    "step", [None, pytest.param("10 us", marks=pytest.mark.full)], ids=["adaptive", "fixed"]
+)
+def test_an_experiment_with_a_ramp_and_loss(tmp_path, step):
+    run = {"duration": "2 ms", "sample_every": "0.1 ms", "particles": 1000} | (
+        {"time_step": step} if step else {}
+    )
+    case = hpcdsmc.Case.from_dict(
+        {
+            "gas": gases.HARD_SPHERES,
+            "trap": {"frequencies": ["200 Hz"] * 3},
+            "ramp": {
+                "open": {"target": "trap.frequencies.x", "shape": "linear", "duration": "1 ms", "factor": 0.3}
+            },
+            "loss": {"lifetime": "4 ms"},
+            "run": run,
+        }
+    )
+    result = hpcdsmc.converge(case, tmp_path)
+    assert list(result.widths) == ["x", "y", "z"]
+    assert (result.widths["x"].step_bias is None) == (step is None)
+    # The limit is about as noisy as the 4000 particles of the top rung, whose survivors scatter by 1.3%.
+    assert result.limit["number"][-1] == pytest.approx(1e6 * np.exp(-0.5), rel=0.05)
+    assert hpcdsmc.converge(case, tmp_path).widths == result.widths
+
+
 @pytest.mark.parametrize("given", [0.025, "0.025", "2.5%", " 2,5 % ", np.float64(0.025)])
 def test_accuracy_as_people_write_it(given):
     assert read_accuracy(given) == pytest.approx(0.025)
