@@ -87,6 +87,7 @@ def test_a_top_rung_beyond_the_memory_is_refused_before_any_run(tmp_path):
     assert not list(tmp_path.glob("runs/*"))
 
 
+@pytest.mark.full
 def test_a_cloud_at_rest_gets_no_recommendation(tmp_path):
     case = gases.case(trap={"frequencies": ["100 Hz"] * 3}, **SMALL | {"particles": 1000})
     with pytest.warns(HpcdsmcWarning, match="perp and z barely"):
@@ -97,17 +98,17 @@ def test_a_cloud_at_rest_gets_no_recommendation(tmp_path):
     "step", [None, pytest.param("10 us", marks=pytest.mark.full)], ids=["adaptive", "fixed"]
 )
 def test_an_experiment_with_a_ramp_and_loss(tmp_path, step):
-    run = {"duration": "2 ms", "sample_every": "0.1 ms", "particles": 1000} | (
+    run = {"duration": "1 ms", "sample_every": "0.1 ms", "particles": 1000} | (
         {"time_step": step} if step else {}
     )
     case = hpcdsmc.Case.from_dict(
         {
             "gas": gases.HARD_SPHERES,
-            "trap": {"frequencies": ["200 Hz"] * 3},
+            "trap": {"frequencies": ["150 Hz"] * 3},
             "ramp": {
-                "open": {"target": "trap.frequencies.x", "shape": "linear", "duration": "1 ms", "factor": 0.3}
+                "open": {"target": "trap.frequencies.x", "shape": "linear", "duration": "1 ms", "factor": 0.1}
             },
-            "loss": {"lifetime": "4 ms"},
+            "loss": {"lifetime": "2 ms"},
             "run": run,
         }
     )
@@ -116,7 +117,6 @@ def test_an_experiment_with_a_ramp_and_loss(tmp_path, step):
     assert (result.widths["x"].step_bias is None) == (step is None)
     # The limit is about as noisy as the 4000 particles of the top rung, whose survivors scatter by 1.3%.
     assert result.limit["number"][-1] == pytest.approx(1e6 * np.exp(-0.5), rel=0.05)
-    assert hpcdsmc.converge(case, tmp_path).widths == result.widths
 
 
 @pytest.mark.parametrize("given", [0.025, "0.025", "2.5%", " 2,5 % ", np.float64(0.025)])

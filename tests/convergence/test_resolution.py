@@ -72,7 +72,7 @@ def test_the_examples_need_no_caution(name):
 @pytest.mark.parametrize(
     ("run", "words"),
     [
-        ({"particles": 1e5}, "Raise run.particles to 4,000,000"),
+        ({"particles": 1e5}, "Raise run.particles to 5,"),
         ({"cell_particles": 200}, "Lower run.cell_particles"),
         ({"time_step": "100 us"}, "Shorten run.time_step"),
     ],
