@@ -90,7 +90,7 @@ def _expansion(trace: Trace, case: Case) -> Iterator[Picture]:
     rates = np.array([trace[f"rv_{axis}_m2_s"][first] for axis in "xyz"]) / widths[:, 0]
     start = times, widths[:, 0], rates, thermal_variances(trace)[:, first]
     figure, panels = style.panels(1, 3, height=2.3)
-    narrow, _, wide = np.argsort(widths[:, 0], kind="stable").tolist()
+    narrow, _, wide = np.argsort((widths[:, 0] / widths[:, 0].min()).round(2), kind="stable").tolist()
     t = 1e3 * (times - times[0])
     for label, values, look in (
         ("simulated", widths, {"color": style.BLUE, "linewidth": 1.8}),
