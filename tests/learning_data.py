@@ -2,6 +2,7 @@
 
 import csv
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def reference_model(ratio="8", strategy="pi", learner="mstls"):
 
 
 def published(table, ratio):
-    with (DATA / f"published_{table}.csv").open() as file:
+    with (files("hpcdsmc_jobs") / "data" / f"published_{table}.csv").open() as file:
         return [row for row in csv.DictReader(file) if row["lambda"] == ratio]
 
 

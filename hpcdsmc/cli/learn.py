@@ -1,5 +1,6 @@
 """`hpcdsmc learn`."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from hpcdsmc.errors import InputError
 
 if TYPE_CHECKING:
     from hpcdsmc.analysis.results import Analysis
+    from hpcdsmc.learning.universal import UniversalModel
 
 
 @click.command()
@@ -26,8 +28,9 @@ if TYPE_CHECKING:
 @click.option(
     "--strategy",
     default="pi",
-    metavar="nd|av|pi",
-    help="nd knows no physics, av fits the ansatz's coefficients, and pi (the default) corrects the ansatz.",
+    metavar="nd|av|pi|universal",
+    help="nd knows no physics, av fits the ansatz's coefficients, pi (the default) corrects the ansatz, and "
+    "universal learns one model for many traps.",
 )
 @click.option("--learner", default="mstls", show_default=True, metavar="NAME", help="See `hpcdsmc learners`.")
 @click.option("--option", "options", multiple=True, metavar="KEY=VALUE", help="An option of the learner.")
@@ -58,11 +61,14 @@ def learn(
 ) -> None:
     """Learn equations for the widths in a trace.
 
-    TRACE is a run directory, a trace.h5 or a CSV file. Several must be of one gas in one trap.
+    TRACE is a run directory, a trace.h5, a CSV file, or the directory of a study for all its finished runs.
+    Several must be of one gas in one trap, unless the strategy is universal.
     """
     import hpcdsmc
+    from hpcdsmc.learning.universal import UniversalModel
 
-    check_output(output, [*traces, *cases])
+    given, traces = traces, tuple(run for path in traces for run in _runs_in(path))
+    check_output(output, [*traces, *cases, *(path / "study.json" for path in given)])
     if len(cases) not in (0, 1, len(traces)):
         raise InputError(f"there are {len(cases)} cases for {len(traces)} traces. Give one, or one for each.")
     paired = cases if len(cases) == len(traces) else (cases or (None,)) * len(traces)
@@ -74,11 +80,45 @@ def learn(
     )
     model.save(output)
     if as_json:
-        console.print_json(hpcdsmc.analyse(model).to_dict())
+        figures = model if isinstance(model, UniversalModel) else hpcdsmc.analyse(model)
+        console.print_json(figures.to_dict())
         return
     click.echo(f"{model}\n")
-    _print_summary(hpcdsmc.analyse(model, resamples=0))
+    if isinstance(model, UniversalModel):
+        _print_forms(model)
+    else:
+        _print_summary(hpcdsmc.analyse(model, resamples=0))
     click.echo(f"Wrote {output}.")
+
+
+def _runs_in(path: Path) -> list[Path]:
+    """The finished runs of a study, or else the path itself."""
+    import hpcdsmc
+
+    if not os.path.isfile(path / "study.json"):  # noqa: PTH113, since Path.is_file raises for a bad name
+        return [path]
+    runs = hpcdsmc.load_study(path).runs
+    finished = [run.path for run in runs if run.state == "finished"]
+    if not finished:
+        raise InputError(f"{path} has no finished run. Carry the study out with `hpcdsmc study`.")
+    if len(finished) < len(runs):
+        console.warning(f"only {len(finished)} of the {len(runs)} runs in {path} are finished, and used.")
+    return finished
+
+
+def _print_forms(model: "UniversalModel") -> None:
+    rows = [
+        (
+            "→" * (form.order == model.closure.order and form.corrections == model.closure.corrections),
+            str(form.order),
+            f"{form.median_delta2:.1%}",
+            f"{form.worst_delta2:.1%}",
+            ", ".join(form.corrections) or "none",
+        )
+        for form in model.forms
+    ]
+    title = f"Δ2 of {len(model.trials)} traces, each predicted without its trap"
+    console.print_rows([("", "order", "median", "worst", "corrections"), *rows], title)
 
 
 def _assignments(flag: str, texts: tuple[str, ...], example: str) -> dict[str, str]:

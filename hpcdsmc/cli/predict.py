@@ -1,11 +1,17 @@
 """`hpcdsmc predict`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from hpcdsmc.cli import console
 from hpcdsmc.cli.outputs import check_output, output_option
 from hpcdsmc.errors import InputError
+
+if TYPE_CHECKING:
+    from hpcdsmc.case import Case
+    from hpcdsmc.learning.prediction import Prediction
 
 
 @click.command()
@@ -21,19 +27,48 @@ def predict(
 ) -> None:
     """Integrate a model of the widths.
 
-    MODEL is a model file, or the word `ansatz` with --case.
+    MODEL is a model file, or else the word `universal` or `ansatz`, with --case.
     """
     import hpcdsmc
 
     check_output(output, [Path(model), *([case_file] if case_file else [])])
     case = hpcdsmc.Case.from_toml(case_file) if case_file else None
+    prediction = _predicted(model, case, duration, running_viscosity)
+    prediction.save(output)
+    if "expected_delta2" in prediction.info:
+        _print_expected_errors(prediction)
+    click.echo(f"Wrote {len(prediction):,} samples to {output}.")
+
+
+def _predicted(model: str, case: "Case | None", duration: str | None, running: bool) -> "Prediction":
+    from hpcdsmc import Model, predict_ansatz
+    from hpcdsmc.learning.model_file import UNIVERSAL_KIND, kind_of
+    from hpcdsmc.learning.universal import UniversalModel
+
     if model == "ansatz":
         if case is None:
             raise InputError("the ansatz needs a gas and a trap. Give them with --case.")
-        prediction = hpcdsmc.predict_ansatz(case, duration, running_viscosity=running_viscosity)
-    elif running_viscosity:
+        return predict_ansatz(case, duration, running_viscosity=running)
+    if running:
         raise InputError("--running-viscosity applies to the ansatz only. Remove it.")
-    else:
-        prediction = hpcdsmc.Model.load(model).predict(duration, case)
-    prediction.save(output)
-    click.echo(f"Wrote {len(prediction):,} samples to {output}.")
+    # A file of that name comes first, so that no script changes its meaning.
+    if model == "universal" and not Path(model).is_file():
+        return UniversalModel.load().predict(duration, case)
+    kind = UniversalModel if kind_of(Path(model)) == UNIVERSAL_KIND else Model
+    return kind.load(model).predict(duration, case)
+
+
+def _print_expected_errors(prediction: "Prediction") -> None:
+    from hpcdsmc.learning.notation import subscript
+    from hpcdsmc.units import readable
+
+    info = prediction.info
+    rows = [
+        ("", "typical", "worst seen"),
+        ("Δ2", *(f"{each:.1%}" for each in info["expected_delta2"].values())),
+    ]
+    for axis, errors in info["expected_error_m"].items():
+        rows.append((f"σ{subscript(axis)}, rms", *(readable(each, "m", 2) for each in errors.values())))
+    console.print_rows(rows, "Expected error, from traps that training left out")
+    if info["warnings"]:
+        click.echo("This case is outside the trained range, so its error may be larger.")

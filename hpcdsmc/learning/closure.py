@@ -8,9 +8,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.case.cells import cell_sides, relative_size
 from hpcdsmc.case.run import Run
 from hpcdsmc.kernels import hierarchy
 from hpcdsmc.learning import hermite
+from hpcdsmc.learning.conditions import Conditions
 from hpcdsmc.physics.ansatz import fermion_viscosity_matrix
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
@@ -25,7 +27,7 @@ MOST_STEPS = 10**6
 # Where training starts. The rates are those of hard spheres, in units of the collision rate.
 GAS = {"stress": 1.0, "shear": 0.8, "heat": 0.53, "higher": 1.2, "skew": 0.0}
 # The viscosity that a simulation adds, which the true gas does not have.
-NUMERICAL = {"cells": 0.38, "axial cells": 1.0, "saturation": 0.2, "step": 0.5}
+NUMERICAL = {"cells": 0.04, "axial cells": 1.0, "saturation": 0.2, "step": 0.5}
 # Each multiplies all rates by exp(coefficient × term).
 CORRECTIONS = ("density", "shape", "density^2", "density shape", "shape^2")
 POSITIVE = frozenset(GAS | NUMERICAL) - {"skew"}
@@ -33,20 +35,14 @@ POSITIVE = frozenset(GAS | NUMERICAL) - {"skew"}
 _HALF_DENSE = 20  # the collisionality at which the term "density" is one half
 
 
-def collisionality(gas: Gas, trap: Trap) -> float:
-    """Collisions per molecule in the time 1/ω̄, once the gas has settled."""
-    return Equilibrium.final(gas, trap).collision_rate / trap.mean_omega
-
-
-def aspect_ratio(trap: Trap) -> float:
-    x, y, z = trap.omega
-    return z**2 / (x * y)
-
-
 @dataclass(frozen=True)
 class Closure:
     order: int
     coefficients: Mapping[str, float]  # all of GAS and NUMERICAL, and some of CORRECTIONS
+
+    @property
+    def corrections(self) -> tuple[str, ...]:
+        return tuple(name for name in CORRECTIONS if name in self.coefficients)
 
     def widths(self, gas: Gas, trap: Trap, times: Floats, run: Run | None = None) -> Floats:
         """[time, axis] in m, at rising times in s. NaN after a divergence.
@@ -70,8 +66,9 @@ class Closure:
         modes = hermite.modes(
             self.order, hermite.Rates(stress, values["shear"], values["heat"], values["higher"]), cylindrical
         )
-        frequency = collisionality(gas, trap)
-        rates = modes.rates * frequency * self._scale(frequency, aspect_ratio(trap))
+        conditions = Conditions.of(gas, trap)
+        frequency = conditions.collisionality
+        rates = modes.rates * frequency * self._scale(frequency, conditions.aspect_ratio)
         viscosity = np.zeros(3)
         if run is not None:
             step = run.time_step * trap.mean_omega
@@ -99,11 +96,11 @@ class Closure:
         return self.coefficients["stress"] * float(np.exp(exponent))
 
     def _cell_viscosity(self, frequency: float, step: float, run: Run, trap: Trap) -> Floats:
-        """Collision partners are a part of a cell apart, and a cell is shorter along the quenched axis."""
+        """Collision partners are a part of a cell apart, so they carry momentum across it."""
         values = self.coefficients
-        drive = np.abs(np.log(np.divide(trap.omega, trap.initial_omega)))
-        squares = (values["axial cells"] / 4) ** (drive / max(drive.max(), 0.01))
-        squares *= (run.cell_particles / run.particles) ** (2 / 3) / math.cbrt(squares.prod())
+        widths = math.cbrt(math.prod(trap.initial_omega)) / np.array(trap.initial_omega)
+        sides = cell_sides(trap, widths, relative_size(run.particles, run.cell_particles))
+        squares = sides**2 * [1, 1, values["axial cells"]]
         return values["cells"] * frequency / (1 + values["saturation"] * frequency * step) * squares
 
 

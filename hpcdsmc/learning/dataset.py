@@ -93,6 +93,8 @@ def record_to_score(trace: Trace, axes: Axes) -> Record:
 def _checked_periods(record: Record) -> Floats:
     """The periods in a record that is long, dense and varied enough."""
     _check_samples(record)
+    if record.experiment:
+        return _experiment_periods(record, shortest_period(record.experiment))
     if record.case is None:
         _check_motion(record)
         periods = np.concatenate([signals.periods(*series) for series in record.series()])
@@ -105,6 +107,17 @@ def _checked_periods(record: Record) -> Floats:
     return np.concatenate([[shortest], *(signals.periods(*series) for series in record.series())]).clip(
         shortest
     )
+
+
+def _experiment_periods(record: Record, fastest: float) -> Floats:
+    """A cloud that heats or expands need not oscillate, and its drift can hide an oscillation's peak."""
+    _check_motion(record)
+    periods = np.concatenate([signals.periods(*series) for series in record.series()])
+    if fastest >= FEWEST_PER_PERIOD * record.interval:
+        periods = np.append(periods, fastest)
+    periods = periods.clip(max=record.duration / 4)
+    _check_sampling(record, periods.min())
+    return periods
 
 
 def _check_samples(record: Record) -> None:
@@ -120,13 +133,13 @@ def _check_samples(record: Record) -> None:
 
 def _check_motion(record: Record) -> None:
     still = record.spread <= 2 * record.noise
-    if record.case and still.all():
+    if (record.case or record.experiment) and still.all():
         raise InputError(
             f"{record.source}: the widths are constant within their noise. "
             "Use a stronger quench, or more particles."
         )
     # Without a trap to go by, an oscillation that is sampled too seldom cannot be told from noise.
-    if record.case is None and still.any():
+    if not (record.case or record.experiment) and still.any():
         raise InputError(
             f"{record.source}: sigma_{record.axes[still.argmax()]} is constant within its noise, or too "
             f"sparse to follow at one sample every {readable(record.interval, 's', 3)}. Sample more often, "

@@ -28,7 +28,9 @@ def fit(records: Sequence[Record], settings: Settings, learner: Learner) -> Mode
     for equations in selection.shortlist(offered_terms(data, settings), data, settings, learner):
         with suppress(UnfittableError):
             objective = _polished(Objective(equations, data.records), settings)
-            finalists += [objective] * stays_bounded(objective.equations, objective.records)
+            finalists += [objective] * stays_bounded(
+                objective.equations, objective.records, _horizon(records)
+            )
         if len(finalists) >= _FEWEST_FINALISTS and _is_enough(finalists, settings):
             break
     if not finalists:
@@ -47,6 +49,11 @@ def was_refined(model: Model) -> bool:
     if model.settings.refined and model.settings.strategy == "av":
         return Objective(model.equations, model.records).leaves_white_noise()
     return model.settings.refined
+
+
+def _horizon(records: Sequence[Record]) -> int:
+    """In an experiment the cloud itself may grow or shrink for ever."""
+    return 1 if any(record.experiment for record in records) else HORIZON
 
 
 def _polished(objective: Objective, settings: Settings) -> Objective:
@@ -77,7 +84,8 @@ def _divergence_message(records: Sequence[Record], settings: Settings) -> str:
         if settings.recipe == "paper"
         else "Check that the case describes the trace, or try a longer trace or another strategy."
     )
+    span = f"{HORIZON} times " * (_horizon(records) > 1)
     return (
         f"every {settings.strategy} model that {settings.learner} found for {records[0].source} diverges "
-        f"within {HORIZON} times the training time. {fix}"
+        f"within {span}the training time. {fix}"
     )

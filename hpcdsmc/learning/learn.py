@@ -2,25 +2,47 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import Any, Literal, overload
 
 import numpy as np
 
 from hpcdsmc import units
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.learning import learners
+from hpcdsmc.learning.assumptions import check_learnable, departures, loss_cautions
+from hpcdsmc.learning.examples import Example
 from hpcdsmc.learning.fitting import fit
 from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.records import Record, is_cylindrical, thermal_widths
-from hpcdsmc.learning.settings import Option, Settings
+from hpcdsmc.learning.settings import UNIVERSAL, Option, Settings
 from hpcdsmc.learning.stability import settles
 from hpcdsmc.learning.terms import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes
+from hpcdsmc.learning.universal import UniversalModel
+from hpcdsmc.learning.universal_training import train
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
 
 _POOR_FIT = 0.5  # Δ2
 
 
+@overload
+def learn(  # type: ignore[overload-overlap]
+    traces: Sequence[Trace],
+    strategy: Literal["universal"],
+    learner: str = ...,
+    *,
+    options: Mapping[str, Option] | None = ...,
+    until: str | None = ...,
+) -> UniversalModel: ...
+
+
+@overload
 def learn(
+    traces: Trace | Sequence[Trace], strategy: str = ..., learner: str = ..., **choices: Any
+) -> Model: ...
+
+
+def learn(  # type: ignore[misc]
     traces: Trace | Sequence[Trace],
     strategy: str = "pi",
     learner: str = "mstls",
@@ -34,10 +56,11 @@ def learn(
     add: Sequence[str] = (),
     remove: Sequence[str] = (),
     fix: Mapping[str, float] | None = None,
-) -> Model:
+) -> Model | UniversalModel:
     """Learn equations of motion for the widths in one trace, or in several of one gas in one trap.
 
     strategy: "nd" knows no physics, "av" fits the ansatz's coefficients, and "pi" corrects the ansatz.
+        "universal" learns one model from traces of many traps. It takes only a learner, options and `until`.
     learner, options: the name of a plugin, which `hpcdsmc learners` lists, and its options.
     widths: such as ("perp", "z") or ("x", "y", "z"). By default the symmetry decides.
     until: ignore the samples after this time, such as "50 ms".
@@ -51,6 +74,14 @@ def learn(
     given = [traces] if isinstance(traces, Trace) else list(traces)
     if not given or not all(isinstance(trace, Trace) for trace in given):
         raise InputError("learn needs one Trace or a list of them. Open files with hpcdsmc.load_trace.")
+    end = np.inf if until is None else _time(until)
+    if strategy == UNIVERSAL:
+        chosen = {"widths": widths, "recipe": recipe != "robust", "no-refine": not refine}
+        _refuse(chosen | {"vortical": vortical, "add": add, "remove": remove, "fix": fix})
+        examples = [Example.of(trace, end) for trace in given]
+        universal = train(examples, learners.find(learner).create(options or {}), learner)
+        _warn(_universal_doubts(universal), given, strategy)
+        return universal
     added, removed = ((terms,) if isinstance(terms, str) else tuple(terms) for terms in (add, remove))
     settings = Settings(
         strategy, learner, dict(options or {}), recipe, refine, vortical, added, removed, dict(fix or {})
@@ -58,13 +89,27 @@ def learn(
     axes = _default_axes(given, strategy) if widths is None else checked_axes(widths)
     if strategy != "nd":
         _check_ansatz_applies(given, axes, strategy)
-    records = [Record.from_trace(trace, axes) for trace in given]
-    if until is not None:
-        records = [record.until(units.parse(until, units.TIME)) for record in records]
+    records = [Record.from_trace(trace, axes).until(end) for trace in given]
     model = fit(records, settings, learners.find(learner).create(settings.options))
-    for doubt in _doubts(model):
-        warnings.warn(doubt, HpcdsmcWarning, stacklevel=2)
+    _warn(_doubts(model), given, strategy)
     return model
+
+
+def _time(until: str) -> float:
+    try:
+        return units.parse(until, units.TIME)
+    except InputError as error:
+        raise InputError(f"--until {error}") from None
+
+
+def _refuse(choices: Mapping[str, object]) -> None:
+    if flags := [f"--{name}" for name, value in choices.items() if value]:
+        raise InputError(f"the strategy universal does not take {', '.join(flags)}. Leave that out.")
+
+
+def _warn(doubts: list[str], traces: Sequence[Trace], strategy: str) -> None:
+    for doubt in *doubts, *(each for trace in traces for each in loss_cautions(trace, strategy)):
+        warnings.warn(doubt, HpcdsmcWarning, stacklevel=3)
 
 
 def _default_axes(traces: Sequence[Trace], strategy: str) -> Axes:
@@ -81,7 +126,7 @@ def _default_axes(traces: Sequence[Trace], strategy: str) -> Axes:
 
 def _is_round(trace: Trace) -> bool:
     """By the case if there is one. Otherwise σx and σy must agree to a small part of their motion."""
-    if trace.case:
+    if trace.case and not departures(trace.case):
         return is_cylindrical(trace.case)
     if not {"sigma_x_m", "sigma_y_m"} <= trace.columns.keys():
         return True
@@ -91,18 +136,18 @@ def _is_round(trace: Trace) -> bool:
 
 def _check_ansatz_applies(traces: Sequence[Trace], axes: Axes, strategy: str) -> None:
     for trace in traces:
-        if trace.case is None:
-            raise InputError(
-                f"{trace.source} does not say which gas and trap it records, and {strategy} needs both. "
-                "Give the case with --case, or use --strategy nd."
-            )
-        if axes != CARTESIAN and not (axes == CYLINDRICAL and is_cylindrical(trace.case)):
-            fix = (
-                "perp,z or x,y,z"
-                if is_cylindrical(trace.case)
-                else "x,y,z, since it has no cylindrical symmetry"
-            )
+        cylindrical = is_cylindrical(check_learnable(trace, strategy))
+        if axes != CARTESIAN and not (axes == CYLINDRICAL and cylindrical):
+            fix = "perp,z or x,y,z" if cylindrical else "x,y,z, since it has no cylindrical symmetry"
             raise InputError(f"{strategy} cannot describe {trace.source} by {','.join(axes)}. Use {fix}.")
+
+
+def _universal_doubts(model: UniversalModel) -> list[str]:
+    return [
+        f"the model predicts {trial.source} poorly: Δ2 reaches {trial.delta2:.0%}. Check its case."
+        for trial in model.trials
+        if trial.delta2 > max(_POOR_FIT, 2 * trial.noise_floor)
+    ]
 
 
 def _doubts(model: Model) -> list[str]:
@@ -120,7 +165,12 @@ def _doubts(model: Model) -> list[str]:
                     f"thermal ones of {record.case.source}. Check the case's temperature and trap, "
                     "that the widths are rms, and that the gas collides enough to thermalise."
                 )
-    if not settles(model.equations, model.records[0]):
+    if experiments := [record for record in model.records if record.experiment]:
+        doubts.append(
+            f"in {experiments[0].source} {'; '.join(departures(experiments[0].experiment))}. nd builds that "
+            "into equations that know only the widths, so trust them for this experiment and duration alone."
+        )
+    elif not settles(model.equations, model.records[0]):
         doubts.append(
             "the model stays bounded, but has no stable equilibrium. Take care with long predictions."
         )

@@ -17,6 +17,7 @@ from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
 
 _HIGHEST_DEGREE = 5  # of nd's monomials
+_MOST_CUTS = 200  # of the ansatz's step
 
 
 def shortest_period(case: Case) -> float:
@@ -39,7 +40,17 @@ def ansatz_equations(case: Case, axes: Axes) -> Equations:
         parts += [(velocity[j] - width[i] - width[j], viscous[i, j]) for j in range(len(axes))]
         terms += [Term.of(axes, i, powers).times(coefficient) for powers, coefficient in parts]
     marked = tuple(replace(term, enforced=not term.viscous, in_ansatz=True) for term in terms)
-    return Equations(axes, marked, shortest_period(case) / STEPS_PER_PERIOD)
+    return Equations(
+        axes, marked, shortest_period(case) / STEPS_PER_PERIOD / min(stiffness(case), _MOST_CUTS)
+    )
+
+
+def stiffness(case: Case) -> int:
+    """Into how many pieces the ansatz's viscosity, which is huge in a dilute gas, cuts the usual step."""
+    initial, final = (each(case.gas, case.trap) for each in (Equilibrium.initial, Equilibrium.final))
+    narrowest = np.minimum(initial.widths, final.widths)
+    rate = -np.trace(Ansatz(final).viscous_coefficients / narrowest**2)
+    return max(math.ceil(rate * shortest_period(case) / STEPS_PER_PERIOD), 1)
 
 
 def library(settings: Settings, axes: Axes, case: Case | None) -> tuple[Term, ...]:

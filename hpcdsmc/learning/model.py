@@ -1,16 +1,17 @@
 """A learned model: its equations, and the data and the choices that they came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from hpcdsmc.case import Case
+from hpcdsmc.errors import InputError
 from hpcdsmc.learning import model_file, notation
 from hpcdsmc.learning.dataset import record_to_score
 from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.prediction import Prediction, predict, times_over
+from hpcdsmc.learning.prediction import Prediction, accept, predict, times_over
 from hpcdsmc.learning.records import Record, check_symmetry, quench_start, warmth
 from hpcdsmc.learning.settings import Settings
 from hpcdsmc.trace import Trace
@@ -59,7 +60,17 @@ class Model:
         record = self.records[0]
         if case is None:
             start, times, interval = record.initial_state, record.t, record.interval
+        elif record.experiment:
+            if (own := self._record_of(case)) is None:
+                raise InputError(
+                    f"{case.source} is not the experiment in {record.source}, and a model of an experiment "
+                    "holds for no other. Simulate the case with `hpcdsmc run`, or leave out --case."
+                )
+            record = own
+            start, interval = record.initial_state, case.run.sample_every
+            times = np.union1d(record.t[0], case.run.sample_times.clip(record.t[0]))
         else:
+            accept(case, "a model of one quench")
             check_symmetry(case, record.axes)
             start, times, interval = (
                 quench_start(case, record.axes),
@@ -71,9 +82,22 @@ class Model:
         equations = self.equations.heated(warmth(case, self.case))
         return predict(equations, start, times, case or self.case, np.nanmax(np.abs(record.widths)))
 
+    def _record_of(self, case: Case | None) -> Record | None:
+        """Equations that were learned from an experiment have its whole sequence built in."""
+        for record in self.records:
+            own = record.experiment
+            if case and own and (own.gas, own.experiment) == (case.gas, case.experiment):
+                return record
+        return None
+
     def delta2(self, trace: Trace) -> dict[str, float]:
         """Δ2 of each width against any trace of the same gas and trap. Infinite if the model diverges."""
         record = record_to_score(trace, self.equations.axes)
+        # A start that was fitted to these data, or to this experiment, beats one that is read off them.
+        for own in self.records:
+            same = own is self._record_of(trace.case) or np.array_equal(own.widths, record.widths, True)
+            if same and own.start is not None and own.t[0] == record.t[0]:
+                record = replace(record, start=own.start)
         errors = record.delta2(record.simulate(self.equations, self.case))
         return dict(zip(record.axes, errors.tolist(), strict=True))
 

@@ -11,6 +11,7 @@ import numpy as np
 from hpcdsmc import __version__
 from hpcdsmc.case import Case
 from hpcdsmc.io.atomic import replacing
+from hpcdsmc.learning.assumptions import departures
 from hpcdsmc.learning.dataset import FEWEST_SAMPLES, MOST_PERIODS, MOST_SAMPLES
 from hpcdsmc.learning.document import Node, dumps
 from hpcdsmc.learning.equations import STEPS_PER_PERIOD, Equations
@@ -92,7 +93,7 @@ def _written_record(record: Record) -> dict[str, Any]:
     }
     return {
         "source": record.source,
-        "case": record.case.to_dict() if record.case else None,
+        "case": case.to_dict() if (case := record.case or record.experiment) else None,
         "start": None if record.start is None else record.start.tolist(),
         "t_s": record.t.tolist(),
     } | widths
@@ -180,7 +181,6 @@ def _record(node: Node, axes: Axes) -> Record:
     case = None
     if node["case"].value is not None:
         case = Case.from_dict(node["case"].of_type(dict), source=node.source)
-    start = (
-        None if case and node["start"].value is None else node["start"].numbers(2 * len(axes), 2 * len(axes))
-    )
-    return Record(node["source"].of_type(str), axes, t, widths, case, start)
+    implied = case and not departures(case) and node["start"].value is None
+    start = None if implied else node["start"].numbers(2 * len(axes), 2 * len(axes))
+    return Record.of(node["source"].of_type(str), axes, t, widths, case, start)

@@ -17,8 +17,8 @@ from hpcdsmc.case.run import MOST_SAMPLES
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.learning.assumptions import check_predictable, start_cautions
-from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.libraries import ansatz_equations
+from hpcdsmc.learning.equations import STEPS_PER_PERIOD, Equations
+from hpcdsmc.learning.libraries import ansatz_equations, shortest_period, stiffness
 from hpcdsmc.learning.notation import width_label
 from hpcdsmc.learning.records import natural_axes, quench_start
 from hpcdsmc.learning.terms import AXES, CARTESIAN, Axes, directions
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 
 MOST_STEPS = 10**7
-_MOST_RUNNING_STEPS = 10**5  # that integrator runs in Python
+_MOST_IMPLICIT_STEPS = 10**5  # that integrator runs in Python
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,15 +66,12 @@ def predict_ansatz(case: Case, duration: str | None = None, *, running_viscosity
     """
     accept(case, "the ansatz")
     axes, times = natural_axes(case), case_times(case, duration)
-    equations = ansatz_equations(case, axes)
-    if not running_viscosity:
-        return predict(equations, quench_start(case, axes), times, case)
-    check_steps(times, equations.step, _MOST_RUNNING_STEPS)
+    if not running_viscosity and stiffness(case) == 1:
+        return predict(ansatz_equations(case, axes), quench_start(case, axes), times, case)
+    check_steps(times, shortest_period(case) / STEPS_PER_PERIOD, _MOST_IMPLICIT_STEPS)
     ansatz, start = Ansatz(Equilibrium.final(case.gas, case.trap)), quench_start(case, CARTESIAN)
     solution = solve_ivp(
-        lambda _, state: np.append(
-            state[3:], ansatz.acceleration(state[:3], state[3:], running_viscosity=True)
-        ),
+        lambda _, state: np.append(state[3:], ansatz.acceleration(state[:3], state[3:], running_viscosity)),
         (0, times[-1]),
         start,
         "LSODA",

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.learning import signals
+from hpcdsmc.learning.assumptions import check_predictable, departures
 from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.terms import CARTESIAN, CYLINDRICAL, Axes, directions
 from hpcdsmc.physics.equilibrium import Equilibrium
@@ -57,6 +58,7 @@ def warmth(case: Case | None, reference: Case | None) -> float:
     """T0 of `case` over that of `reference`. They must have the same gas and the same final trap."""
     if case is None or reference is None:
         return 1.0
+    check_predictable(case, "a model of one quench")
     ours, theirs = (Equilibrium.final(each.gas, each.trap) for each in (case, reference))
     for name, values in {
         "trap.frequencies": lambda state: state.omega,
@@ -81,6 +83,22 @@ class Record:
     widths: Floats  # [time, axis] in m, NaN where a width was not measured
     case: Case | None
     start: Floats | None = None  # the state at t[0], if it had to be fitted; else the case gives it
+    experiment: Case | None = None  # in place of `case`, if that is more than a quench
+
+    @classmethod
+    def of(
+        cls,
+        source: str,
+        axes: Axes,
+        t: Floats,
+        widths: Floats,
+        case: Case | None,
+        start: Floats | None = None,
+    ) -> "Record":
+        """A case that is more than a quench says nothing of the start, the scales or the equilibrium."""
+        if departures(case):
+            return cls(source, axes, t, widths, None, start, experiment=case)
+        return cls(source, axes, t, widths, case, start)
 
     @classmethod
     def from_trace(cls, trace: Trace, axes: Axes) -> "Record":
@@ -93,7 +111,7 @@ class Record:
             message = f"{trace.source}: the samples before the quench at t = 0 are left out."
             warnings.warn(message, HpcdsmcWarning, stacklevel=2)
             measured &= t >= 0
-        return cls(trace.source, axes, t[measured], widths[measured], trace.case)
+        return cls.of(trace.source, axes, t[measured], widths[measured], trace.case)
 
     def until(self, time: float) -> "Record":
         kept = self.t <= time + 1e-9 * abs(time)
@@ -138,9 +156,9 @@ class Record:
     @cached_property
     def noise(self) -> Floats:
         """The rms in m of what no model can follow: white noise, and the σ/√(2N) of N particles."""
-        if self.case is None:
+        if (case := self.case or self.experiment) is None:
             return self.white_noise
-        coordinates = self.case.run.particles * directions(self.axes).sum(axis=0)
+        coordinates = case.run.particles * directions(self.axes).sum(axis=0)
         return np.hypot(self.white_noise, np.nanmean(self.widths, axis=0) / np.sqrt(2 * coordinates))
 
     @cached_property

@@ -6,7 +6,8 @@ from numbers import Real
 
 from hpcdsmc.errors import InputError, suggestion
 
-STRATEGIES = ("nd", "av", "pi")
+STRATEGIES = ("nd", "av", "pi")  # that learn one trap
+UNIVERSAL = "universal"  # the strategy that learns many
 RECIPES = ("robust", "paper")
 MOST_EDITS = 100
 
@@ -28,9 +29,11 @@ class Settings:
     fix: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, value, choices in ("strategy", self.strategy, STRATEGIES), ("recipe", self.recipe, RECIPES):
-            if value not in choices:
-                raise InputError(f"there is no {name} {value!r}. {suggestion(str(value), choices)}")
+        if self.strategy not in STRATEGIES:
+            fix = suggestion(str(self.strategy), [*STRATEGIES, *[UNIVERSAL] * (self.strategy != UNIVERSAL)])
+            raise InputError(f"there is no strategy {self.strategy!r}. {fix}")
+        if self.recipe not in RECIPES:
+            raise InputError(f"there is no recipe {self.recipe!r}. {suggestion(str(self.recipe), RECIPES)}")
         if self.vortical and self.strategy == "nd":
             raise InputError("the vortical terms correct the ansatz, which nd does not use. Choose av or pi.")
         if len(self.add) + len(self.remove) + len(self.fix) > MOST_EDITS:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cache
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
-from hpcdsmc.learning import universal_file
+from hpcdsmc.learning import model_file, universal_file
 from hpcdsmc.learning.closure import GAS, MOST_STEPS, NUMERICAL, PHASE_PER_STEP, Closure
 from hpcdsmc.learning.conditions import Conditions
 from hpcdsmc.learning.examples import Example
@@ -40,7 +41,11 @@ class UniversalModel:
         return _shipped() if path is None else cls(*universal_file.read(Path(path)))
 
     def save(self, path: str | PathLike[str]) -> None:
-        universal_file.write(Path(path), self.closure, self.learner, self.forms, self.trials)
+        model_file.write_document(Path(path), model_file.UNIVERSAL_KIND, self.to_dict())
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `hpcdsmc learn --json` prints."""
+        return universal_file.body(self.closure, self.learner, self.forms, self.trials)
 
     def __str__(self) -> str:
         lines = [f"Moments up to order {self.closure.order}, relaxed by collisions:"]

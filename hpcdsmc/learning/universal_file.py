@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hpcdsmc.learning import model_file
 from hpcdsmc.learning.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure
@@ -38,8 +39,9 @@ class Form:
 Contents = tuple[Closure, str, tuple[Form, ...], tuple[Trial, ...]]  # the text is the learner's name
 
 
-def write(path: Path, closure: Closure, learner: str, forms: Sequence[Form], trials: Sequence[Trial]) -> None:
-    body = {
+def body(closure: Closure, learner: str, forms: Sequence[Form], trials: Sequence[Trial]) -> dict[str, Any]:
+    """All of the file but its header."""
+    return {
         "order": closure.order,
         "coefficients": dict(closure.coefficients),
         "learner": learner,
@@ -50,7 +52,6 @@ def write(path: Path, closure: Closure, learner: str, forms: Sequence[Form], tri
             for trial in trials
         ],
     }
-    model_file.write_document(path, model_file.UNIVERSAL_KIND, body)
 
 
 def read(path: Path) -> Contents:

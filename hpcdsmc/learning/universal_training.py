@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +28,7 @@ _PRIOR = 0.3  # the misfit for moving a parameter by one, which holds those that
 _REACH = 4.0  # the furthest that a parameter may move
 _NUDGE = 1e-6
 _TOLERANCE = 1.05  # a simpler form wins unless its error is this much larger
-_MOST_PROPOSALS = 6
+_MOST_PROPOSALS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +49,21 @@ class _Fit:
         }
         return Closure(self.order, values)
 
-    def moved(self, parameters: Floats, free: NDArray[np.bool_] | None = None) -> "_Fit":
-        return _Fit(self.examples, self.order, self.free if free is None else free, parameters)
+    def moved(self, parameters: Floats) -> "_Fit":
+        return replace(self, parameters=parameters)
+
+    def restricted(self, free: NDArray[np.bool_]) -> "_Fit":
+        """With fewer parameters, near their best values."""
+        return replace(self, free=free, parameters=self.step(free, [True] * len(self.examples)))
 
     @cached_property
     def misfits(self) -> list[Floats]:
         closure = self.closure(self.parameters)
         return [example.misfit(closure) for example in self.examples]
+
+    @property
+    def diverges(self) -> bool:
+        return not all(np.isfinite(misfit).all() for misfit in self.misfits)
 
     @cached_property
     def slopes(self) -> list[Floats]:
@@ -80,12 +88,11 @@ class _Fit:
 @dataclass(frozen=True, eq=False)
 class _Candidate:
     fit: _Fit
-    free: NDArray[np.bool_]
     errors: Floats  # of each example: Δ2 of its worst width, predicted without its trap
 
     @property
     def form(self) -> Form:
-        corrections = tuple(_NAMES[self.free & ~_REQUIRED].tolist())
+        corrections = tuple(_NAMES[self.fit.free & ~_REQUIRED].tolist())
         return Form(self.fit.order, corrections, float(np.median(self.errors)), float(self.errors.max()))
 
     @property
@@ -98,16 +105,15 @@ def train(examples: Sequence[Example], learner: Learner, learner_name: str) -> U
     candidates = [each for each in _candidates(examples, traps, learner) if math.isfinite(each.score)]
     if not candidates:
         raise HpcdsmcError("every universal model diverges on a trace. Leave out the most violent quenches.")
-    candidates.sort(key=lambda each: (each.fit.order, each.free.sum(), each.score))
+    candidates.sort(key=lambda each: (each.fit.order, each.fit.free.sum(), each.score))
     best = min(each.score for each in candidates)
     chosen = next(each for each in candidates if each.score <= _TOLERANCE * best)
-    final = _refined(chosen.fit.moved(chosen.fit.step(chosen.free, [True] * len(examples)), chosen.free))
     trials = tuple(
         Trial(each.record.source, each.conditions, error, float((each.noise / each.record.spread).max()))
         for each, error in zip(examples, chosen.errors.tolist(), strict=True)
     )
     forms = tuple(each.form for each in candidates)
-    return UniversalModel(final.closure(final.parameters), learner_name, forms, trials)
+    return UniversalModel(chosen.fit.closure(chosen.fit.parameters), learner_name, forms, trials)
 
 
 def _traps(examples: Sequence[Example]) -> NDArray[np.int64]:
@@ -130,16 +136,18 @@ def _candidates(
     """Each order with all corrections, with none, and with those that the learner proposes."""
     everything, parameters = np.ones_like(_REQUIRED), np.zeros(len(_NAMES))
     for order in ORDERS:
-        fit = _Fit(examples, order, everything, parameters)
-        if all(np.isfinite(misfit).all() for misfit in fit.misfits):
-            fit = _refined(fit)
-            choices = [_REQUIRED, *_proposals(fit, learner), everything]
-            for free in {free.tobytes(): free for free in choices}.values():
-                yield _Candidate(fit, free, _held_out(fit, free, traps))
+        if (start := _Fit(examples, order, everything, parameters)).diverges:
+            continue
+        full = _refined(start)
+        choices = [_REQUIRED, *_proposals(full, learner), everything]
+        for free in {free.tobytes(): free for free in choices}.values():
+            if not (guess := full.restricted(free)).diverges:
+                fit = _refined(guess)
+                yield _Candidate(fit, _held_out(fit, traps))
 
 
 def _refined(start: _Fit) -> _Fit:
-    """At the nearest minimum of the misfit."""
+    """At the nearest minimum of the misfit. The start must not diverge."""
     latest, free = [start], start.free
 
     def at(values: Floats) -> _Fit:
@@ -176,10 +184,9 @@ def _proposals(fit: _Fit, learner: Learner) -> list[NDArray[np.bool_]]:
     ]
 
 
-def _held_out(fit: _Fit, free: NDArray[np.bool_], traps: NDArray[np.int64]) -> Floats:
+def _held_out(fit: _Fit, traps: NDArray[np.int64]) -> Floats:
     """Leave each trap out in turn. One Gauss-Newton step from the whole fit stands in for fitting again."""
-    held = fit.moved(fit.parameters, free)
-    closures = [held.closure(fit.step(free, (traps != trap).tolist())) for trap in range(traps.max() + 1)]
+    closures = [fit.closure(fit.step(fit.free, (traps != trap).tolist())) for trap in range(traps.max() + 1)]
     return np.array([each.delta2(closures[k]).max() for each, k in zip(fit.examples, traps, strict=True)])
 
 
