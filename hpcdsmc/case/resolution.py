@@ -24,7 +24,7 @@ _CELLS, _STEP = 0.0154, 0.018  # Δ2 for each unit of the two squares
 _PARTNERS = 0.034  # in place of _CELLS, for the distance that a run measures
 _LEAST_SENSITIVITY = 0.4  # that was measured
 
-_DEFAULT_CELL_BIAS = 0.018  # the default step adds up to 0.0045
+_DEFAULT_CELL_BIAS = 0.015  # the default step adds up to 0.0045, which leaves room under 3% for this estimate
 _DEFAULT_CELL_PARTICLES = 8
 _FEWEST, _MOST_FOR_NOISE, _MOST = 1e5, 5e6, 1e7  # particles by default
 
