@@ -15,7 +15,7 @@ from hpcdsmc.case.sequence import around
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.experiment import Experiment
 from hpcdsmc.physics.gas import Gas
-from hpcdsmc.physics.rates import elastic_rate
+from hpcdsmc.physics.rates import elastic_rate, loss_rates
 from hpcdsmc.physics.trap import Trap
 
 KEYS = (
@@ -38,6 +38,7 @@ _TIMES = ("1 ps", "1e6 s")
 # Störmer-Verlet runs fast by (ω Δt)²/24, which at this phase per step is 4e-5.
 PHASE_PER_STEP = 0.03
 COLLISIONS_PER_STEP = 0.5  # per molecule, averaged over the cloud
+LOSS_PER_STEP = 0.004  # of the molecules; the rate of loss is then right to half of this
 _SAMPLES_PER_PERIOD = 40
 _SAMPLES_PER_SEQUENCE = 2000
 _MOST_BY_DEFAULT = 500_000  # particles of an experiment, which often lasts for seconds
@@ -148,9 +149,13 @@ def collision_rate(gas: Gas, trap: Trap, experiment: Experiment | None = None) -
 
 
 def longest_step(gas: Gas, trap: Trap, experiment: Experiment | None = None) -> float:
-    """The longest time step that resolves both the trap and the collisions, all through an `experiment`."""
+    """The longest time step that resolves the trap, collisions and loss, all through an `experiment`."""
     rate = collision_rate(strongest(gas, experiment), trap, experiment)
-    return _resolving(_fastest(gas, trap, experiment), rate)
+    step = _resolving(_fastest(gas, trap, experiment), rate)
+    if not (experiment and experiment.loss):
+        return step
+    loss = max(sum(loss_rates(cloud, experiment.loss)) for cloud in clouds(gas, trap, experiment))
+    return min(step, LOSS_PER_STEP / loss)
 
 
 def _first_step(gas: Gas, trap: Trap, experiment: Experiment | None) -> float:

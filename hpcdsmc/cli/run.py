@@ -64,7 +64,10 @@ def _print_summary(trace: "Trace", output: str) -> None:
         [
             *_number_rows(trace),
             ("collisions", f"{2 * trace['collisions'][-1] / trace['number'][0]:.4g} per molecule"),
-            ("energy drift", f"{info['energy_drift']:+.1e} of the total"),
+            (
+                "energy drift",
+                f"{info['energy_drift']:+.1e} of {'3 N k_B T' if 'work_J' in trace.columns else 'the total'}",
+            ),
             ("trace", f"{console.count(len(trace), 'sample')} in {output}"),
         ],
         "Result",

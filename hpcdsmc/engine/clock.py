@@ -14,6 +14,7 @@ class Clock:
     samples: int = 0  # reached so far, not counting t = 0
     at_stop: bool = True  # a sample or an event
     on_sample: bool = True
+    on_event: bool = False
     longest: float = 0.0  # s; what the next steps may take
     step: float = 0.0  # s; what the last one took
 
@@ -32,3 +33,11 @@ class Clock:
         self.samples += self.on_sample
         self.step = (stop - self.time) / max(steps, 1)
         self.time = stop if self.at_stop else self.time + self.step
+        early, late = self.time * (1 - _SAME), self.time * (1 + _SAME)
+        self.on_event = self.at_stop and bisect_right(events, early) < bisect_right(events, late)
+
+    @property
+    def sides(self) -> tuple[float, float]:
+        """The times just before and just after now, which differ at an event."""
+        margin = 2 * _SAME * self.time * self.on_event
+        return self.time - margin, self.time + margin

@@ -10,9 +10,9 @@ from hpcdsmc.physics.well import find_well
 
 class Escape:
     def __init__(self, initial: Potential) -> None:
-        well = find_well(initial) if all(initial.stiffness) and initial.beams else None
+        well = find_well(initial) if all(initial.stiffness) and any(initial.depths) else None
         # Otherwise harmonic terms along all axes are the trap itself, and not a place to spill into.
-        self._starts_in_light = bool(well and not _is_dark(well.bottom, initial))
+        self._starts_in_light = bool(well and well.depth < np.inf and not _is_dark(well.bottom, initial))
 
     def find(self, position: Vectors, light: NDArray[np.float64], potential: Potential) -> NDArray[np.intp]:
         """Those in the dark that nothing will bring back. `light` is the depth of all light at each."""

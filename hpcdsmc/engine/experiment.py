@@ -18,7 +18,7 @@ from hpcdsmc.engine.simulation import Simulation, State
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.kernels.population import draw_losses
 from hpcdsmc.kernels.random import Purpose, stream_for
-from hpcdsmc.parallel.moments import total
+from hpcdsmc.parallel.moments import Bounds, core_widths, total
 from hpcdsmc.parallel.particles import Particles, Patch
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.experiment import BEFORE
@@ -27,6 +27,9 @@ from hpcdsmc.units import readable
 
 _PLAN_EVERY = 20  # steps, at most
 _FEWEST_PARTICLES = 4
+_LEAST_CELL_FOR_TWINS = (
+    6  # in smaller cells many particles are alone, and their twins would never part from them
+)
 _LOSSES = ("lost_one_body", "lost_two_body", "lost_three_body")
 # Running totals in molecules, pair events or joules, under their names in the trace.
 _LEDGER = ("collisions", "evaporated", *_LOSSES, "evaporated_energy_J", "lost_energy_J", "work_J")
@@ -55,7 +58,7 @@ class ExperimentSimulation(Simulation):
             self._measure_density(self.arrange())
             self._plan()
             self._timer.longest = min(self._timer.longest, case.run.time_step)
-        self._potential = self._potential_at(self.time)
+        self._potential = self._potential_at(self._timer.sides[1])
 
     @property
     def time(self) -> float:
@@ -80,13 +83,15 @@ class ExperimentSimulation(Simulation):
     def move(self) -> None:
         start = self.time
         self._timer.tick(self.case.run.sample_every, self._experiment.events)
-        middle, before = (start + self.time) / 2, self._potential
-        midway, self._potential = self._potential_at(middle), self._potential_at(self.time)
+        middle, (end, onward) = (start + self.time) / 2, self._timer.sides
+        before, midway, self._potential = self._potential, self._potential_at(middle), self._potential_at(end)
         work, light = self._flight.move(self.particles, self.time_step, before, midway, self._potential)
         if self._potential != before:
             self._ledger["work_J"] += self._joules(work)
         if self._experiment.lights:
             self._evaporate(self._escape.find(self.particles.position, light, midway))
+        if self._timer.on_event:
+            self._jump(self._potential_at(onward))
         gas = self._experiment.gas(middle, self.case.gas)
         self.collider.tune(gas, self.weight, self.time_step, self._experiment.energy_dependence)
 
@@ -107,6 +112,15 @@ class ExperimentSimulation(Simulation):
         if planning:
             with self.stopwatch("sample"):
                 self._plan()
+
+    def widths(self, bounds: Bounds) -> NDArray[np.float64]:
+        """In beams, those of the core: a little gas far out in the arms says nothing of it."""
+        particles = self.particles
+        if self.case.experiment and self.case.experiment.lights:
+            widths = core_widths(self.world, particles.position, particles.ids, self.count)
+            if widths.all():
+                return widths
+        return super().widths(bounds)
 
     def totals(self, cloud: Cloud) -> Row:
         return {
@@ -135,6 +149,11 @@ class ExperimentSimulation(Simulation):
     def _joules(self, per_mass: NDArray[np.float64]) -> float:
         return self.weight * self.case.gas.mass * total(self.world, per_mass, self.case.run.particles)
 
+    def _jump(self, potential: Potential) -> None:
+        """Change the trap in an instant."""
+        energy, self._potential = self._joules(self._energies()), potential
+        self._ledger["work_J"] += self._joules(self._energies()) - energy
+
     def _measure_density(self, patch: Patch) -> None:
         per_site = self.weight / self.box.site_volume
         self._density = Density.of(self.world, patch, self.cells, per_site, self.count)
@@ -149,9 +168,11 @@ class ExperimentSimulation(Simulation):
 
     def _replenish(self, patch: Patch) -> bool:
         """Once half of the particles have gone, split each of the rest in two."""
-        if 2 * self.count > self.case.run.particles:
+        run, experiment = self.case.run, self._experiment
+        if 2 * self.count > run.particles or run.cell_particles < _LEAST_CELL_FOR_TWINS:
             return False
-        if twinned := add_twins(self.world, self.particles, patch, self.cells):
+        evaporating = bool(experiment.lights or experiment.cut) and self.time < experiment.release
+        if twinned := add_twins(self.world, self.particles, patch, self.cells, evaporating):
             self.count, self.weight = 2 * self.count, self.weight / 2
         return twinned
 

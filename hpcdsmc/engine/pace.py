@@ -5,13 +5,11 @@ import math
 import numpy as np
 from scipy.constants import Boltzmann
 
-from hpcdsmc.case.run import COLLISIONS_PER_STEP, PHASE_PER_STEP
+from hpcdsmc.case.run import COLLISIONS_PER_STEP, LOSS_PER_STEP, PHASE_PER_STEP
 from hpcdsmc.engine.observables import Cloud
 from hpcdsmc.engine.population import Density
 from hpcdsmc.physics.experiment import Experiment
 from hpcdsmc.physics.gas import Gas
-
-_LOSS_PER_STEP = 0.004  # the rate of loss is then right to half of this
 
 
 def longest_step(
@@ -20,7 +18,7 @@ def longest_step(
     """For the time from `start` to `end`, which has no event in it."""
     rates = [
         cloud.crossing_rate / PHASE_PER_STEP,
-        _loss_rate(experiment, gas, cloud, density) / _LOSS_PER_STEP,
+        _loss_rate(experiment, gas, cloud, density) / LOSS_PER_STEP,
     ]
     for share in (1e-3, 1 - 1e-3):
         time = start + share * (end - start)

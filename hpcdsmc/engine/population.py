@@ -7,7 +7,7 @@ import numpy as np
 from scipy.constants import Boltzmann
 
 from hpcdsmc.kernels.collisions import Cells
-from hpcdsmc.kernels.population import Risks, count_neighbours, mirror
+from hpcdsmc.kernels.population import Risks, count_neighbours, mirror, turn
 from hpcdsmc.parallel.particles import Particles, Patch
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.experiment import Loss
@@ -44,17 +44,23 @@ def risks(loss: Loss, mass: float, per_site: float, time_step: float) -> Risks:
     )
 
 
-def add_twins(world: World, particles: Particles, patch: Patch, cells: Cells) -> bool:
-    """Append a twin of each particle: in its place, with its velocity mirrored. False if ids have run out."""
+def add_twins(world: World, particles: Particles, patch: Patch, cells: Cells, evaporating: bool) -> bool:
+    """Append a twin of each particle, in its place and with another velocity. False if ids have run out.
+
+    Twins keep the stress or, in a gas that is `evaporating`, each energy: the trap may have cut off the tail.
+    """
     offset = int(world.max([particles.ids.max(initial=0)])[0]) + 1
     if 2 * offset > _LARGEST_ID:
         return False
     count = particles.count
     velocity = np.empty((3, count))
-    for mirrored, values in zip(velocity, patch.velocity, strict=True):
-        mirror(mirrored, values, cells, patch.own)
+    if evaporating:
+        turn(velocity, patch.velocity, cells, patch.own)
+    else:
+        for mirrored, values in zip(velocity, patch.velocity, strict=True):
+            mirror(mirrored, values, cells, patch.own)
     particles.append(particles.pack(np.arange(count, dtype=np.uint32)))
     particles.ids[count:] += np.uint64(offset)
-    for values, mirrored in zip(particles.velocity, velocity, strict=True):
-        values[count:] = mirrored
+    for values, theirs in zip(particles.velocity, velocity, strict=True):
+        values[count:] = theirs
     return True

@@ -33,8 +33,8 @@ def _rehearse(experiment: bool) -> None:
     particles = simulation.particles
     checksum(particles.ids, 0)
     simulation.collider.work(simulation.cells)
-    if experiment:
-        add_twins(simulation.world, particles, simulation.arrange(), simulation.cells)
+    for evaporating in (False, True) if experiment else ():
+        add_twins(simulation.world, particles, simulation.arrange(), simulation.cells, evaporating)
     everyone = particles.outside(np.uint64(0), np.uint64(0))
     particles.pack(everyone)
     particles.remove(everyone)

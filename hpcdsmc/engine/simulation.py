@@ -148,10 +148,13 @@ class Simulation:
         return float(columns["energy_J"][-1] / columns["energy_J"][0] - 1)
 
     def fitting_box(self) -> Box:
-        position = self.particles.position
-        bounds = Bounds.of(self.world, position)
-        spread = moments(self.world, position, [(0, 1), (1, 2)], bounds, self.case.run.particles)
-        return Box.around(bounds, cell_shape(self.case, np.sqrt(spread.covariance.diagonal())))
+        bounds = Bounds.of(self.world, self.particles.position)
+        return Box.around(bounds, cell_shape(self.case, self.widths(bounds)))
+
+    def widths(self, bounds: Bounds) -> NDArray[np.float64]:
+        """Of the cloud that cells must resolve."""
+        position, most = self.particles.position, self.case.run.particles
+        return np.sqrt(moments(self.world, position, [(0, 1), (1, 2)], bounds, most).covariance.diagonal())
 
     def _row(self, cloud: Cloud) -> Row:
         return {"t_s": self.time, **cloud.columns, **self.totals(cloud)}

@@ -78,6 +78,23 @@ def mirror(out: Array, values: Array, cells: Cells, own: tuple[int, int]) -> Non
             out[i - own[0]] = 2 * mean - values[i]
 
 
+@kernel
+def turn(out: Array, velocity: Vectors, cells: Cells, own: tuple[int, int]) -> None:
+    """Each velocity, turned by half a circle about its cell's mean, into the three rows of `out`.
+
+    The turned cell has the same momentum, and each of its particles the same energy.
+    """
+    vx, vy, vz = velocity
+    for cell in range(len(cells.levels)):
+        start, end = int(cells.starts[cell]), int(cells.starts[cell + 1])
+        x, y, z = _mean(vx, start, end), _mean(vy, start, end), _mean(vz, start, end)
+        square = x * x + y * y + z * z
+        for i in range(max(start, own[0]), min(end, own[1])):
+            along = 2 * (vx[i] * x + vy[i] * y + vz[i] * z) / square if square else 0.0
+            out[0, i - own[0]], out[1, i - own[0]] = along * x - vx[i], along * y - vy[i]
+            out[2, i - own[0]] = along * z - vz[i]
+
+
 @inline
 def _mean(values: Array, start: int, end: int) -> float:
     total = 0.0

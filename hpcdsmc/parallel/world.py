@@ -53,6 +53,10 @@ class World:
         self.comm.Allgather(np.array([mine], np.int64), counts)
         return counts
 
+    def join(self, mine: NDArray[Any]) -> NDArray[Any]:
+        """The rows of all ranks, which must be few."""
+        return np.concatenate(self.comm.allgather(mine))
+
     def transpose(self, to_each: NDArray[np.int64]) -> NDArray[np.int64]:
         """Give one row to each rank, and get one from each."""
         from_each = np.empty_like(to_each)

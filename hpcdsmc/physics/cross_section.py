@@ -12,9 +12,9 @@ from hpcdsmc.physics.gas import Gas
 
 @dataclass(frozen=True)
 class Eikonal:
-    """1/σ² = 1/σ_threshold² + 1/σ_eikonal², with σ_eikonal = 8π a_d/(3k).
+    """For the dipoles, 1/σ² = 1/σ_threshold² + 1/σ_eikonal², with σ_eikonal = 8π a_d/(3k).
 
-    The limit is from Bohn, Cavagnero and Ticknor, New J. Phys. 11, 055039.
+    A boson's 8πa² is left as it is. The limit is from Bohn, Cavagnero and Ticknor, New J. Phys. 11, 055039.
     """
 
     def factor(self, gas: Gas, speed: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -22,7 +22,9 @@ class Eikonal:
         if not gas.dipole_length:
             return np.ones_like(speed)
         wavenumber = gas.mass / 2 * speed / hbar
-        return 1 / np.hypot(1, gas.scattering.mean * 3 * wavenumber / (8 * math.pi * gas.dipole_length))
+        whole, contact = gas.scattering.mean, 8 * math.pi * gas.scattering_length**2
+        excess = (whole - contact) * 3 * wavenumber / (8 * math.pi * gas.dipole_length)
+        return contact / whole + (1 - contact / whole) / np.hypot(1, excess)
 
 
 @dataclass(frozen=True)

@@ -40,3 +40,10 @@ def test_a_particle_in_the_dark_has_escaped_unless_something_brings_it_back(trap
     )
     found = Escape(potential).find(tuple(points.T), light, potential)
     assert [list(POINTS)[index] for index in found] == expected.split()
+
+
+@pytest.mark.parametrize("initial_depth", [0.0, 1e-3])
+def test_a_dimple_off_the_centre_of_a_harmonic_trap_takes_nothing_from_it(initial_depth):
+    dimple = Beam((10e-6, 10e-6), 1064e-9, 1.0, (Y, Z, X), (0.0, 0.0, 30e-6))
+    initial, later = (Potential((4e5,) * 3, beams=(dimple,), depths=(d,)) for d in (initial_depth, 1e-3))
+    assert not len(Escape(initial).find((np.zeros(1),) * 3, np.zeros(1), later))

@@ -17,6 +17,7 @@ from hpcdsmc.engine.clock import Clock
 from hpcdsmc.engine.experiment import new_simulation
 from hpcdsmc.engine.flight import Flight
 from hpcdsmc.engine.population import add_twins
+from hpcdsmc.parallel.moments import core_widths
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.potential import Potential
@@ -92,17 +93,30 @@ def test_the_kernel_has_the_energy_and_the_forces_of_the_potential():
         assert velocity / step == pytest.approx(force, abs=1e-6)
 
 
-def test_twins_keep_every_second_moment_and_part_from_their_originals():
+@pytest.mark.parametrize("evaporating", [False, True])
+def test_twins_keep_the_stress_or_each_energy_and_part_from_their_originals(evaporating):
     simulation = new_simulation(gases.case(particles=5000), World())
     for _ in range(30):
         simulation.step()
     particles, patch = simulation.particles, simulation.arrange()
-    assert add_twins(World(), particles, patch, simulation.cells)
+    assert add_twins(World(), particles, patch, simulation.cells, evaporating)
     originals, twins = np.hsplit(np.array(particles.coordinates), 2)
     assert np.array_equal(twins[:3], originals[:3])
-    assert np.cov(twins[3:]) == pytest.approx(np.cov(originals[3:]), rel=1e-9)
-    assert np.mean(twins[3] == originals[3]) < 0.05
+    assert twins[3:].sum(axis=1) == pytest.approx(originals[3:].sum(axis=1), abs=1e-12)
+    if evaporating:
+        assert np.sum(twins[3:] ** 2, axis=0) == pytest.approx(np.sum(originals[3:] ** 2, axis=0), rel=1e-9)
+    else:
+        assert np.cov(twins[3:]) == pytest.approx(np.cov(originals[3:]), rel=1e-9)
+    assert np.mean(np.isclose(twins[3], originals[3], rtol=1e-9, atol=0)) < 0.05
     assert len(set(particles.ids)) == 10_000
+
+
+def test_a_halo_does_not_change_the_widths_of_the_core():
+    values = np.random.default_rng(2).normal(0, 1, (2, 50_000))
+    values[1, ::49] *= 300
+    widths = core_widths(World(), list(values), np.arange(50_000, dtype=np.uint64), 50_000)
+    # Quartiles of 1560 values scatter by 3%, and the halo moves them by 2%.
+    assert widths == pytest.approx([1, 1], abs=3 * 0.03 + 0.02)
 
 
 def test_steps_end_on_events_and_samples_and_are_no_longer_than_asked():
@@ -154,3 +168,31 @@ def test_a_cloud_that_evaporates_completely_ends_with_a_message_and_keeps_its_tr
     ):
         hpcdsmc.simulate(case, tmp_path)
     assert hpcdsmc.load_trace(tmp_path)["number"][-1] < 400
+
+
+def test_twins_do_not_evaporate_from_a_gas_that_never_collides():
+    sections = {"trap": {"frequencies": ["100 Hz"] * 3, "depth": "3 uK"}, "loss": {"lifetime": "5 ms"}}
+    trace = hpcdsmc.simulate(
+        harmonic(sections, gases.IDEAL, duration="8 ms", sample_every="1 ms", particles=4000)
+    )
+    assert trace["particles"][-1] > 2000
+    # The step makes energies wobble by (ω Δt)²/4, so the highest few in ten thousand do cross the cut.
+    assert trace["evaporated"][-1] < 2e-3 * trace["number"][0]
+
+
+def test_the_work_of_a_jump_is_booked_at_its_instant():
+    """The cloud falls between the jumps, so its potential energy changes fast as they happen."""
+    off, on = ({"target": "trap.frequencies", "shape": "step", "start": f"{t} ms"} for t in (1, 3.33))
+    sections = {
+        "trap": {"frequencies": ["100 Hz"] * 3, "gravity": True},
+        "ramp": {"off": off | {"to": "0 Hz"}, "on": on | {"to": "100 Hz"}},
+    }
+    trace = hpcdsmc.simulate(
+        harmonic(sections, gases.IDEAL, duration="4 ms", sample_every="1 ms", particles=100)
+    )
+    assert abs(trace.info["energy_drift"]) < 0.03**2
+
+
+def test_a_fixed_step_that_is_long_against_the_loss_draws_a_warning():
+    case = harmonic({"loss": {"lifetime": "1 ms"}}, gases.IDEAL, duration="1 ms", time_step="20 us")
+    assert any("time_step is coarse" in warning for warning in hpcdsmc.check(case).warnings)
