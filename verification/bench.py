@@ -70,9 +70,9 @@ def _frequencies(omega: ArrayLike) -> list[str]:
     return [f"{value / math.tau} Hz" for value in np.broadcast_to(omega, 3)]
 
 
-def trapped_number(molecules: Molecules, collision_rate: float, widths: ArrayLike) -> float:
+def trapped_number(molecules: Molecules, collision_rate: float, widths: Array) -> float:
     """How many molecules a Gaussian cloud holds, if its mean density gives them this rate of collisions."""
-    return molecules.density(collision_rate) * (4 * math.pi) ** 1.5 * float(np.prod(widths))
+    return molecules.density(collision_rate) * (4 * math.pi) ** 1.5 * float(widths.prod())
 
 
 def thermal_widths(omega: ArrayLike) -> Array:

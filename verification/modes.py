@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import curve_fit
 
 from hpcdsmc import Case
@@ -28,7 +29,7 @@ _MONOPOLE_STEPS = 120  # to a period of the trap, which is two of the mode
 _CIGAR = np.array([10.0, 10.0, 1.0])  # ω/ω_z
 _KICK = 0.25
 _CIGAR_STEP, _CIGAR_SAMPLE_STEPS = 0.02, 10  # ω_z Δt
-_CIGAR_TIMES = np.arange(41) * _CIGAR_SAMPLE_STEPS * _CIGAR_STEP
+_CIGAR_TIMES: Array = np.arange(41, dtype=np.float64) * _CIGAR_SAMPLE_STEPS * _CIGAR_STEP
 _MOST_RATE_FOR_DAMPING = 4  # γ/ω_z; beyond it the error of cells and steps passes 3% of the damping
 
 
@@ -100,14 +101,14 @@ def cigar(bench: Bench) -> list[Panel]:
     )
     exact, gaussian = theory(fine, degree), theory(fine, 2)
 
-    def series(label: str, row: int, part: Array | slice, bias: float | None) -> Series:
+    def series(label: str, row: int, part: NDArray[np.bool_], bias: float | None) -> Series:
         x, expected, measured, error = points[:, row, part]
         return Series(
             label, x, expected, measured, error, bias, None, (fine, exact[row]), (fine, gaussian[row])
         )
 
     resolved = rates <= _MOST_RATE_FOR_DAMPING
-    frequency = [series("frequency", 0, slice(None), bias=0.005)]
+    frequency = [series("frequency", 0, rates > 0, bias=0.005)]
     damping = [series("damping", 1, resolved, bias=0.03), series("damping", 1, ~resolved, bias=None)]
     return [
         Panel("Cigar, slow mode (dashed: Gaussian)", "γ/ωz", "frequency/ωz", frequency, logarithmic=True),

@@ -106,14 +106,14 @@ def boson_rethermalisation(bench: Bench) -> list[Panel]:
     tilts = np.array(bench.size([0, 22.5, 45, 67.5, 90], [45]), float)
     series = [
         _series(
-            f"a = {a:g} a_d",
+            f"a={a:g}",
             partial(boson_number, a),
             tilts,
             _over_tilts(bench, bosons(a), 2, tilts, family)[:, :, 0],
         )
         for family, a in enumerate((-0.5, 0.0, 0.3))
     ]
-    return [Panel("Bosons, N_zx", "tilt (deg)", "collisions", series)]
+    return [Panel("Bosons, N_zx (a in a_d)", "tilt (deg)", "collisions", series)]
 
 
 def relaxation_time(bench: Bench) -> list[Panel]:
@@ -126,7 +126,8 @@ def relaxation_time(bench: Bench) -> list[Panel]:
 
 def _series(label: str, formula: Callable[[Array], Array], tilts: Array, found: Array) -> Series:
     curve = _FINE_TILTS, formula(np.radians(_FINE_TILTS))
-    return Series(label, tilts, formula(np.radians(tilts)), *found.T, _SLOPE_BIAS, curve=curve)
+    measured, error = found.T
+    return Series(label, tilts, formula(np.radians(tilts)), measured, error, _SLOPE_BIAS, curve=curve)
 
 
 def _over_tilts(bench: Bench, molecules: Molecules, axis: int, tilts: Array, family: int) -> Array:

@@ -3,6 +3,7 @@
 import math
 import re
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -54,7 +55,7 @@ run {steps}
 def quench(bench: Bench) -> list[Panel]:
     table = _run_all(bench.sparta, bench) if bench.sparta else np.loadtxt(STORED, delimiter=",")
     runs = table.reshape(-1, _STEPS // _SAMPLE_STEPS + 1, table.shape[1])
-    theirs, their_error = mean_and_error([_observables(*run.T[2:]) for run in runs])
+    theirs, their_error = mean_and_error([_observables(list(run.T[2:5]), run.T[5]) for run in runs])
     ours, our_error = mean_and_error(_our_runs(bench))
     error, times = np.hypot(our_error, their_error), 1e3 * runs[0, :, 1]
 
@@ -69,7 +70,8 @@ def quench(bench: Bench) -> list[Panel]:
     ]
 
 
-def _observables(x: Array, y: Array, z: Array, collisions: Array) -> list[Array]:
+def _observables(widths: Sequence[Array], collisions: Array) -> list[Array]:
+    x, y, z = widths
     return [np.sqrt((x**2 + y**2) / 2) / _WIDTHS[0], z / _WIDTHS[2], collisions]
 
 
@@ -85,7 +87,7 @@ def _our_runs(bench: Bench) -> list[list[Array]]:
     )
     traces = [trace(start(each), _STEPS) for each in replicas(case, bench.size(24, 8))]
     return [
-        _observables(*(run[f"sigma_{axis}_m"] for axis in "xyz"), 2 * run["collisions"] / case.gas.number)
+        _observables([run[f"sigma_{axis}_m"] for axis in "xyz"], 2 * run["collisions"] / case.gas.number)
         for run in traces
     ]
 

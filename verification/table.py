@@ -39,7 +39,7 @@ def _row(series: Series, ticks: list[str]) -> tuple[str, ...]:
         series.label,
         str(series.strain.size),
         ticks[round(x)] if ticks else f"{x:.3g}",
-        f"{theory:.{digits}f}",
+        f"{theory:z.{digits}f}",
         f"{measured:z.{digits}f}" + (f" ± {error:.{digits}f}" if error else ""),
         _share((measured - theory) / scale, "+"),
         _share(series.bias or 0),

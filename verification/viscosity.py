@@ -57,7 +57,7 @@ def hard_spheres(bench: Bench) -> list[Panel]:
 def higher_orders(tilt: float) -> Array:
     """What the exact solution of the Boltzmann equation adds to the first approximation, M_ij(Θ)."""
     sin, cos = math.sin(tilt), math.cos(tilt)
-    axes = [[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]]  # as the dipoles see them
+    axes = np.array([[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]])  # as the dipoles see them
     added = viscosity_matrix(fermions(), _DEGREE, axes) - viscosity_matrix(fermions(), 2, axes)
     return added / (COLLISION_RATE * _relaxation_time(fermions(), DIPOLE_LENGTH**2))
 

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from verification.gases import Molecules
 from verification.results import Array
@@ -43,12 +42,12 @@ def _differential(molecules: Molecules, before: Array, after: Array) -> Array:
     return (molecules.scattering_length - molecules.dipolar * (2 / 3 - p - q)) ** 2
 
 
-def relaxation_rates(molecules: Molecules, temperatures: ArrayLike) -> Array:
+def relaxation_rates(molecules: Molecules, temperatures: Array) -> Array:
     """−Ṫ_j/(T_j − T) of a uniform Gaussian gas, over its rate of collisions at the mean temperature T.
 
     It is exact at any anisotropy.
     """
-    relative = np.asarray(temperatures) / np.mean(temperatures)
+    relative = temperatures / temperatures.mean()
     before, after, weights = deflections(molecules, degree=24)
     # The integral over the speed, of g⁵ exp(−g² Σ k_i²/2T_i), is done by hand.
     speeds = np.tensordot(1 / relative, before**2, 1) ** -3 / np.sqrt(relative.prod())
