@@ -17,7 +17,7 @@ from hpcdsmc.trace import Trace
 Floats = NDArray[np.float64]
 
 FEWEST_SAMPLES = 10  # of each width
-_FINEST_DELTA2 = 0.01  # the quietest trace is weighted as if it had this much noise
+FINEST_DELTA2 = 0.01  # the quietest trace is weighted as if it had this much noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,5 +64,5 @@ class Example:
         """[time, width], scaled so that noise gives each width a sum of squares of about one. Gaps are 0."""
         record = self.record
         measured = ~np.isnan(record.widths)
-        unit = np.hypot(self.noise, _FINEST_DELTA2 * record.spread) * np.sqrt(measured.sum(axis=0))
+        unit = np.hypot(self.noise, FINEST_DELTA2 * record.spread) * np.sqrt(measured.sum(axis=0))
         return np.where(measured, (self.widths(closure) - record.widths) / unit, 0)

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure
-from hpcdsmc.learning.examples import Example
+from hpcdsmc.learning.examples import FINEST_DELTA2, Example
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.learning.universal import UniversalModel
 from hpcdsmc.learning.universal_file import MOST_TRACES, Form, Trial
@@ -106,8 +106,8 @@ def train(examples: Sequence[Example], learner: Learner, learner_name: str) -> U
     if not candidates:
         raise HpcdsmcError("every universal model diverges on a trace. Leave out the most violent quenches.")
     candidates.sort(key=lambda each: (each.fit.order, each.fit.free.sum(), each.score))
-    best = min(each.score for each in candidates)
-    chosen = next(each for each in candidates if each.score <= _TOLERANCE * best)
+    enough = max(_TOLERANCE * min(each.score for each in candidates), FINEST_DELTA2)
+    chosen = next(each for each in candidates if each.score <= enough)
     trials = tuple(
         Trial(each.record.source, each.conditions, error, float((each.noise / each.record.spread).max()))
         for each, error in zip(examples, chosen.errors.tolist(), strict=True)

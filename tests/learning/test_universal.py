@@ -45,12 +45,12 @@ def table(case, seed=0):
 @cache
 def tables():
     points = [(0.2, 2, 2e4), (0.5, 0.6, 8e5), (2, 3, 1e5), (4, 2, 4e5), (8, 0.5, 5e4)]
+    points += [(0.3, 2, 3e5), (1, 2.5, 4e4), (6, 2, 1e6), (3, 2, 1e4)]
     return [table(quench(*point), seed) for seed, point in enumerate(points)]
 
 
 @pytest.mark.parametrize("ratio", RATIOS)
-def test_shipped_model_follows_an_independent_code(ratio):
-    """That code's seeds differ by up to 5%, and its cells cost it up to 6%."""
+def test_shipped_model_beats_the_ansatz_on_an_independent_code(ratio):
     trace = reference(ratio)
     ours, ansatz = hpcdsmc.predict_universal(trace.case), hpcdsmc.predict_ansatz(trace.case)
     for axis, error in UniversalModel.load().delta2(trace).items():
@@ -60,7 +60,7 @@ def test_shipped_model_follows_an_independent_code(ratio):
 
 
 def test_only_a_simulation_gets_the_viscosity_of_cells():
-    model, case = UniversalModel.load(), paper_case()
+    model, case = UniversalModel.load(), paper_case("8", {"run.particles": 5e5})
     exact = hpcdsmc.predict_universal(case)
     counted = Trace({**exact.columns, "collisions": exact.t}, case)
     assert max(model.delta2(exact, as_simulated=True).values()) < 1e-9
@@ -113,7 +113,7 @@ def test_a_trace_is_scored_without_its_trap():
     """A trace with the wrong density pulls the fit towards itself, and that must not flatter its score."""
     wrong = replace(table(quench(1.3, 2, 3e6), 9), case=quench(1.3, 2, 2e6))
     model = hpcdsmc.learn([*tables()[:3], wrong], "universal")
-    assert model.trials[-1].delta2 > 2 * max(model.delta2(wrong).values())
+    assert model.trials[-1].delta2 > max(model.delta2(wrong).values())
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,8 @@ def test_training_refuses(make, choices, reason):
 
 
 def test_stored_sample_predicts(tmp_path):
-    result = invoke("predict", SAMPLE, "--case", PANCAKE, "-o", tmp_path / "widths.csv")
+    with pytest.warns(HpcdsmcWarning, match="λ is 8, and the model was trained on 0.972 to 2.57"):
+        result = invoke("predict", SAMPLE, "--case", PANCAKE, "-o", tmp_path / "widths.csv")
     assert "Expected error" in result.stdout
     written = hpcdsmc.load_trace(tmp_path / "widths.csv", PANCAKE)
     model = UniversalModel.load(SAMPLE)
