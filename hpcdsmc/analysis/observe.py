@@ -106,7 +106,8 @@ def _columns(trace: Trace, chosen: slice | list[int]) -> Columns:
 def _cloud(trace: Trace, case: Case) -> Columns:
     temperatures = case.gas.mass / Boltzmann * thermal_variances(trace)
     temperature, number, peak = temperatures.mean(axis=0), trace["number"], _peak_density(trace, case)
-    phase_space = peak * (math.tau * hbar**2 / (case.gas.mass * Boltzmann * temperature)) ** 1.5
+    wavelengths = hbar * np.sqrt(math.tau / (case.gas.mass * Boltzmann * temperatures))
+    phase_space = peak * wavelengths.prod(axis=0)
     spent = np.log(number[0] / number)
     with np.errstate(divide="ignore", invalid="ignore"):
         efficiency = np.log(phase_space / phase_space[0]) / spent

@@ -31,7 +31,7 @@ class UnmeasurableError(Exception):
 class Rethermalisation:
     excited: str  # the axis that starts furthest from the mean temperature
     collisions: dict[str, Estimate]  # N for each axis that is watched, if it stands out of the noise
-    theory: dict[str, float] | None  # for a Gaussian gas at the same temperatures; None beyond threshold
+    theory: dict[str, float] | None  # for a Gaussian gas at rest, at threshold; None for any other
     temperatures_K: tuple[float, ...]  # along x, y and z, at the start
     start_s: float  # of the fit
     end_s: float
@@ -46,6 +46,7 @@ class Relaxation:
     times: Floats
     collisions: Floats  # that a molecule has had since the first of the times
     temperatures: Floats  # K, a row for each axis: its energy, kinetic and potential, over k_B
+    breathing: Floats  # K; for each axis, a row for each of the two phases of its oscillation at 2ω
 
     @classmethod
     def of(cls, trace: Trace, case: Case) -> "Relaxation":
@@ -59,13 +60,14 @@ class Relaxation:
             )
             if experiment.pace(middle):
                 raise UnmeasurableError("the run ends while a ramp is under way")
-        squares = [
-            (each * trace.width(axis)) ** 2 + trace[f"vrms_{axis}_m_s"] ** 2
-            for axis, each in zip("xyz", omega, strict=True)
-        ]
+        widths, speeds, flows = (
+            np.array([trace[name.format(axis)][chosen] for axis in "xyz"])
+            for name in ("sigma_{}_m", "vrms_{}_m_s", "rv_{}_m2_s")
+        )
+        kinetic, potential, kelvin = speeds**2, (omega[:, None] * widths) ** 2, gas.mass / (2 * Boltzmann)
+        breathing = kelvin * np.stack([kinetic - potential, 2 * omega[:, None] * flows], axis=1)
         collisions = _collisions_so_far(trace, case)[chosen]
-        temperatures = gas.mass / (2 * Boltzmann) * np.array(squares)[:, chosen]
-        return cls(gas, omega, times, collisions - collisions[0], temperatures)
+        return cls(gas, omega, times, collisions - collisions[0], kelvin * (kinetic + potential), breathing)
 
     @property
     def excess(self) -> Floats:
@@ -78,19 +80,22 @@ def rethermalisation(trace: Trace, case: Case) -> Rethermalisation:
     excess, first = relaxation.excess, relaxation.temperatures[:, 0]
     # Twins add no information, so what counts is the share of the particles that is left.
     particles = case.run.particles * trace["number"][trace.t == relaxation.times[0]][0] / case.gas.number
-    clear = np.abs(excess[:, 0]) > _CLEAR * first.mean() / math.sqrt(particles)
+    least = _CLEAR * first.mean() / math.sqrt(particles)
+    clear = np.abs(excess[:, 0]) > least
     if not clear.any():
         raise UnmeasurableError("the axes start at one temperature, within the noise")
     fitted = _fitted_samples(relaxation, _steps(trace, case).max())
+    breathes = np.linalg.norm(relaxation.breathing[..., 0], axis=1) > least
+    ripples = relaxation.breathing[breathes][..., fitted].reshape(-1, len(fitted))
     estimates = {
-        axis: _initial_decay(relaxation.collisions[fitted], values[fitted])
+        axis: _initial_decay(relaxation.collisions[fitted], values[fitted], ripples)
         for axis, values, stands_out in zip("xyz", excess, clear, strict=True)
         if stands_out
     }
     if not (measured := {axis: estimate for axis, estimate in estimates.items() if estimate}):
         raise UnmeasurableError("the noise hides the relaxation. Raise run.particles or run.duration")
     theory = None
-    if not (case.experiment and case.experiment.energy_dependence):
+    if not (breathes.any() or (case.experiment and case.experiment.energy_dependence)):
         expected = collisions_per_rethermalisation(relaxation.gas, first)
         theory = {axis: float(expected["xyz".index(axis)]) for axis in measured}
     start, end = relaxation.times[fitted[[0, -1]]].tolist()
@@ -141,17 +146,19 @@ def _fitted_samples(relaxation: Relaxation, time_step: float) -> NDArray[np.intp
     return fitted
 
 
-def _initial_decay(collisions: Floats, excess: Floats) -> Estimate | None:
+def _initial_decay(collisions: Floats, excess: Floats, ripples: Floats) -> Estimate | None:
     """Fit d(excess)/ds = slope + b (excess − its first value): an exponential with a free asymptote.
 
     The noise of the samples is a random walk, so it is their increments that are independent.
+    A cloud that breathes passes energy on in pulses, which follow the rows of `ripples` and are fitted too.
     """
     spans = np.diff(collisions)
     midway = (excess[1:] + excess[:-1]) / (2 * excess[0]) - 1
-    design = np.column_stack([np.ones_like(midway), midway]) * np.sqrt(spans)[:, None]
+    design = np.column_stack([spans, midway * spans, *np.diff(ripples) / excess[0]]) / np.sqrt(spans)[:, None]
     increments = np.diff(excess) / (excess[0] * np.sqrt(spans))
     inverse = np.linalg.pinv(design)
     residuals = increments - design @ (inverse @ increments)
     slope = float(inverse[0] @ increments)
-    error = float(np.linalg.norm(inverse[0]) * np.linalg.norm(residuals)) / math.sqrt(len(spans) - 2)
+    freedom = len(spans) - design.shape[1]
+    error = float(np.linalg.norm(inverse[0]) * np.linalg.norm(residuals)) / math.sqrt(freedom)
     return Estimate(-1 / slope, error / slope**2) if error < _WORST_ERROR * abs(slope) else None

@@ -62,7 +62,7 @@ def _run_rows(trace: Trace) -> Iterator[tuple[str, str]]:
     yield "samples", f"{len(trace):,}, up to {readable(trace.t[-1], 's')}"
     if trace.case and info:
         run = trace.case.run
-        steps = trace.columns.get("time_step_s", np.array([run.time_step]))
+        steps = trace.columns.get("time_step_s", np.array([run.time_step])).clip(max=run.sample_every)
         lengths = " to ".join(dict.fromkeys(readable(each, "s") for each in (steps.min(), steps.max())))
         yield "simulation", f"{run.particles:,} particles, steps of {lengths}, seed {run.seed}"
     if resolution := info.get("resolution"):

@@ -125,10 +125,10 @@ def _animation(exposures: Sequence[Exposure]) -> Animation:
     def view(exposure: Exposure, along: str) -> tuple[bytes, str]:
         density, png = _image(exposure, along, side).density, io.BytesIO()
         imsave(png, density, vmin=0, cmap=_COLOURS, origin="lower", format="png", metadata={"Software": None})
-        return png.getvalue(), f"{_VIEWS[along]}: peak {as_text(1e-12 * density.max())} per µm²"
+        return png.getvalue(), f"{_VIEWS[along]}: up to {as_text(1e-12 * density.max())} per µm²"
 
     return Animation(
         [Frame(f"t = {readable(each.time, 's')}", [view(each, a) for a in _VIEWS]) for each in exposures],
         f"Every frame is {readable(side, 'm')} wide and follows the cloud's centre. Its colours run from "
-        "zero to the peak that it states.",
+        "zero to its brightest pixel, which it states.",
     )

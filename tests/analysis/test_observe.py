@@ -39,6 +39,13 @@ def test_phase_space_density_and_degeneracy_of_a_harmonic_gas(gas, name, at_one)
     assert math.isnan(start["eta"])
 
 
+def test_phase_space_density_stays_when_one_axis_expands_adiabatically():
+    trace = thermal(gases.case(gases.IDEAL, TRAP), np.full(2, 3e4), np.full(2, 4e-7))
+    stretched = {"sigma_z_m": trace["sigma_z_m"] * [1, 5], "vrms_z_m_s": trace["vrms_z_m_s"] / [1, 5]}
+    before, after = observe(replace(trace, columns=trace.columns | stretched))["phase_space_density"]
+    assert after == pytest.approx(before)
+
+
 def test_efficiency_of_a_power_law_is_three_times_its_exponent_less_one():
     left = np.geomspace(1, 0.01, 101)
     case = gases.case(gases.IDEAL, TRAP | {"depth": "8 uK"})
@@ -61,7 +68,7 @@ def test_a_falling_ideal_gas_cools_along_each_axis_about_its_flow():
     assert np.isfinite(observables["T_over_TF"]).tolist() == [True] + [False] * 30
 
 
-@pytest.mark.parametrize("cell_particles", [4, 8])
+@pytest.mark.parametrize("cell_particles", [pytest.param(4, marks=pytest.mark.full), 8])
 def test_density_and_the_ratio_of_collisions_follow_from_the_rate_coefficients(cell_particles):
     gas = gases.HARD_SPHERES | {"number": 1e5}
     run = {"duration": "2 ms", "particles": 4e4, "time_step": "50 us", "cell_particles": cell_particles}

@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 import hpcdsmc
 from hpcdsmc import Case, Trace
 from hpcdsmc.analysis.observe import observe
+from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
@@ -44,11 +45,18 @@ def walk(seed=0, collisions=2.5, noise=0.002, rate=50.0, tables=SPHERES, overrid
 
 
 def test_isotropic_scattering_takes_two_and_a_half_collisions():
-    found = measured()
+    found = measured(start__temperatures=["0.85 uK", "0.85 uK", "1.3 uK"], run__particles=8e4)
     assert (found.excited, list(found.collisions)) == ("z", ["x", "y", "z"])
     assert found.collisions["z"].error < 0.15
     for estimate in found.collisions.values():
         assert abs(estimate.value - 2.5) < 3 * estimate.error + 2.5 * BIAS
+
+
+def test_a_breathing_cloud_is_not_given_the_theory_of_one_at_rest():
+    found = measured(QUENCH, run__particles=2e4)
+    assert found.theory is None
+    assert found.collisions["z"].error < 0.5
+    assert abs(found.collisions["z"].value - quenched_theory()) < 3 * found.collisions["z"].error
 
 
 def test_a_clean_exponential_gives_its_constant():
@@ -95,15 +103,34 @@ def test_the_fit_runs_from_the_last_ramp_to_the_release():
     assert (found.start_s, found.end_s) == pytest.approx((3e-3, 21e-3))
 
 
+def heated_theory():
+    return collisions_per_rethermalisation(Case.from_dict(SPHERES).gas, [1, 1, 2])[2]
+
+
+def quenched_theory():
+    """Averaged over a period. The flow takes no part in collisions, and the rest keeps σ_z² T_z fixed."""
+    gas, stiffening = Case.from_dict(SPHERES).gas, (120 / 80) ** 2
+    phase, cosine = np.linspace(0, np.pi, 16, endpoint=False), np.linspace(0.005, 0.995, 100)
+    thermal = 1 / (np.cos(phase) ** 2 + np.sin(phase) ** 2 / stiffening)
+    rates = np.sqrt(thermal) * np.sqrt(1 + np.outer(thermal - 1, cosine**2)).mean(axis=1)
+    slopes = [(each - 1) / collisions_per_rethermalisation(gas, [1, 1, each + 1e-9])[2] for each in thermal]
+    return (stiffening - 1) / 2 / np.average(slopes, weights=rates)
+
+
 @pytest.mark.full
-@pytest.mark.parametrize(("tables", "least"), [(SPHERES, 0.66), (QUENCH, 0.0)], ids=["heated", "quenched"])
-def test_error_bars_cover_the_scatter_of_seeds(tables, least):
-    """A quenched cloud breathes, which the error bar takes for noise: it may be too long."""
+@pytest.mark.parametrize(
+    ("tables", "theory", "least"),
+    [(SPHERES, heated_theory, 0.66), (QUENCH, quenched_theory, 0.4)],
+    ids=["heated", "quenched"],
+)
+def test_error_bars_cover_the_scatter_of_seeds(tables, theory, least):
+    """What the fit misses of a quenched cloud's breathing counts as noise, so that error bar is too long."""
     estimates = [measured(tables, run__particles=3e4, run__seed=seed).collisions["z"] for seed in range(40)]
     values, errors = np.transpose([(each.value, each.error) for each in estimates])
-    print(f"N = {values.mean():.3f}, scatter {values.std(ddof=1):.3f}, error bar {errors.mean():.3f}")
-    assert least < values.std(ddof=1) / errors.mean() < 1.34  # three standard errors of 40 seeds
-    assert abs(values.mean() - 2.5) < 3 * values.std() / np.sqrt(40) + 2.5 * BIAS
+    scatter = values.std(ddof=1)
+    print(f"N {values.mean():.3f}, theory {theory():.3f}, scatter {scatter:.3f}, error {errors.mean():.3f}")
+    assert least < scatter / errors.mean() < 1.34  # three standard errors of 40 seeds
+    assert abs(values.mean() - theory()) < 3 * scatter / np.sqrt(40) + BIAS * theory()
 
 
 @pytest.mark.full

@@ -23,6 +23,11 @@ from hpcdsmc.study.abscissa import Abscissa
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
 
+@pytest.fixture(autouse=True)
+def few_wells(monkeypatch):
+    monkeypatch.setattr("hpcdsmc.analysis.trap_history._KNOTS", 2)
+
+
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
