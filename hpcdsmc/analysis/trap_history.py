@@ -31,7 +31,7 @@ class TrapHistory(NamedTuple):
 def trap_history(case: Case, times: Floats) -> TrapHistory:
     """The trap just before each time, so t = 0 has the one that the gas starts in. Sines are left out."""
     if case.experiment is None:
-        omega = np.where(times > 0, np.c_[list(case.trap.omega)], np.c_[list(case.trap.initial_omega)])
+        omega = np.where(times[:, None] > 0, case.trap.omega, case.trap.initial_omega).T
         return TrapHistory(omega, np.cbrt(omega.prod(axis=0)), np.full(len(times), math.inf))
     experiment, mass = _without_sines(case.experiment), case.gas.mass
     instants = [time * (1 - _ROUNDING) if time > 0 else BEFORE for time in times.tolist()]

@@ -66,7 +66,7 @@ def of_study(paths: Sequence[Path], table: Path | None, form: Form) -> None:
 
 def _record(reading: Reading) -> dict[str, Any]:
     swept = {k: v if isinstance(v, int | float) else sweep.shown(v) for k, v in reading.run.values.items()}
-    record = swept | dict(reading.observables.end)
+    record: dict[str, Any] = swept | dict(reading.observables.end)
     record["elastic_to_inelastic_overall"] = reading.observables.elastic_to_inelastic
     for symbol, estimate in reading.rethermalisation.items():
         record |= {symbol: estimate.value, f"{symbol}_error": estimate.error}

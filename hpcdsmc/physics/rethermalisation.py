@@ -17,7 +17,8 @@ Array = NDArray[np.float64]
 
 def collisions_per_rethermalisation(gas: Gas, temperatures: ArrayLike) -> Array:
     """N_x, N_y and N_z at threshold, exact for any three temperatures. Only their ratios matter."""
-    relative = np.asarray(temperatures) / np.mean(temperatures)
+    relative = np.array(temperatures, np.float64)
+    relative /= relative.mean()
     # The incoming direction has polar angles about the dipoles, and the outgoing one about the incoming.
     eta, psi, incoming = (values[:, None] for values in _sphere(24))
     theta, phi, outgoing = _sphere(5)

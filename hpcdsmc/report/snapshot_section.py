@@ -124,7 +124,7 @@ def _animation(exposures: Sequence[Exposure]) -> Animation:
 
     def view(exposure: Exposure, along: str) -> tuple[bytes, str]:
         density, png = _image(exposure, along, side).density, io.BytesIO()
-        imsave(png, density, vmin=0, cmap=_COLOURS, origin="lower", format="png", metadata={"Software": None})
+        imsave(png, density, vmin=0, cmap=_COLOURS, origin="lower", format="png")
         return png.getvalue(), f"{_VIEWS[along]}: up to {as_text(1e-12 * density.max())} per µm²"
 
     return Animation(
