@@ -255,7 +255,7 @@ def draw_sides(panel: Axes, sides: Sides, names: Iterable[str], quantity: Callab
 
 def headline(points: Sequence[Point]) -> Figure:
     figure = Figure((8.6, 5.4), layout="constrained")
-    upper, lower = figure.subfigures(2)
+    upper, lower = figure.subfigures(2, squeeze=False).flat
     point, model = points[-1], models(points[-1], "pi")[0]
     unseen, ansatz = point.records[1].until(0.04), ansatz_for(point.records[1])
     assert ansatz

@@ -63,7 +63,8 @@ class Point:
             if result.strategy == strategy and result.state == "finished":
                 model = Model.load(result.path)
                 theirs = published_model(model)
-                return Fit(self.ratio, model, describe(model), theirs and describe(theirs, error_bars=False))
+                published = describe(theirs, error_bars=False) if theirs else None
+                return Fit(self.ratio, model, describe(model), published)
         return None
 
 
@@ -74,7 +75,7 @@ class Series:
 
     def fits(self, strategy: str, go_on: Callable[[], None] = lambda: None) -> list[Fit]:
         """`go_on` is called before each point."""
-        fits = []
+        fits: list[Fit] = []
         for point in self.points:
             go_on()
             fits += filter(None, [point.fit(strategy)])

@@ -1,7 +1,7 @@
 """Figures against the trap's aspect ratio."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ _LINES = ("o-", "x--", "+-.", "^:")  # of the learners
 _MISSING = Mode(Estimate(math.nan, None), Estimate(math.nan, None))
 
 
-def errors(ratios: Sequence[float], axes: Sequence[str], rows: dict[str, Errors]) -> Figure:
+def errors(ratios: Sequence[float], axes: Sequence[str], rows: Mapping[str, Errors]) -> Figure:
     """Δ2 in a column for each width, and a row under each title."""
     figure, panels = style.panels(len(rows), len(axes), height=2.5, sharex=True, sharey=True)
     remaining = iter(panels)
@@ -59,7 +59,7 @@ def modes(fits: Sequence[Fit]) -> Figure:
         ([f.ours.ansatz_linear for f in fits], {"label": "ansatz", "fmt": "--", "color": style.VERMILION}),
         ([f.ours.linear for f in fits], {"label": "learned here", "fmt": "o-", "color": style.BLUE}),
     ]
-    if any(published := [fit.published and fit.published.linear for fit in fits]):
+    if any(published := [fit.published.linear if fit.published else None for fit in fits]):
         sides.append((published, {"label": "published", "fmt": "s-", "color": "black"}))
     figure, panels = style.panels(2, count, sharex=True)
     for k, (upper, lower) in enumerate(zip(panels[:count], panels[count:], strict=True)):
