@@ -28,6 +28,7 @@ CASES = {
     "maxwell": Check(maxwell.bobylev_krook_wu, "box"),
     "hard-sphere-viscosity": Check(viscosity.hard_spheres, "viscosity"),
     "dipolar-viscosity": Check(viscosity.dipolar, "viscosity"),
+    "step-error": Check(viscosity.step_error, "steps"),
     "sparta": Check(sparta.quench, "sparta"),
 }
 

@@ -18,18 +18,24 @@ COLLISION_RATE = 100.0  # per molecule and second, in every box
 MEAN_FREE_PATH = MEAN_RELATIVE_SPEED / math.sqrt(2) / COLLISION_RATE
 # Cells keep these proportions at every level. They are small against the mean free path, so partners part.
 SIDES = MEAN_FREE_PATH * 2.0 ** (np.array([1, 0, -1]) / 3)
-# In a cell of m particles, repeated pairs slow a relaxation by Δt/(m τ). A uniform gas can afford many.
-_CELL_PARTICLES = 64
+# The error of a step falls with the particles in a cell, and a uniform gas can afford many.
+CELL_PARTICLES = 64
 
 
-def box_case(bench: Bench, molecules: Molecules, particles: int, collisions_per_step: float) -> Case:
+def box_case(
+    bench: Bench,
+    molecules: Molecules,
+    particles: int,
+    collisions_per_step: float,
+    cell_particles: int = CELL_PARTICLES,
+) -> Case:
     return bench.case(
         molecules,
         molecules.density(COLLISION_RATE) * SIDES.prod(),
         omega=1.0,  # a case needs a trap, which the box ignores
         time_step=collisions_per_step / COLLISION_RATE,
         particles=particles,
-        cell_particles=_CELL_PARTICLES,
+        cell_particles=cell_particles,
     )
 
 

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
+from hpcdsmc import Case
 from hpcdsmc.physics.ansatz import fermion_viscosity_matrix
 from verification.bench import Bench, advance, replicas
 from verification.gases import DIPOLE_LENGTH, HARD_SPHERES, MASS, THERMAL_SPEED, Molecules, fermions
-from verification.periodic import COLLISION_RATE, ShearedBox, StrainedBox, box_case
+from verification.periodic import CELL_PARTICLES, COLLISION_RATE, ShearedBox, StrainedBox, box_case
 from verification.results import Array, Panel, Series, mean_and_error
 from verification.theory.moments import viscosity_matrix
 
@@ -93,14 +94,42 @@ def dipolar(bench: Bench) -> list[Panel]:
 
 def _column(bench: Bench, tilt: float, j: int, point: int) -> tuple[Array, Array]:
     molecules = fermions(tilt)
-    strain = _STRESS / fermion_viscosity_matrix(tilt)[j, j]  # in units of p/μ0
-    rates = strain / _relaxation_time(molecules, DIPOLE_LENGTH**2) * (np.eye(3)[j] - 1 / 3)
     case = box_case(bench, molecules, bench.size(23_040, 5760), _COLLISIONS_PER_STEP)
+    time, strain = (
+        _relaxation_time(molecules, DIPOLE_LENGTH**2),
+        _STRESS / fermion_viscosity_matrix(tilt)[j, j],
+    )
+    return mean_and_error(
+        _stretch(case, j, strain / time, bench.size(3000, 1000), bench.size(15, 6), point) / strain
+    )
+
+
+def step_error(bench: Bench) -> list[Panel]:
+    """Hard spheres in a flow that the size of cells cannot affect, but their count of particles can."""
+    time, strain = _relaxation_time(HARD_SPHERES, HARD_SPHERES.cross_section / math.pi), _STRESS * 3 / 4
+
+    def series(most: int, lengths: list[float], bias: float | None) -> Series:
+        found = []
+        for point, length in enumerate(lengths, most):
+            case = box_case(bench, HARD_SPHERES, bench.size(23_040, 5760), length, cell_particles=most)
+            pressures = _stretch(case, 2, strain / time, round(200 / length), 10, point)
+            found.append(mean_and_error(pressures[:, 2] / (_STRESS * HARD_SPHERE_FACTOR)))
+        measured, error = np.transpose(found)
+        return Series(f"up to {most} in a cell", lengths, 1, measured, error, bias)
+
+    both = [
+        series(CELL_PARTICLES, bench.size([0.1, 0.2, 0.4], [0.2]), bias=0.015),
+        series(8, bench.size([0.03, 0.1, 0.2, 0.4, 0.8], [0.2]), bias=None),
+    ]
+    return [Panel("Hard spheres, strained", "γΔt", "viscosity over theory", both, logarithmic=True)]
+
+
+def _stretch(case: Case, axis: int, rate: float, steps: int, blocks: int, point: int) -> Array:
+    """The fall of each P_ii/p, by block. A stretch and a squeeze cancel all that is even in the rate."""
     pressures = []
-    # A stretch and a squeeze cancel all that is even in the rate.
     for sign, each in zip((1, -1), replicas(case, 2, point), strict=True):
-        box = StrainedBox(each, sign * rates)
-        advance(box, _SETTLING + bench.size(3000, 1000))
-        pressures.append(_blocks(np.array(box.pressures), bench.size(15, 6)))
+        box = StrainedBox(each, sign * rate * (np.eye(3)[axis] - 1 / 3))
+        advance(box, _SETTLING + steps)
+        pressures.append(_blocks(np.array(box.pressures), blocks))
     stretched, squeezed = pressures
-    return mean_and_error((squeezed - stretched) / (2 * strain))
+    return (squeezed - stretched) / 2
