@@ -2,7 +2,7 @@
 
     python benchmarks/convergence.py FOLDER
 
-It takes about 30 core-minutes, with or without mpirun. Runs are kept in FOLDER, and the command goes on from
+It takes about 45 core-minutes, with or without mpirun. Runs are kept in FOLDER, and the command goes on from
 where it stopped.
 """
 
@@ -17,6 +17,7 @@ import matplotlib
 import numpy as np
 from accuracy import damping_rates
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 from scipy.optimize import curve_fit
 from tables import print_table
 
@@ -54,9 +55,9 @@ class Shape(NamedTuple):
     default_duration: str  # of the run with default settings
 
 
-SHAPES = Shape("cigar", 0.13, "30 ms"), Shape("pancake", 8, "10 ms")
+SHAPES = Shape("cigar", 0.13, "25 ms"), Shape("pancake", 8, "8 ms")
 COARSE = {"particles": 125_000, "time_step": "25 us", "seed": 11}
-FINE = {"particles": 2_000_000, "time_step": "25 us", "seed": 1}  # as in the paper's study
+FINE = {"particles": 2_000_000, "time_step": "25 us"}  # as in the paper's study
 
 # These played no part in the constants of `expected_bias`.
 OTHER_GASES = {
@@ -102,7 +103,7 @@ class Evidence:
     shape: Shape
     predicted: Convergence  # for the coarse case, from its ladder alone
     ladder: list[Trace]
-    fine: Trace
+    fine: list[Trace]
     default: Trace
 
     @classmethod
@@ -113,35 +114,31 @@ class Evidence:
             shape,
             hpcdsmc.converge(coarse, folder / shape.name),
             [run(case, folder / shape.name) for rung in plan(coarse) for case in rung.cases],
-            run(paper(shape.aspect_ratio, **FINE), folder / "fine" / shape.name),
+            [run(paper(shape.aspect_ratio, **FINE, seed=n), folder / "fine" / shape.name) for n in (1, 2)],
             run(default, folder / "default" / shape.name),
         )
 
     def prediction_rows(self) -> Iterator[list[str]]:
-        """The fine run has an error of its own, which the last column adds by the law."""
-        measurement = Measurement(self.predicted.case, [*self.ladder, self.fine])
-        design, share = measurement.design, self.fine_share
+        """The fine runs have an error of their own, which the last column adds by the law."""
+        measurement = Measurement(self.predicted.case, [*self.ladder, *self.fine])
+        design, share = measurement.design, measurement.design.particles.max()
         own, fine = (design.particles == 1) & (design.steps == 1), design.particles == share
         for axis, fit in measurement.fits.items():
             predicted = self.predicted.widths[axis].bias
             assert predicted
-            apart = fit.size(own / own.sum() - fine).over(fit.motion)
+            apart = fit.size(own / own.sum() - fine / fine.sum()).over(fit.motion)
             real = apart.value + fit.bias(share, 1).value
             yield [
                 *(f"{self.shape.aspect_ratio:g}", axis, percent(predicted), percent(apart)),
                 *(f"{100 * real:.1f}", f"{predicted.value / real:.2f}"),
             ]
 
-    @property
-    def fine_share(self) -> float:
-        assert self.fine.case
-        return self.fine.case.run.particles / self.predicted.case.run.particles
-
     def default_rows(self) -> Iterator[list[str]]:
         assert self.default.case
-        short, others = self.default.case, [*self.ladder, self.fine]
+        short, others = self.default.case, [*self.ladder, *self.fine]
         law = Measurement(paper(self.shape.aspect_ratio), others)
         assert law.order
+        order = f"{law.order.value:.2f} ± {law.order.error:.2f}"
         widths = {axis: fit.runs for axis, fit in law.fits.items()}
         free = fit_widths(law.design.raised(law.order.value / CELL_ORDER), widths)
         # The run is compared with a limit in which it has no part.
@@ -149,11 +146,11 @@ class Evidence:
         weights = np.append(-limit.design.limit_weights, 1)
         for axis, fit in Measurement(short, [*others, self.default]).fits.items():
             yield [
-                *(f"{self.shape.aspect_ratio:g}", f"{short.run.particles:.1e}", axis),
-                percent(law.fits[axis].bias(1, 1)),
-                f"{percent(free[axis].bias(1, 1))} (order {law.order.value:.2f} ± {law.order.error:.2f})",
+                *(f"{self.shape.aspect_ratio:g}", f"{short.run.particles:,}", axis),
+                f"{100 * law.fits[axis].bias(1, 1).value:.1f}",
+                f"{100 * free[axis].bias(1, 1).value:.1f} (order {order})",
                 f"{percent(fit.size(weights).over(fit.motion))} ({self.shape.default_duration})",
-                percent(limit.fits[axis].bias(1, 1)),
+                f"{100 * limit.fits[axis].bias(1, 1).value:.1f}",
             ]
 
 
@@ -188,7 +185,9 @@ class PowerLaw:
         slope = (ends / np.sqrt(ends.prod())) ** expected
         panel.plot(ends, 0.6 * np.sqrt(fitted.prod()) * slope, "--", color=style.GREY, label=f"slope {name}")
         panel.set(xscale="log", yscale="log", ylabel="excess damping (1/s)")
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter("")
         panel.legend()
 
 
@@ -257,8 +256,8 @@ def estimate_row(name: str, result: Convergence) -> list[str]:
     expected = expected_bias(
         case.gas, case.trap, settings.particles, settings.cell_particles, settings.time_step
     )
-    measured = max(width.bias for width in result.widths.values() if width.bias)
-    return [name, f"{settings.particles:,}", f"{100 * expected:.1f}", percent(measured)]
+    measured = (f"{axis} {percent(width.bias)}" for axis, width in result.widths.items() if width.bias)
+    return [name, f"{settings.particles:,}", f"{100 * expected:.1f}", "; ".join(measured)]
 
 
 def percent(estimate: Estimate) -> str:

@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcdsmc.case import Case
+from hpcdsmc.case import Case, resolution
 from hpcdsmc.convergence import advice
 from hpcdsmc.convergence.directory import LadderDirectory
 from hpcdsmc.convergence.ladder import RATIO, Rung, plan
@@ -72,7 +72,8 @@ def conduct(
         _require_memory(case, cases, world)
         if world.rank == 0:
             observer.planned(rungs)
-            _warn(cautions(case))
+            guessed = resolution.cautions(case, None)  # the ladder is about to measure that
+            _warn([caution for caution in cautions(case) if caution not in guessed])
         traces = []
         for number, each in enumerate(cases, 1):
             following = (

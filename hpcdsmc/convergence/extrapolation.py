@@ -148,7 +148,9 @@ class Fit:
         design = self.design
         slope = self.signal(design.weights(CELLS))
         cells = np.array(list(map(design.coarseness, design.particles)))
-        bend = np.log(cells) / CELL_ORDER * design.matrix[:, 1] / (1 + design.saturation[0] * cells)
+        # The law turns about the middle of the ladder, where the runs pin it down.
+        turn = (np.log(cells) - np.log(cells).mean()) / CELL_ORDER
+        bend = turn * design.matrix[:, 1] / (1 + design.saturation[0] * cells)
         weights = np.linalg.pinv(np.column_stack([design.matrix, bend]))[-1] * np.sqrt(design.particles)
         # Only the part of the bend that the straight fit cannot mimic is used, so their noises are unrelated.
         square = self.size(design.weights(CELLS)).value ** 2

@@ -62,3 +62,4 @@ def _draw_errors(panel: Axes, fit: Fit, result: Convergence) -> None:
     panel.axvline(own, color=style.GREY, linestyle=":", label="the case")
     panel.set(yscale="log", ylabel="Δ2 (%)", ylim=(min(noise[-1], 100 * result.accuracy) / 3, None))
     panel.yaxis.set_major_formatter("{x:g}")
+    panel.yaxis.set_minor_formatter("")

@@ -108,6 +108,12 @@ def test_another_order_is_noticed(order, warns):
     assert measurement.order.value == pytest.approx(order, abs=0.1)
 
 
+def test_the_order_does_not_depend_on_which_case_is_asked_about():
+    measurement = Ringing(cells=0.08, noise=0.01).measure()
+    finer = replace(CASE, run=replace(CASE.run, particles=10**8))
+    assert Measurement(finer, measurement.traces).order == pytest.approx(measurement.order, abs=0.005)
+
+
 def test_a_ladder_that_is_far_too_coarse_says_so():
     assert "its coarsest runs are" in warnings_of(Ringing(cells=0.4).measure())
 
