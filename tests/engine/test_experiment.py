@@ -1,6 +1,7 @@
 """The bookkeeping of an experiment: accounts, twins, the step, resuming, and its end."""
 
 import math
+import shutil
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -196,3 +197,14 @@ def test_the_work_of_a_jump_is_booked_at_its_instant():
 def test_a_fixed_step_that_is_long_against_the_loss_draws_a_warning():
     case = harmonic({"loss": {"lifetime": "1 ms"}}, gases.IDEAL, duration="1 ms", time_step="20 us")
     assert any("time_step is coarse" in warning for warning in hpcdsmc.check(case).warnings)
+
+
+def test_an_experiment_of_version_1_opens_and_resumes_in_mid_ramp(data, tmp_path):
+    folder = shutil.copytree(data / "formats/run-v1-experiment", tmp_path / "run")
+    old, times = hpcdsmc.load_trace(folder), []
+    longer = Case.from_dict(old.case.to_dict(), {"run.duration": "5 ms"})
+    new = hpcdsmc.simulate(longer, folder, resume=True, progress=times.append)
+    assert (times[0], len(new.columns)) == (old.t[-1], 30)
+    assert all(np.array_equal(new[name][:-1], old[name]) for name in old.columns)
+    assert new["number"][-1] + sum(new[name][-1] for name in GONE) == pytest.approx(4e4)
+    assert abs(new.info["energy_drift"]) < 0.03**2
