@@ -56,8 +56,8 @@ class Shape(NamedTuple):
 
 
 SHAPES = Shape("cigar", 0.13, "25 ms"), Shape("pancake", 8, "8 ms")
-COARSE = {"particles": 125_000, "time_step": "25 us", "seed": 11}
-FINE = {"particles": 2_000_000, "time_step": "25 us"}  # as in the paper's study
+COARSE: dict[str, Any] = {"particles": 125_000, "time_step": "25 us", "seed": 11}
+FINE: dict[str, Any] = {"particles": 2_000_000, "time_step": "25 us"}  # as in the paper's study
 
 # These played no part in the constants of `expected_bias`.
 OTHER_GASES = {

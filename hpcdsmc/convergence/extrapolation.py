@@ -188,7 +188,7 @@ def fit_widths(design: Design, widths: dict[str, Floats]) -> dict[str, Fit]:
             for fit in fits.values()
             if fit.moves
         ]
-        cells, step = np.minimum(np.max([[0, 0], *sizes], axis=0), _MOST_SATURATION / largest)
+        cells, step = np.minimum(np.max([[0.0, 0.0], *sizes], axis=0), _MOST_SATURATION / largest)
         if np.allclose(largest * design.saturation, largest * [cells, step], rtol=0, atol=1e-3):
             break
         design = replace(design, saturation=(cells, step))
