@@ -71,7 +71,7 @@ class Schedule:
 
     def pace(self, time: float) -> float:
         """How fast it changes at `time`, in 1/s."""
-        parts = [*filter(None, [self._latest(time)]), *self.modulations]
+        parts: list[Ramp | Modulation] = [*filter(None, [self._latest(time)]), *self.modulations]
         return max((part.pace for part in parts if part.start <= time < part.end), default=0.0)
 
     @property
