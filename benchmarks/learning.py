@@ -70,7 +70,7 @@ def accuracy() -> None:
 def _accuracy_row(trace: Trace, learner: str) -> list[str]:
     def error(training: Trace = trace, strategy: str = "pi", **choices: object) -> float:
         try:
-            model = hpcdsmc.learn(training, strategy, learner, **choices)  # type: ignore[arg-type]
+            model = hpcdsmc.learn(training, strategy, learner, **choices)
         except hpcdsmc.HpcdsmcError as failure:
             if "diverges" not in str(failure):
                 raise

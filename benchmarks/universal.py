@@ -22,12 +22,13 @@ HEADER = ("λ", "quench", "N", "particles", "step, µs", "noise floor", "as simu
 def speed() -> None:
     """The median processor time of 21 predictions of 100 ms, once compiled."""
     warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
-    for name, change in {
+    changes: dict[str, dict[str, object]] = {
         "the paper's pancake": {},
         "100 times as dilute": {"gas.number": 5e3},
         "100 times as dense": {"gas.number": 5e7},
         "tilted dipoles, so three widths": {"gas.tilt": "30 deg"},
-    }.items():
+    }
+    for name, change in changes.items():
         case = Case.from_toml(PANCAKE, change | {"run.duration": "100 ms"})
         times = []
         for _ in range(22):
@@ -93,7 +94,7 @@ def _described(example: Example) -> list[str]:
         f"{conditions.quench_factor:.3g}",
         f"{example.case.gas.number:,.0f}",
         f"{run.particles / 1e6:g}e6",
-        f"{1e6 * run.time_step:.0f}",
+        f"{1e6 * run.time_step:.3g}",
     ]
 
 
