@@ -29,8 +29,10 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The tests marked mpi fill the cores by themselves.
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -m 'not full'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -m 'not full and not mpi' --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest -m 'mpi and not full'
 
 test-full: .venv/installed-dev
 	$(BIN)/python -m pytest

@@ -13,9 +13,9 @@ from hpcdsmc.errors import InputError
 # From benchmarks/speed.py. A particle takes about 100 bytes, but ranks with equal work hold unequal numbers.
 _BYTES_PER_PARTICLE = 160
 _BYTES_PER_RANK = 250e6
-_SECONDS_PER_MOVE = 30e-9
-_SECONDS_PER_BEAM = 12e-9  # for each move
-_SECONDS_PER_COLLISION = 60e-9
+_SECONDS_PER_MOVE = 20e-9
+_SECONDS_PER_BEAM = 7e-9  # for each move
+_SECONDS_PER_COLLISION = 35e-9
 _SECONDS_PER_STEP = 300e-6
 MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven shares
 
