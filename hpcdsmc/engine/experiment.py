@@ -27,9 +27,8 @@ from hpcdsmc.units import readable
 
 _PLAN_EVERY = 20  # steps, at most
 _FEWEST_PARTICLES = 4
-_LEAST_CELL_FOR_TWINS = (
-    6  # in smaller cells many particles are alone, and their twins would never part from them
-)
+# In smaller cells many particles are alone, and their twins would never part from them.
+_LEAST_CELL_FOR_TWINS = 6
 _LOSSES = ("lost_one_body", "lost_two_body", "lost_three_body")
 # Running totals in molecules, pair events or joules, under their names in the trace.
 _LEDGER = ("collisions", "evaporated", *_LOSSES, "evaporated_energy_J", "lost_energy_J", "work_J")

@@ -77,7 +77,8 @@ def run(case, replacements):
 
 
 warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
-compile_kernels(world, experiment=True)
+for experiment in False, True:  # beforehand, or rank 0 would log a rehearsal that it steps alone
+    compile_kernels(world, experiment=experiment)
 results = {name: run(*scenario) for name, scenario in SCENARIOS.items()}
 if world.rank == 0:
     Path(sys.argv[1]).write_text(json.dumps(results))
