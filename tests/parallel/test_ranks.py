@@ -26,7 +26,7 @@ def results(tmp_path_factory):
 @pytest.mark.parametrize(
     "scenario", ["fermions", "bosons", "release", "one cell", "awkward", "experiment", "awkward experiment"]
 )
-@pytest.mark.parametrize("ranks", [2, 3, 5])
+@pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.full), 3, 5])
 def test_the_trace_is_the_same_to_the_last_bit(results, ranks, scenario):
     alone, shared = results(1)[scenario], results(ranks)[scenario]
     assert alone["trace"]["collisions"][-1] > 0
