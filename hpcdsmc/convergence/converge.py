@@ -125,10 +125,10 @@ def _prepare(case: Case, repeats: int, directory: LadderDirectory, stack: ExitSt
 
 
 def _require_memory(case: Case, cases: Sequence[Case], world: World) -> None:
-    largest, share = max(cases, key=lambda each: each.run.particles), world.ranks_on_this_node() / world.size
+    largest = max(cases, key=lambda each: each.run.particles)
     if largest.run.particles > case.run.particles:
         largest = replace(largest, source=f"{case.source}, with {RATIO} times its particles for the top rung")
-    world.on_each(lambda: resources.require_memory(largest, world.size, share, "run on more nodes"))
+    resources.require_memory_on(world, largest)
 
 
 def _simulate(case: Case, path: Path, world: World, watch: Watch, show: Progress) -> Trace:

@@ -16,9 +16,10 @@ def longest_step(
     experiment: Experiment, gas: Gas, cloud: Cloud, density: Density, start: float, end: float
 ) -> float:
     """For the time from `start` to `end`, which has no event in it."""
+    temperature = gas.mass * cloud.thermal_speed**2 / Boltzmann
     rates = [
         cloud.crossing_rate / PHASE_PER_STEP,
-        _loss_rate(experiment, gas, cloud, density) / LOSS_PER_STEP,
+        sum(experiment.loss.rates(temperature, density.mean, density.mean_square)) / LOSS_PER_STEP,
     ]
     for share in (1e-3, 1 - 1e-3):
         time = start + share * (end - start)
@@ -35,9 +36,3 @@ def _collision_rate(experiment: Experiment, gas: Gas, cloud: Cloud, density: Den
     if rate and experiment.energy_dependence:
         return rate * float(experiment.energy_dependence.factor(gas, np.array([speed]))[0])
     return rate
-
-
-def _loss_rate(experiment: Experiment, gas: Gas, cloud: Cloud, density: Density) -> float:
-    loss, temperature = experiment.loss, gas.mass * cloud.thermal_speed**2 / Boltzmann
-    two_body = loss.two_body + loss.p_wave * temperature
-    return loss.one_body + two_body * density.mean + loss.three_body * density.mean_square

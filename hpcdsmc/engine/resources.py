@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import psutil
 
@@ -9,6 +10,9 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.run import collision_rate
 from hpcdsmc.engine.forecast import Forecast
 from hpcdsmc.errors import InputError
+
+if TYPE_CHECKING:
+    from hpcdsmc.parallel.world import World
 
 # From benchmarks/speed.py. A particle takes about 100 bytes, but ranks with equal work hold unequal numbers.
 _BYTES_PER_PARTICLE = 160
@@ -46,6 +50,12 @@ def require_memory(case: Case, ranks: int, share: float, spread: str) -> None:
         )
     if case.run.particles > ranks * MOST_PER_RANK:
         raise InputError(f"{case.source}: run.particles: is over {MOST_PER_RANK:.0e} a rank. Use more ranks.")
+
+
+def require_memory_on(world: "World", case: Case) -> None:
+    """Of every node, for its ranks' share. All ranks call it together."""
+    share = world.ranks_on_this_node() / world.size
+    world.on_each(lambda: require_memory(case, world.size, share, "run on more nodes"))
 
 
 def _machine_memory() -> float:

@@ -49,8 +49,7 @@ def simulate(
         case = world.on_root(lambda: settled(case, output, resume))
         world.on_root(lambda: _require_sound_request(case, output, resume, wall_time, progress))
         stopper = Stopper(world, wall_seconds(wall_time), case.run.particles)
-        share = world.ranks_on_this_node() / world.size
-        world.on_each(lambda: resources.require_memory(case, world.size, share, "run on more nodes"))
+        resources.require_memory_on(world, case)
 
         directory = None
         if output is not None:

@@ -34,6 +34,11 @@ class Loss:
     p_wave: float = 0.0  # m³/(s K)
     three_body: float = 0.0  # m⁶/s
 
+    def rates(self, temperature: float, mean: float, mean_square: float) -> Triple:
+        """−Ṅ/N by one-body, two-body and three-body loss, for the densities ⟨n⟩ and ⟨n²⟩."""
+        two_body = self.two_body + self.p_wave * temperature
+        return self.one_body, two_body * mean, self.three_body * mean_square
+
     def __bool__(self) -> bool:
         return any((self.one_body, self.two_body, self.p_wave, self.three_body))
 

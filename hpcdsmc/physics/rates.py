@@ -28,5 +28,4 @@ def elastic_rate(cloud: Equilibrium, dependence: EnergyDependence | None) -> flo
 def loss_rates(cloud: Equilibrium, loss: Loss) -> tuple[float, float, float]:
     """−Ṅ/N by one-body, two-body and three-body loss."""
     density = cloud.peak_density
-    two_body = (loss.two_body + loss.p_wave * cloud.temperature) * density / 2**1.5
-    return loss.one_body, two_body, loss.three_body * density**2 / 3**1.5
+    return loss.rates(cloud.temperature, density / 2**1.5, density**2 / 3**1.5)

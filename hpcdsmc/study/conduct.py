@@ -98,9 +98,8 @@ class _Work:
 
     def require_memory(self, numbers: Sequence[int]) -> None:
         if cases := [self.study.runs[number - 1].case for number in numbers]:
-            ranks, share = self.world.size, self.world.ranks_on_this_node() / self.world.size
-            largest = max(cases, key=lambda case: resources.bytes_needed(case, ranks))
-            self.world.on_each(lambda: resources.require_memory(largest, ranks, share, "run on more nodes"))
+            largest = max(cases, key=lambda case: resources.bytes_needed(case, self.world.size))
+            resources.require_memory_on(self.world, largest)
 
     def simulate(self, number: int) -> str | None:
         """Returns the fault, if the run fails."""
