@@ -14,7 +14,7 @@ import numpy as np
 
 import hpcdsmc
 from hpcdsmc import Case, Trace
-from hpcdsmc.learning.universal import UniversalModel
+from hpcdsmc.models.moments.universal import UniversalModel
 
 DATA = Path(__file__).parents[1] / "tests" / "data" / "calibration"
 REGIMES = ("dilute", "hydrodynamic")

@@ -23,12 +23,12 @@ from tables import print_table
 
 import hpcdsmc
 from hpcdsmc import Case, Trace
+from hpcdsmc.batch.convergence.directory import LadderDirectory
+from hpcdsmc.batch.convergence.extrapolation import CELL_ORDER, Estimate, Floats, fit_widths
+from hpcdsmc.batch.convergence.ladder import plan, variant
+from hpcdsmc.batch.convergence.measurement import Measurement
+from hpcdsmc.batch.convergence.results import Convergence
 from hpcdsmc.case.resolution import expected_bias, shown_bias
-from hpcdsmc.convergence.directory import LadderDirectory
-from hpcdsmc.convergence.extrapolation import CELL_ORDER, Estimate, Floats, fit_widths
-from hpcdsmc.convergence.ladder import plan, variant
-from hpcdsmc.convergence.measurement import Measurement
-from hpcdsmc.convergence.results import Convergence
 from hpcdsmc.parallel.world import World
 from hpcdsmc.report import style
 

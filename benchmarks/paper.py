@@ -29,17 +29,17 @@ from hpcdsmc.analysis.analyse import ansatz_for, describe, worst
 from hpcdsmc.analysis.modes import bulk_coefficients, modes, viscous_coefficients
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import ByWidth
+from hpcdsmc.batch.study.series import Point, series_in
+from hpcdsmc.batch.study.series_figures import SEEDS, draw_errors
 from hpcdsmc.engine import simulation
-from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.libraries import ansatz_equations
-from hpcdsmc.learning.records import thermal_widths
-from hpcdsmc.learning.stability import resting_widths
-from hpcdsmc.learning.terms import CYLINDRICAL
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.libraries import ansatz_equations
+from hpcdsmc.models.monomials.stability import resting_widths
+from hpcdsmc.models.monomials.terms import CYLINDRICAL
+from hpcdsmc.models.records import thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.report import style
 from hpcdsmc.report.comparison_section import ratio_axis
-from hpcdsmc.study.series import Point, series_in
-from hpcdsmc.study.series_figures import SEEDS, draw_errors
 
 Floats = NDArray[np.float64]
 

@@ -51,7 +51,7 @@ def _peak_bytes() -> int:
 
 def _time_here(case: Case, steps: int, apart: bool) -> None:
     from hpcdsmc.engine.experiment import new_simulation
-    from hpcdsmc.engine.rehearsal import compile_kernels
+    from hpcdsmc.engine.jit_warmup import compile_kernels
     from hpcdsmc.kernels.morton import BITS_PER_AXIS
     from hpcdsmc.parallel.world import World
 

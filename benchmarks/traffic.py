@@ -114,7 +114,7 @@ class _Counting:
 
 
 def _count_here(case: Case, steps: int) -> None:
-    from hpcdsmc.engine.rehearsal import compile_kernels
+    from hpcdsmc.engine.jit_warmup import compile_kernels
     from hpcdsmc.engine.simulation import Simulation
     from hpcdsmc.engine.stopping import Stopper
     from hpcdsmc.parallel.world import World

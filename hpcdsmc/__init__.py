@@ -11,58 +11,58 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "UnfinishedError": "errors",
-    "check": "engine.assessment",
+    "check": "preflight.assessment",
     "simulate": "engine.run",
-    "load_snapshot": "io.snapshots",
-    "Snapshot": "io.snapshots",
+    "load_snapshot": "io.formats.snapshots",
+    "Snapshot": "io.formats.snapshots",
     "Case": "case",
     "HpcdsmcError": "errors",
     "HpcdsmcWarning": "errors",
     "InputError": "errors",
-    "Model": "learning.model",
+    "Model": "models.monomials.model",
     "Trace": "trace",
     "analyse": "analysis.analyse",
     "observe": "analysis.observe",
     "learn": "learning.learn",
-    "load_trace": "io.traces",
-    "predict_ansatz": "learning.prediction",
+    "load_trace": "io.formats.traces",
+    "predict_ansatz": "models.prediction",
     "write_report": "report.page",
-    "Study": "study.study",
-    "load_study": "study.results",
-    "run_study": "study.conduct",
-    "write_job": "slurm.job",
-    "converge": "convergence.converge",
-    "predict_universal": "learning.universal",
-    "UniversalModel": "learning.universal",
-    "fit": "calibration.fit",
+    "Study": "batch.study.study",
+    "load_study": "batch.study.results",
+    "run_study": "batch.study.run",
+    "write_job": "batch.slurm.job",
+    "converge": "batch.convergence.converge",
+    "predict_universal": "models.moments.universal",
+    "UniversalModel": "models.moments.universal",
+    "fit": "inference.fit",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from hpcdsmc.analysis.analyse import analyse as analyse
     from hpcdsmc.analysis.observe import observe as observe
-    from hpcdsmc.calibration.fit import fit as fit
+    from hpcdsmc.batch.convergence.converge import converge as converge
+    from hpcdsmc.batch.slurm.job import write_job as write_job
+    from hpcdsmc.batch.study.results import load_study as load_study
+    from hpcdsmc.batch.study.run import run_study as run_study
+    from hpcdsmc.batch.study.study import Study as Study
     from hpcdsmc.case import Case as Case
-    from hpcdsmc.convergence.converge import converge as converge
-    from hpcdsmc.engine.assessment import check as check
     from hpcdsmc.engine.run import simulate as simulate
     from hpcdsmc.errors import HpcdsmcError as HpcdsmcError
     from hpcdsmc.errors import HpcdsmcWarning as HpcdsmcWarning
     from hpcdsmc.errors import InputError as InputError
     from hpcdsmc.errors import UnfinishedError as UnfinishedError
-    from hpcdsmc.io.snapshots import Snapshot as Snapshot
-    from hpcdsmc.io.snapshots import load_snapshot as load_snapshot
-    from hpcdsmc.io.traces import load_trace as load_trace
+    from hpcdsmc.inference.fit import fit as fit
+    from hpcdsmc.io.formats.snapshots import Snapshot as Snapshot
+    from hpcdsmc.io.formats.snapshots import load_snapshot as load_snapshot
+    from hpcdsmc.io.formats.traces import load_trace as load_trace
     from hpcdsmc.learning.learn import learn as learn
-    from hpcdsmc.learning.model import Model as Model
-    from hpcdsmc.learning.prediction import predict_ansatz as predict_ansatz
-    from hpcdsmc.learning.universal import UniversalModel as UniversalModel
-    from hpcdsmc.learning.universal import predict_universal as predict_universal
+    from hpcdsmc.models.moments.universal import UniversalModel as UniversalModel
+    from hpcdsmc.models.moments.universal import predict_universal as predict_universal
+    from hpcdsmc.models.monomials.model import Model as Model
+    from hpcdsmc.models.prediction import predict_ansatz as predict_ansatz
+    from hpcdsmc.preflight.assessment import check as check
     from hpcdsmc.report.page import write_report as write_report
-    from hpcdsmc.slurm.job import write_job as write_job
-    from hpcdsmc.study.conduct import run_study as run_study
-    from hpcdsmc.study.results import load_study as load_study
-    from hpcdsmc.study.study import Study as Study
     from hpcdsmc.trace import Trace as Trace
 
 

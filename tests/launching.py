@@ -13,7 +13,7 @@ TIMEOUT = 300  # s; only a hang gets near it
 
 ENVIRONMENT = os.environ | {
     "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
-    "PYTHONPATH": str(Path(__file__).parent),
+    "PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[:2])),
     "OPENBLAS_NUM_THREADS": "1",
     # More ranks than cores, and root in a container: for MPICH, then for Open MPI 4 and 5.
     "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import gammainc
 
-from hpcdsmc.physics.potential import Beam, Potential
+from hpcdsmc.potentials.potential import Beam, Potential
 
 WAIST, WAVELENGTH = 50e-6, 1064e-9
 REACH = math.pi * WAIST**2 / WAVELENGTH

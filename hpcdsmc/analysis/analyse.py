@@ -14,13 +14,13 @@ from hpcdsmc.analysis.results import Analysis, ByWidth, Linearisation, Mode, Sco
 from hpcdsmc.analysis.uncertainty import Estimate, Uncertainty
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning import learners
-from hpcdsmc.learning.dataset import Dataset
-from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.libraries import ansatz_equations
-from hpcdsmc.learning.model import Model
-from hpcdsmc.learning.records import Record, is_cylindrical, thermal_widths
-from hpcdsmc.learning.stability import resting_widths, settles, stays_bounded
-from hpcdsmc.learning.terms import CARTESIAN, CYLINDRICAL, reduced
+from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.libraries import ansatz_equations
+from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.monomials.stability import resting_widths, settles, stays_bounded
+from hpcdsmc.models.monomials.terms import CARTESIAN, CYLINDRICAL, reduced
+from hpcdsmc.models.records import Record, is_cylindrical, thermal_widths
 from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.learning.dataset import Dataset
-from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.regression import Regression
-from hpcdsmc.learning.settings import Settings
+from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.settings import Settings
 
 Floats = NDArray[np.float64]
 

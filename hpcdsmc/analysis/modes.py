@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.terms import directions
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.terms import directions
 
 Floats = NDArray[np.float64]
 

@@ -14,10 +14,10 @@ from importlib.resources import files
 import numpy as np
 
 from hpcdsmc.case import Case
-from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.libraries import ansatz_equations
-from hpcdsmc.learning.model import Model
-from hpcdsmc.learning.terms import CYLINDRICAL, Term
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.libraries import ansatz_equations
+from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.monomials.terms import CYLINDRICAL, Term
 
 _TABLES = {"av": "published_av_coefficients.csv", "pi": "published_pi_models.csv"}
 _POWERS = ("p_perp", "p_z", "q_perp", "q_z")

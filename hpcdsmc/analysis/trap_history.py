@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.case import Case
-from hpcdsmc.case.holding import well_of
+from hpcdsmc.case.harmonic_approximation import well_of
 from hpcdsmc.physics.experiment import BEFORE, Experiment
-from hpcdsmc.physics.potential import Potential
 from hpcdsmc.physics.schedule import Schedule
+from hpcdsmc.potentials.potential import Potential
 
 Floats = NDArray[np.float64]
 

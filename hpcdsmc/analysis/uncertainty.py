@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.learning.covariance import covariance_factor
-from hpcdsmc.learning.dataset import Dataset
-from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.fitting import was_refined
-from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.refinement import Objective, UnfittableError
 from hpcdsmc.learning.weak_covariance import weak_covariance_factor
+from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.model import Model
 
 Floats = NDArray[np.float64]
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.learning.dataset import Dataset
 from hpcdsmc.learning.fitting import fit, offered_terms
 from hpcdsmc.learning.learners import propose
-from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.regression import Regression
+from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.plugin import Learner, Problem, Segment
 
 _BLOCKS = 8  # in the length of the data

@@ -4,7 +4,7 @@ import math
 
 from hpcdsmc.analysis.results import Analysis, ByWidth, Score
 from hpcdsmc.analysis.uncertainty import Estimate
-from hpcdsmc.learning.notation import subscript
+from hpcdsmc.models.monomials.notation import subscript
 
 NONE = "–"
 ERROR_HEADER = ("model", "ansatz", "held out", "noise floor")

@@ -8,8 +8,8 @@ import numpy as np
 from hpcdsmc import units
 from hpcdsmc.case.section import Section
 from hpcdsmc.errors import InputError
-from hpcdsmc.physics.potential import Beam
 from hpcdsmc.physics.trap import Triple
+from hpcdsmc.potentials.potential import Beam
 
 KEYS = ("power", "waists", "wavelength", "direction", "roll", "focus", "polarisability")
 

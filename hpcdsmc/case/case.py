@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.case import document, experiment, gas, run, trap
-from hpcdsmc.case.holding import harmonic_approximation
+from hpcdsmc.case.features import features
+from hpcdsmc.case.harmonic_approximation import harmonic_approximation
 from hpcdsmc.case.run import Run
 from hpcdsmc.physics.experiment import Experiment
 from hpcdsmc.physics.gas import Gas
@@ -35,6 +36,11 @@ class Case:
     def weight(self) -> float:
         """The molecules that one simulated particle stands for."""
         return self.gas.number / self.run.particles
+
+    @property
+    def features(self) -> dict[str, str]:
+        """What it holds beyond one quench of a harmonic trap: a name for each, and a clause for messages."""
+        return features(self.experiment, self.gas.mass) if self.experiment else {}
 
     @classmethod
     def from_toml(cls, path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":

@@ -10,15 +10,15 @@ from hpcdsmc.units import readable
 
 if TYPE_CHECKING:
     from hpcdsmc import Case
-    from hpcdsmc.engine.assessment import Assessment
-    from hpcdsmc.engine.forecast import Stage
+    from hpcdsmc.preflight.assessment import Assessment
+    from hpcdsmc.preflight.forecast import Stage
 
 Rows = list[tuple[str, str]]
 
 
 def show(case: "Case", ranks: int, nodes: int, as_json: bool) -> None:
     from hpcdsmc import check
-    from hpcdsmc.engine.claim import settled
+    from hpcdsmc.io.output_lock import settled
 
     case = settled(case, None, resume=False)
     assessment = check(case, ranks=ranks, nodes=nodes)

@@ -14,9 +14,9 @@ from hpcdsmc.units import readable
 
 if TYPE_CHECKING:
     from hpcdsmc import Case
-    from hpcdsmc.convergence.extrapolation import Estimate
-    from hpcdsmc.convergence.ladder import Rung
-    from hpcdsmc.convergence.results import Convergence
+    from hpcdsmc.batch.convergence.extrapolation import Estimate
+    from hpcdsmc.batch.convergence.ladder import Rung
+    from hpcdsmc.batch.convergence.results import Convergence
 
 
 @click.command()
@@ -47,7 +47,7 @@ def converge(
 
     world = World()
     with world.ending_together():
-        from hpcdsmc.convergence.converge import Observer, conduct
+        from hpcdsmc.batch.convergence.converge import Observer, conduct
 
         case = world.on_root(lambda: load_case(case_file, assignments))
     observer = Observer(partial(_print_plan, case, world.size), partial(_following, style))
@@ -61,7 +61,7 @@ def converge(
 
 
 def _print_plan(case: "Case", ranks: int, rungs: Sequence["Rung"]) -> None:
-    from hpcdsmc.engine.resources import seconds_needed
+    from hpcdsmc.preflight.resources import seconds_needed
 
     costs = [sum(seconds_needed(each, ranks) for each in rung.cases) for rung in rungs]
     console.aside(
@@ -116,7 +116,7 @@ def _print_recommendation(result: "Convergence", ranks: int) -> None:
 
 
 def _print_files(output: Path) -> None:
-    from hpcdsmc.convergence.directory import LadderDirectory
+    from hpcdsmc.batch.convergence.directory import LadderDirectory
 
     directory = LadderDirectory(output)
     console.print_rows([("figure", str(directory.figure)), ("limit", f"{directory.limit} and .csv")], "Files")

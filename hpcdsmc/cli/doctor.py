@@ -12,8 +12,8 @@ from hpcdsmc.cli import console
 @console.json_option
 def doctor(as_json: bool) -> None:
     """Show the state of MPI, HDF5 and numba. Under mpirun it also tries the ranks."""
-    from hpcdsmc.engine.diagnosis import diagnose
     from hpcdsmc.parallel.world import World
+    from hpcdsmc.preflight.doctor import diagnose
 
     world = World()
     with world.ending_together():

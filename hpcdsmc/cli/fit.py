@@ -64,7 +64,7 @@ def fit(
     import hpcdsmc
 
     if output:
-        from hpcdsmc.calibration.figure import figure_format
+        from hpcdsmc.inference.figure import figure_format
 
         check_output(output, [data, case_file])
         figure_format(output)

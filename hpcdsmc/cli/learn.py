@@ -12,7 +12,7 @@ from hpcdsmc.errors import InputError
 
 if TYPE_CHECKING:
     from hpcdsmc.analysis.results import Analysis
-    from hpcdsmc.learning.universal import UniversalModel
+    from hpcdsmc.models.moments.universal import UniversalModel
 
 
 @click.command()
@@ -65,7 +65,7 @@ def learn(
     Several must be of one gas in one trap, unless the strategy is universal.
     """
     import hpcdsmc
-    from hpcdsmc.learning.universal import UniversalModel
+    from hpcdsmc.models.moments.universal import UniversalModel
 
     given, traces = traces, tuple(run for path in traces for run in _runs_in(path))
     check_output(output, [*traces, *cases, *(path / "study.json" for path in given)])
@@ -144,7 +144,7 @@ def _number(text: str) -> float:
 
 def _print_summary(analysis: "Analysis") -> None:
     from hpcdsmc.analysis import wording
-    from hpcdsmc.learning.notation import subscript
+    from hpcdsmc.models.monomials.notation import subscript
 
     for score in analysis.traces:
         rows = [(f"σ{subscript(axis)}", *wording.error_cells(score, axis)) for axis in analysis.widths]

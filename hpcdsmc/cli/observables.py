@@ -8,14 +8,14 @@ from typing import Any, Literal
 
 from hpcdsmc.analysis import readings
 from hpcdsmc.analysis.observe import observe
+from hpcdsmc.batch.study import readings as study_readings
+from hpcdsmc.batch.study import sweep
+from hpcdsmc.batch.study.readings import Reading
+from hpcdsmc.batch.study.results import load_study
 from hpcdsmc.cli import console
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.io.traces import load_trace
-from hpcdsmc.study import readings as study_readings
-from hpcdsmc.study import sweep
-from hpcdsmc.study.readings import Reading
-from hpcdsmc.study.results import load_study
+from hpcdsmc.io.formats.traces import load_trace
 
 Form = Literal["text", "json"] | None  # of what is printed
 

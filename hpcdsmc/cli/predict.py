@@ -11,7 +11,7 @@ from hpcdsmc.errors import InputError
 
 if TYPE_CHECKING:
     from hpcdsmc.case import Case
-    from hpcdsmc.learning.prediction import Prediction
+    from hpcdsmc.models.prediction import Prediction
 
 
 @click.command()
@@ -42,8 +42,8 @@ def predict(
 
 def _predicted(model: str, case: "Case | None", duration: str | None, running: bool) -> "Prediction":
     from hpcdsmc import Model, predict_ansatz
-    from hpcdsmc.learning.model_file import UNIVERSAL_KIND, kind_of
-    from hpcdsmc.learning.universal import UniversalModel
+    from hpcdsmc.models.moments.universal import UniversalModel
+    from hpcdsmc.models.monomials.model_file import UNIVERSAL_KIND, kind_of
 
     if model == "ansatz":
         if case is None:
@@ -59,7 +59,7 @@ def _predicted(model: str, case: "Case | None", duration: str | None, running: b
 
 
 def _print_expected_errors(prediction: "Prediction") -> None:
-    from hpcdsmc.learning.notation import subscript
+    from hpcdsmc.models.monomials.notation import subscript
     from hpcdsmc.units import readable
 
     info = prediction.info

@@ -11,7 +11,7 @@ from hpcdsmc.cli.cases import set_option
 from hpcdsmc.errors import InputError
 
 if TYPE_CHECKING:
-    from hpcdsmc.study.results import StudyResults
+    from hpcdsmc.batch.study.results import StudyResults
 
 
 @click.command()
@@ -45,8 +45,8 @@ def study(
     world = World()
     with world.ending_together():
         from hpcdsmc import Study
+        from hpcdsmc.batch.study.run import Observer, conduct
         from hpcdsmc.case.document import parse_assignment
-        from hpcdsmc.study.conduct import Observer, conduct
 
         planned = world.on_root(lambda: Study.from_toml(study_file, dict(map(parse_assignment, assignments))))
     observer = Observer() if style == "none" else Observer(console.aside, partial(progress.showing, style))
@@ -59,8 +59,8 @@ def study(
 
 
 def _print_results(results: "StudyResults") -> None:
-    from hpcdsmc.study import overview
-    from hpcdsmc.study.directory import StudyDirectory
+    from hpcdsmc.batch.study import overview
+    from hpcdsmc.batch.study.directory import StudyDirectory
 
     title = "Runs, and Δ2 of each model's worst width" if results.runs[0].models else "Runs"
     console.print_rows(overview.rows(results.runs), title)

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 def show(study: "Study", ranks: int, nodes: int, as_json: bool) -> None:
     from hpcdsmc import check
-    from hpcdsmc.engine.claim import settled
-    from hpcdsmc.study import sweep
+    from hpcdsmc.batch.study import sweep
+    from hpcdsmc.io.output_lock import settled
 
     planned = [replace(run, case=settled(run.case, None, resume=False)) for run in study.runs]
     assessed = [(run, check(run.case, ranks=ranks, nodes=nodes)) for run in planned]
@@ -42,7 +42,7 @@ def show(study: "Study", ranks: int, nodes: int, as_json: bool) -> None:
 
 
 def _print_cautions(by_run: list[list[str]]) -> None:
-    from hpcdsmc.study.sweep import ranges
+    from hpcdsmc.batch.study.sweep import ranges
 
     for caution in dict.fromkeys(caution for cautions in by_run for caution in cautions):
         numbers = [number for number, cautions in enumerate(by_run, 1) if caution in cautions]

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hpcdsmc.kernels.jit import Vectors
-from hpcdsmc.physics.potential import DARK, Potential
-from hpcdsmc.physics.well import find_well
+from hpcdsmc.potentials.potential import DARK, Potential
+from hpcdsmc.potentials.wells.well import find_well
 
 
 class Escape:

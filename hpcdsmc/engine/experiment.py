@@ -12,9 +12,9 @@ from hpcdsmc.engine.clock import Clock
 from hpcdsmc.engine.escape import Escape
 from hpcdsmc.engine.flight import Flight, harmonic_floor
 from hpcdsmc.engine.observables import Cloud, Row
-from hpcdsmc.engine.pace import longest_step
 from hpcdsmc.engine.population import Density, add_twins, risks
 from hpcdsmc.engine.simulation import Simulation, State
+from hpcdsmc.engine.time_step import longest_step
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.kernels.population import draw_losses
 from hpcdsmc.kernels.random import Purpose, stream_for
@@ -22,7 +22,7 @@ from hpcdsmc.parallel.moments import Bounds, core_widths, total
 from hpcdsmc.parallel.particles import Particles, Patch
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.experiment import BEFORE
-from hpcdsmc.physics.potential import Potential
+from hpcdsmc.potentials.potential import Potential
 from hpcdsmc.units import readable
 
 _PLAN_EVERY = 20  # steps, at most

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hpcdsmc.kernels.flight import Field, fill_energies, fly, new_room
 from hpcdsmc.kernels.jit import Triple, Vectors
 from hpcdsmc.parallel.particles import Particles
-from hpcdsmc.physics.potential import Beam, Potential
+from hpcdsmc.potentials.potential import Beam, Potential
 
 Floats = NDArray[np.float64]
 

@@ -13,8 +13,8 @@ from hpcdsmc.engine.history import History
 from hpcdsmc.engine.observables import Row
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.errors import HpcdsmcError
+from hpcdsmc.io.formats.trace_writer import TraceWriter
 from hpcdsmc.io.run_directory import RunDirectory
-from hpcdsmc.io.trace_writer import TraceWriter
 from hpcdsmc.parallel import world as mpi
 from hpcdsmc.trace import Trace
 

@@ -8,19 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.case import Case
-from hpcdsmc.engine import resources, storage
-from hpcdsmc.engine.assessment import cautions, energy_caution, require_runnable
-from hpcdsmc.engine.claim import claim, settled
+from hpcdsmc.engine import storage
 from hpcdsmc.engine.experiment import new_simulation
 from hpcdsmc.engine.history import History
+from hpcdsmc.engine.jit_warmup import compile_kernels
 from hpcdsmc.engine.recorder import Recorder
-from hpcdsmc.engine.rehearsal import compile_kernels
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.engine.stopping import Stopper, wall_seconds
 from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
-from hpcdsmc.io.particle_files import read_particles
+from hpcdsmc.io.formats.particle_files import read_particles
+from hpcdsmc.io.output_lock import claim, settled
 from hpcdsmc.io.run_directory import RunDirectory, output_path
 from hpcdsmc.parallel.world import World
+from hpcdsmc.preflight import resources
+from hpcdsmc.preflight.assessment import cautions, energy_caution, require_runnable
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
 

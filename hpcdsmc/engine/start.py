@@ -14,11 +14,11 @@ from hpcdsmc.kernels.random import Purpose, fill_uniform, stream_for
 from hpcdsmc.parallel.moments import Bounds, moments
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
-from hpcdsmc.physics.bound_gas import DRAWS, BoundGas, Envelope
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.experiment import BEFORE, Experiment, Start
 from hpcdsmc.physics.trap import Triple
-from hpcdsmc.physics.well import find_well
+from hpcdsmc.potentials.wells.bound_gas import DRAWS, BoundGas, Envelope
+from hpcdsmc.potentials.wells.well import find_well
 
 _CHUNK = 2**17  # particles that are drawn together
 _MOST_ROUNDS = 2000  # of rejection

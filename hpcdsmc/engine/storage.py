@@ -11,9 +11,9 @@ from hpcdsmc.engine.experiment import new_simulation
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.errors import HpcdsmcWarning
-from hpcdsmc.io import openpmd, sealing
-from hpcdsmc.io.openpmd import DamagedError, Header
-from hpcdsmc.io.particle_files import read_particles, write_particles
+from hpcdsmc.io.formats import checksums, openpmd
+from hpcdsmc.io.formats.openpmd import DamagedError, Header
+from hpcdsmc.io.formats.particle_files import read_particles, write_particles
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.parallel.world import World
 
@@ -54,7 +54,7 @@ def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, 
             if header.state is None:
                 raise DamagedError(f"{path} is a snapshot, not a checkpoint.")
             require_same_run(case, header.case, header.time, path.parents[1])
-            return header.state, History(header.state["columns"], sealing.read_array(file["hpcdsmc/trace"]))
+            return header.state, History(header.state["columns"], checksums.read_array(file["hpcdsmc/trace"]))
 
     state, history = world.on_root(read_history)
     particles, header = read_particles(world, path, case.run.cell_particles)

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.linalg import expm
 
-from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.records import Record
 from hpcdsmc.learning.refinement import Objective, orthogonalising
-from hpcdsmc.learning.stability import resting_widths
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.stability import resting_widths
+from hpcdsmc.models.records import Record
 
 Floats = NDArray[np.float64]
 

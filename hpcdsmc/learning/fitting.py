@@ -7,15 +7,15 @@ import numpy as np
 
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.learning import selection
-from hpcdsmc.learning.dataset import Dataset
-from hpcdsmc.learning.equations import STEPS_PER_PERIOD, Equations
-from hpcdsmc.learning.libraries import is_required, library
-from hpcdsmc.learning.model import Model
 from hpcdsmc.learning.pruning import cost, prune
-from hpcdsmc.learning.records import Record
 from hpcdsmc.learning.refinement import Objective, UnfittableError, refine
-from hpcdsmc.learning.settings import Settings
-from hpcdsmc.learning.stability import HORIZON, settles, stays_bounded
+from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
+from hpcdsmc.models.monomials.libraries import is_required, library
+from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.monomials.settings import Settings
+from hpcdsmc.models.monomials.stability import HORIZON, settles, stays_bounded
+from hpcdsmc.models.records import Record
 from hpcdsmc.plugin import Learner
 
 _FEWEST_FINALISTS = 3

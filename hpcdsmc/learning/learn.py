@@ -9,16 +9,16 @@ import numpy as np
 from hpcdsmc import units
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.learning import learners
-from hpcdsmc.learning.assumptions import check_learnable, departures, loss_cautions
-from hpcdsmc.learning.examples import Example
 from hpcdsmc.learning.fitting import fit
-from hpcdsmc.learning.model import Model
-from hpcdsmc.learning.records import Record, is_cylindrical, thermal_widths
-from hpcdsmc.learning.settings import UNIVERSAL, Option, Settings
-from hpcdsmc.learning.stability import settles
-from hpcdsmc.learning.terms import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes
-from hpcdsmc.learning.universal import UniversalModel
 from hpcdsmc.learning.universal_training import train
+from hpcdsmc.models.assumptions import check_learnable, departures, loss_cautions
+from hpcdsmc.models.moments.examples import Example
+from hpcdsmc.models.moments.universal import UniversalModel
+from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.monomials.settings import UNIVERSAL, Option, Settings
+from hpcdsmc.models.monomials.stability import settles
+from hpcdsmc.models.monomials.terms import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes
+from hpcdsmc.models.records import Record, is_cylindrical, thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
 

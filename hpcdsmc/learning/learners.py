@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError, suggestion
-from hpcdsmc.learning.settings import Option
+from hpcdsmc.models.monomials.settings import Option
 from hpcdsmc.plugin import CONTRACT_VERSION, Learner, Problem
 
 GROUP = "hpcdsmc.learners"

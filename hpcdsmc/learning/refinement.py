@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from hpcdsmc.learning import signals
-from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.records import Record, warmth
+from hpcdsmc.models import signals
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.records import Record, warmth
 
 Floats = NDArray[np.float64]
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.learning import signals
-from hpcdsmc.learning.dataset import Dataset, Stretch
-from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.learners import propose
-from hpcdsmc.learning.libraries import is_exempt
-from hpcdsmc.learning.settings import Settings
-from hpcdsmc.learning.terms import Monomial
+from hpcdsmc.models import signals
+from hpcdsmc.models.monomials.dataset import Dataset, Stretch
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.libraries import is_exempt
+from hpcdsmc.models.monomials.settings import Settings
+from hpcdsmc.models.monomials.terms import Monomial
 from hpcdsmc.plugin import Learner, Problem, Segment
 
 Floats = NDArray[np.float64]

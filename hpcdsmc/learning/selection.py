@@ -8,12 +8,12 @@ from itertools import islice, product
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.learning.dataset import Dataset
-from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.libraries import is_added, nested_subsets
-from hpcdsmc.learning.records import warmth
 from hpcdsmc.learning.regression import Regression, half_widths
-from hpcdsmc.learning.settings import Settings
+from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.libraries import is_added, nested_subsets
+from hpcdsmc.models.monomials.settings import Settings
+from hpcdsmc.models.records import warmth
 from hpcdsmc.plugin import Learner
 
 Floats = NDArray[np.float64]

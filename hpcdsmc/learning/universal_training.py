@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from hpcdsmc.errors import HpcdsmcError, InputError
-from hpcdsmc.learning.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure
-from hpcdsmc.learning.examples import FINEST_DELTA2, Example
 from hpcdsmc.learning.learners import propose
-from hpcdsmc.learning.universal import UniversalModel
-from hpcdsmc.learning.universal_file import MOST_TRACES, Form, Trial
+from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure
+from hpcdsmc.models.moments.examples import FINEST_DELTA2, Example
+from hpcdsmc.models.moments.universal import UniversalModel
+from hpcdsmc.models.moments.universal_file import MOST_TRACES, Form, Trial
 from hpcdsmc.plugin import Learner, Problem, Segment
 
 Floats = NDArray[np.float64]

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
-from hpcdsmc.learning.dataset import Dataset
-from hpcdsmc.learning.equations import Equations
 from hpcdsmc.learning.refinement import orthogonalising
 from hpcdsmc.learning.regression import Regression, half_widths
-from hpcdsmc.learning.settings import Settings
+from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.settings import Settings
 from hpcdsmc.plugin import Problem, bump_kernels
 
 Floats = NDArray[np.float64]

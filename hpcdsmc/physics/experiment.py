@@ -6,9 +6,9 @@ from functools import cached_property
 
 from hpcdsmc.physics.cross_section import EnergyDependence
 from hpcdsmc.physics.gas import Gas
-from hpcdsmc.physics.potential import Beam, Potential
 from hpcdsmc.physics.schedule import Schedule
 from hpcdsmc.physics.trap import Triple
+from hpcdsmc.potentials.potential import Beam, Potential
 
 BEFORE = -1.0  # s; at any negative time the trap is the one that the gas starts in
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from hpcdsmc.errors import InputError
+from hpcdsmc.io.formats.snapshots import load_snapshot
 from hpcdsmc.io.images import IMAGE_AXES, GaussianFit, Image
-from hpcdsmc.io.snapshots import load_snapshot
 
 Floats = NDArray[np.float64]
 

@@ -12,9 +12,9 @@ from matplotlib.ticker import NullFormatter, NullLocator
 
 from hpcdsmc.analysis.results import Analysis
 from hpcdsmc.analysis.wording import percent
-from hpcdsmc.learning.model import Model
-from hpcdsmc.learning.notation import latex_width, subscript
-from hpcdsmc.learning.terms import AXES, CYLINDRICAL
+from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.monomials.notation import latex_width, subscript
+from hpcdsmc.models.monomials.terms import AXES, CYLINDRICAL
 from hpcdsmc.report import mathml, style
 from hpcdsmc.report.blocks import Block, Picture, Table
 

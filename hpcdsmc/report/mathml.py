@@ -2,9 +2,9 @@
 
 from markupsafe import Markup
 
-from hpcdsmc.learning import notation
-from hpcdsmc.learning.equations import Equations
-from hpcdsmc.learning.terms import Axes, Monomial, Term
+from hpcdsmc.models.monomials import notation
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.terms import Axes, Monomial, Term
 from hpcdsmc.report.blocks import Formula
 
 _RATE = "<mfrac><mi>d</mi><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"

@@ -7,10 +7,10 @@ from hpcdsmc.analysis.analyse import ansatz_for
 from hpcdsmc.analysis.forces import split_forces
 from hpcdsmc.analysis.results import Score
 from hpcdsmc.analysis.wording import percent
-from hpcdsmc.learning.equations import STEPS_PER_PERIOD, Equations
-from hpcdsmc.learning.model import Model
-from hpcdsmc.learning.notation import latex_width, width_label
-from hpcdsmc.learning.records import Record
+from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
+from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.monomials.notation import latex_width, width_label
+from hpcdsmc.models.records import Record
 from hpcdsmc.report import style
 
 _MOST_POINTS = 4000  # of a curve

@@ -12,12 +12,12 @@ from hpcdsmc.analysis.results import Analysis, Linearisation, Score
 from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import ERROR_HEADER, NONE, error_cells, measured, mode_rows, verdict
 from hpcdsmc.errors import InputError
-from hpcdsmc.learning.dataset import record_to_score
 from hpcdsmc.learning.fitting import was_refined
-from hpcdsmc.learning.model import Model
-from hpcdsmc.learning.notation import subscript
-from hpcdsmc.learning.records import Record, warmth
-from hpcdsmc.learning.terms import Axes, parse_term
+from hpcdsmc.models.monomials.dataset import record_to_score
+from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.monomials.notation import subscript
+from hpcdsmc.models.monomials.terms import Axes, parse_term
+from hpcdsmc.models.records import Record, warmth
 from hpcdsmc.report import mathml, model_figures
 from hpcdsmc.report.blocks import Block, Heading, Listing, Paragraph, Picture, Table
 from hpcdsmc.report.run_section import case_rows

@@ -15,7 +15,7 @@ from hpcdsmc.analysis.analyse import analyse
 from hpcdsmc.analysis.results import Analysis
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.learning.model import Model
+from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.report import comparison_section, model_section, run_section, snapshot_section, style
 from hpcdsmc.report.blocks import Picture, Section
 from hpcdsmc.trace import Trace

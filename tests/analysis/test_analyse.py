@@ -21,9 +21,9 @@ from hpcdsmc.analysis.forces import split_forces
 from hpcdsmc.analysis.modes import modes
 from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import measured
-from hpcdsmc.learning.libraries import ansatz_equations
-from hpcdsmc.learning.records import Record
-from hpcdsmc.learning.terms import CYLINDRICAL, parse_term
+from hpcdsmc.models.monomials.libraries import ansatz_equations
+from hpcdsmc.models.monomials.terms import CYLINDRICAL, parse_term
+from hpcdsmc.models.records import Record
 
 
 @pytest.fixture(scope="module")

@@ -12,11 +12,11 @@ from hpcdsmc.analysis.analyse import linearisation
 from hpcdsmc.analysis.modes import modes
 from hpcdsmc.analysis.uncertainty import Uncertainty
 from hpcdsmc.learning.covariance import covariance_factor
-from hpcdsmc.learning.libraries import ansatz_equations
-from hpcdsmc.learning.records import Record, quench_start
 from hpcdsmc.learning.refinement import Objective, refine
-from hpcdsmc.learning.stability import resting_widths
-from hpcdsmc.learning.terms import CYLINDRICAL
+from hpcdsmc.models.monomials.libraries import ansatz_equations
+from hpcdsmc.models.monomials.stability import resting_widths
+from hpcdsmc.models.monomials.terms import CYLINDRICAL
+from hpcdsmc.models.records import Record, quench_start
 
 CASE = paper_case("8", {"run.duration": "50 ms"})
 

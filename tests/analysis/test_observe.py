@@ -11,7 +11,7 @@ import hpcdsmc
 from hpcdsmc import Case, InputError, Trace
 from hpcdsmc.analysis.observe import observe
 from hpcdsmc.analysis.trap_history import release_time, trap_history
-from hpcdsmc.physics.well import find_well
+from hpcdsmc.potentials.wells.well import find_well
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 

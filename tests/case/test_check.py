@@ -10,7 +10,7 @@ from scipy import constants
 
 from hpcdsmc import Case, check
 from hpcdsmc.cli.cases import check as command
-from hpcdsmc.engine.assessment import cautions, energy_caution
+from hpcdsmc.preflight.assessment import cautions, energy_caution
 
 HELD = {"trap.initial_frequencies": ["100 Hz"] * 3, "trap.frequencies": ["100 Hz"] * 3, "gas.number": 1e4}
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import pytest
 
 from hpcdsmc import Case, HpcdsmcWarning, Study, check, load_trace, simulate, write_job
-from hpcdsmc.engine import claim
-from hpcdsmc.engine.claim import settled
-from hpcdsmc.study import earlier
-from hpcdsmc.study.directory import StudyDirectory
-from hpcdsmc.study.preparation import prepare
+from hpcdsmc.batch.study import earlier
+from hpcdsmc.batch.study.directory import StudyDirectory
+from hpcdsmc.batch.study.preparation import prepare
+from hpcdsmc.io import output_lock as claim
+from hpcdsmc.io.output_lock import settled
 
 pytestmark = pytest.mark.filterwarnings("error::hpcdsmc.HpcdsmcWarning")
 

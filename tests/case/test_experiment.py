@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 from scipy import constants
 
 from hpcdsmc import Case, InputError
+from hpcdsmc.batch.slurm import toml
 from hpcdsmc.case import experiment
 from hpcdsmc.case.continuation import require_same_run
 from hpcdsmc.case.document import flattened
 from hpcdsmc.physics.cross_section import Eikonal
 from hpcdsmc.physics.experiment import BEFORE, Loss, Start
-from hpcdsmc.slurm import toml
 
 TABLE = {"scattering.energies": ["1 nK", "1 uK"], "scattering.cross_sections": ["2e-9 cm^2", "1e-9 cm^2"]}
 

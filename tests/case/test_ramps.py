@@ -6,9 +6,9 @@ import tomllib
 import pytest
 
 from hpcdsmc import Case, InputError, Study
+from hpcdsmc.batch.slurm import toml
 from hpcdsmc.physics.experiment import BEFORE
 from hpcdsmc.physics.species import DEBYE
-from hpcdsmc.slurm import toml
 
 POWER = "beam.a.power"
 ROWS = {"times": ["0 ms", "10 ms", "30 ms"], "values": ["1 W", "0.5 W", "0.125 W"]}

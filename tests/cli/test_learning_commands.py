@@ -11,7 +11,7 @@ from learning_data import DATA, reference
 
 import hpcdsmc
 from hpcdsmc.cli import main
-from hpcdsmc.io.traces import write_hdf5
+from hpcdsmc.io.formats.traces import write_hdf5
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hpcdsmc.engine.escape import Escape
-from hpcdsmc.physics.potential import Beam, Potential
+from hpcdsmc.potentials.potential import Beam, Potential
 
 X, Y, Z = map(tuple, np.eye(3))
 POINTS = {"centre": (0, 0, 0), "along": (2e-3, 0, 0), "aside": (0, 1e-3, 0), "below": (0, 0, -1e-3)}

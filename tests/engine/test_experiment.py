@@ -21,7 +21,7 @@ from hpcdsmc.engine.population import add_twins
 from hpcdsmc.parallel.moments import core_widths
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
-from hpcdsmc.physics.potential import Potential
+from hpcdsmc.potentials.potential import Potential
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 

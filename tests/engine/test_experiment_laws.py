@@ -11,7 +11,7 @@ from traps import graded, quadrature
 
 import hpcdsmc
 from hpcdsmc.physics.experiment import BEFORE
-from hpcdsmc.physics.well import find_well
+from hpcdsmc.potentials.wells.well import find_well
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 

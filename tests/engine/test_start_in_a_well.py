@@ -14,11 +14,11 @@ from traps import REACH, WAIST, G, beam, graded, quadrature
 from hpcdsmc.engine import start
 from hpcdsmc.errors import InputError
 from hpcdsmc.parallel.world import World
-from hpcdsmc.physics.bound_gas import BoundGas, share_in_arms
 from hpcdsmc.physics.experiment import BEFORE, Experiment, Harmonic, Light, Start
-from hpcdsmc.physics.potential import DARK
 from hpcdsmc.physics.schedule import Schedule
-from hpcdsmc.physics.well import find_well
+from hpcdsmc.potentials.potential import DARK
+from hpcdsmc.potentials.wells.bound_gas import BoundGas, share_in_arms
+from hpcdsmc.potentials.wells.well import find_well
 
 MASS, TEMPERATURE = gases.case().gas.mass, gases.case().gas.temperature
 THERMAL = Boltzmann * TEMPERATURE / MASS  # J/kg

@@ -66,7 +66,7 @@ def test_a_column_over_2_gib_is_written_in_pieces_below_it():
 def test_a_column_over_2_gib_arrives_whole(tmp_path):
     script = """if True:
         import sys, pathlib, h5py, numpy as np
-        from hpcdsmc.io.openpmd import _allocate
+        from hpcdsmc.io.formats.openpmd import _allocate
         from hpcdsmc.parallel.files import Column, write_columns
         from hpcdsmc.parallel.world import World
         world, path, rows = World(), pathlib.Path(sys.argv[1]), 2**28 + 1000

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcdsmc import HpcdsmcWarning, InputError
-from hpcdsmc.io import tables
+from hpcdsmc.io.tables import widths as tables
 
 pytestmark = pytest.mark.filterwarnings("error")
 

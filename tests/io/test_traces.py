@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from hpcdsmc import Case, InputError, Trace, load_trace
-from hpcdsmc.io.traces import write_hdf5
+from hpcdsmc.io.formats.traces import write_hdf5
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import gases
 import numpy as np
 
 import hpcdsmc
-from hpcdsmc.io.particle_files import read_particles, write_particles
+from hpcdsmc.io.formats.particle_files import read_particles, write_particles
 from hpcdsmc.parallel import files
 from hpcdsmc.parallel.world import World
 

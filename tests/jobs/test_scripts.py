@@ -13,8 +13,8 @@ from launching import python
 from studies import study, study_file
 
 from hpcdsmc import Case, HpcdsmcError, InputError, Study, write_job
+from hpcdsmc.batch.study.run import Observer, conduct
 from hpcdsmc.parallel.world import World
-from hpcdsmc.study.conduct import Observer, conduct
 
 AWKWARD = 'it\'s "50%j" $(touch x) `touch y` #1; é'
 
@@ -194,7 +194,7 @@ def test_command_prints_what_to_submit_and_starts_no_mpi(tmp_path, commands):
     sbatch = commands("sbatch", "echo '41;cluster'")
     path = study_file(tmp_path, "[learn]")
     done = python("-X", "importtime", "-m", "hpcdsmc", "job", path, "-o", tmp_path / AWKWARD)
-    assert "hpcdsmc.slurm.request" in done.stderr
+    assert "hpcdsmc.batch.slurm.request" in done.stderr
     assert "mpi4py" not in done.stderr
     subprocess.run(["bash", "-c", done.stdout.partition("\n\n")[2]], cwd=tmp_path, check=True)
     assert sbatch()[1] == ["--dependency=afterany:41", str(tmp_path / AWKWARD / "slurm/learn.sbatch")]

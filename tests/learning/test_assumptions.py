@@ -8,7 +8,7 @@ from learning_data import DATA, paper_case, reference
 
 import hpcdsmc
 from hpcdsmc import Case, HpcdsmcWarning, InputError, Model, Trace
-from hpcdsmc.learning.assumptions import loss_cautions
+from hpcdsmc.models.assumptions import loss_cautions
 from hpcdsmc.physics.equilibrium import Equilibrium
 
 BEAM = {"power": "1 W", "waists": ["60 um", "45 um"], "wavelength": "1064 nm", "polarisability": "2000 au"}

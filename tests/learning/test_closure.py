@@ -8,9 +8,9 @@ import pytest
 from learning_data import paper_case
 from scipy.integrate import solve_ivp
 
-from hpcdsmc.learning import hermite
-from hpcdsmc.learning.closure import GAS, NUMERICAL, ORDERS, Closure
-from hpcdsmc.learning.universal import UniversalModel, universal_widths
+from hpcdsmc.models.moments import hermite
+from hpcdsmc.models.moments.closure import GAS, NUMERICAL, ORDERS, Closure
+from hpcdsmc.models.moments.universal import UniversalModel, universal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap

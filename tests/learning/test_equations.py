@@ -7,10 +7,10 @@ import pytest
 from learning_data import paper_case, published, published_name, reference_model, synthetic
 
 import hpcdsmc
-from hpcdsmc.learning import signals
-from hpcdsmc.learning.libraries import library
-from hpcdsmc.learning.settings import Settings
-from hpcdsmc.learning.terms import CYLINDRICAL, parse_term
+from hpcdsmc.models import signals
+from hpcdsmc.models.monomials.libraries import library
+from hpcdsmc.models.monomials.settings import Settings
+from hpcdsmc.models.monomials.terms import CYLINDRICAL, parse_term
 from hpcdsmc.plugin import Problem, Segment
 
 

@@ -13,8 +13,8 @@ from learning_data import DATA, RATIOS, paper_case, reference
 import hpcdsmc
 from hpcdsmc import Case, HpcdsmcWarning, InputError, Trace, UniversalModel
 from hpcdsmc.cli import cli
-from hpcdsmc.learning.closure import GAS, NUMERICAL, Closure
-from hpcdsmc.learning.universal import universal_cautions
+from hpcdsmc.models.moments.closure import GAS, NUMERICAL, Closure
+from hpcdsmc.models.moments.universal import universal_cautions
 
 SAMPLE = DATA / "formats" / "model-v1-universal.json"
 PANCAKE = DATA / "reference" / "lambda_8.toml"

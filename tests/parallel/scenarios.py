@@ -14,7 +14,7 @@ import numpy as np
 
 import hpcdsmc
 from hpcdsmc.engine import simulation as engine
-from hpcdsmc.engine.rehearsal import compile_kernels
+from hpcdsmc.engine.jit_warmup import compile_kernels
 from hpcdsmc.parallel import exchange
 from hpcdsmc.parallel.world import World
 

@@ -7,10 +7,10 @@ from scipy.constants import c, epsilon_0
 from scipy.special import lambertw
 from traps import REACH, WAIST, WAVELENGTH, G, beam, potential
 
-from hpcdsmc.physics import landscape
 from hpcdsmc.physics.experiment import BEFORE, Experiment, Harmonic, Light
 from hpcdsmc.physics.schedule import Schedule
-from hpcdsmc.physics.well import find_well, sag
+from hpcdsmc.potentials.wells import landscape
+from hpcdsmc.potentials.wells.well import find_well, sag
 
 DEPTH = 1e-3  # J/kg: 7.6 µK for NaK
 LEAST_DEPTH = G * WAIST * math.sqrt(math.e) / 2  # whose steepest slope is g

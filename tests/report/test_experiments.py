@@ -13,12 +13,12 @@ from click.testing import CliRunner
 import hpcdsmc
 from hpcdsmc import InputError, Study
 from hpcdsmc.analysis.observe import observe
+from hpcdsmc.batch.study import cooling_section, page
+from hpcdsmc.batch.study.abscissa import Abscissa
 from hpcdsmc.cli import cli
 from hpcdsmc.cli.observables import _cell
 from hpcdsmc.report import camera, readings_section, snapshot_section
 from hpcdsmc.report.blocks import Animation, Picture
-from hpcdsmc.study import cooling_section, page
-from hpcdsmc.study.abscissa import Abscissa
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 

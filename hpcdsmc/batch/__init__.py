@@ -1,0 +1,1 @@
+"""Many runs at once: studies, convergence ladders, and their Slurm jobs."""

@@ -1,0 +1,109 @@
+"""The traces of a ladder, and the errors that they show."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from hpcdsmc.batch.convergence.extrapolation import CELLS, Design, Estimate, Fit, fit_widths, observed_order
+from hpcdsmc.batch.convergence.ladder import FEWEST_SAMPLES
+from hpcdsmc.batch.convergence.results import WidthError
+from hpcdsmc.case import Case
+from hpcdsmc.case.cells import coarseness
+from hpcdsmc.errors import HpcdsmcError
+from hpcdsmc.trace import Trace
+
+_SHOWN = 4.0  # standard errors by which the cells' error must stand out, for its order to mean anything
+
+
+@dataclass(frozen=True)
+class Measurement:
+    case: Case
+    traces: Sequence[Trace]  # of the case, with other particles, steps and seeds
+
+    @cached_property
+    def samples(self) -> int:
+        """How many all runs have, before any of them has lost its whole cloud."""
+        ends = []
+        for trace in self.traces:
+            ends.append(np.argmin([*np.all([trace.width(axis) > 0 for axis in "xyz"], axis=0), False]))
+        if min(ends) < FEWEST_SAMPLES:
+            raise HpcdsmcError(
+                f"{self.case.source}: a run of the ladder loses its whole cloud within {FEWEST_SAMPLES} "
+                "samples. Raise run.particles, or shorten run.sample_every."
+            )
+        return min(int(min(ends)), len(self.case.run.sample_times))
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        runs, own = [trace.case.run for trace in self.traces if trace.case], self.case.run
+        design = Design(
+            np.array([run.particles / own.particles for run in runs]),
+            np.array([run.time_step / own.time_step for run in runs]),
+            cache(lambda share: self._coarseness(share) / self._coarseness(1)),
+        )
+        return fit_widths(
+            design,
+            {
+                axis: np.array([trace.width(axis)[: self.samples] for trace in self.traces])
+                for axis in _axes(self.case)
+            },
+        )
+
+    @property
+    def moving(self) -> list[Fit]:
+        return [fit for fit in self.fits.values() if fit.moves]
+
+    @property
+    def design(self) -> Design:
+        return next(iter(self.fits.values())).design
+
+    @property
+    def widths(self) -> dict[str, WidthError]:
+        return {axis: _width_error(fit) for axis, fit in self.fits.items()}
+
+    @cached_property
+    def order(self) -> Estimate | None:
+        """From the width that shows it best. They share their noise, so a mean would gain little."""
+        slope = self.design.weights(CELLS)
+        shown = [fit for fit in self.moving if (size := fit.size(slope)).value > _SHOWN * size.error]
+        best = min(shown, key=lambda fit: fit.departure().error, default=None)
+        return observed_order(self.design, best.runs) if best else None
+
+    @property
+    def limit(self) -> Trace:
+        weights, first = self.design.limit_weights, self.traces[0]
+        columns = {
+            name: weights @ np.array([trace[name][: self.samples] for trace in self.traces])
+            for name in first.columns
+        }
+        columns["t_s"] = first.t[: self.samples]
+        return Trace(columns, self.case, {"extrapolated_from": len(self.traces)}, "the extrapolated trace")
+
+    def _coarseness(self, share: float) -> float:
+        return coarseness(self.case.trap, share * self.case.run.particles, self.case.run.cell_particles)
+
+
+def _axes(case: Case) -> tuple[str, ...]:
+    """Where x and y are alike, their mean is the less noisy."""
+    round_trap = all(omega[0] == omega[1] for omega in (case.trap.initial_omega, case.trap.omega))
+    alike = round_trap and case.experiment is None and math.isclose(abs(math.cos(case.gas.tilt)), 1)
+    return ("perp", "z") if alike else ("x", "y", "z")
+
+
+def _width_error(fit: Fit) -> WidthError:
+    design = fit.design
+    offset = fit.mean(design.bias_weights(1, 1)).over(fit.mean(design.limit_weights).value)
+    if not fit.moves:
+        return WidthError(offset)
+    noise = fit.noise.over(fit.motion)
+    return WidthError(
+        offset,
+        bias=fit.bias(1, 1),
+        cell_bias=fit.bias(1, 0),
+        step_bias=fit.bias(math.inf, 1) if design.varies_step else None,
+        noise=noise,
+        limit_noise=noise.value * design.noise_gain(design.limit_weights),
+    )

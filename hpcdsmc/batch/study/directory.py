@@ -1,0 +1,104 @@
+"""The files of a study, and study.json, which lists the runs that belong to it."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from hpcdsmc.batch.study.methods import Method
+from hpcdsmc.batch.study.names import file_name
+from hpcdsmc.batch.study.study import PlannedRun, Study
+from hpcdsmc.batch.study.sweep import MOST_RUNS
+from hpcdsmc.case import Case
+from hpcdsmc.errors import InputError
+from hpcdsmc.io.atomic import replacing
+from hpcdsmc.io.run_directory import RunDirectory
+
+FORMAT = "hpcdsmc-study"
+FORMAT_VERSION = 1
+_LARGEST_INDEX = 20_000_000  # bytes
+
+
+@dataclass(frozen=True)
+class StudyDirectory:
+    path: Path
+
+    @property
+    def index(self) -> Path:
+        return self.path / "study.json"
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    def run(self, name: str) -> RunDirectory:
+        return RunDirectory(self.path / "runs" / name)
+
+    def run_names(self) -> list[str]:
+        """Of all runs that are here, whether or not the study still lists them."""
+        return sorted(path.name for path in self.path.glob("runs/*") if file_name(path.name) == path.name)
+
+    def run_error(self, name: str) -> Path:
+        return self.run(name).path / "error.txt"
+
+    def model(self, name: str, method: Method) -> Path:
+        return self.path / "models" / name / f"{file_name(f'{method.strategy}-{method.learner}')}.json"
+
+    def model_error(self, name: str, method: Method) -> Path:
+        return self.model(name, method).with_suffix(".error.txt")
+
+    def require_own(self) -> None:
+        """Refuse a directory in which a study would overwrite, or mix with, other work."""
+        names = ("trace.h5", "report.html", "runs", "models", "study.json")
+        taken = [name for name in names if (self.path / name).exists()]
+        damaged = self.index.is_file() and (self.path / "runs").is_dir()
+        if taken and self._document() is None and not damaged:
+            raise InputError(f"{self.path} holds {taken[0]}, but no study. Choose another directory.")
+
+    def write_index(self, study: Study) -> None:
+        document = {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "methods": [asdict(method) for method in study.methods],
+            "runs": [{"name": r.name, "values": r.values, "case": r.case.to_dict()} for r in study.runs],
+        }
+        text = json.dumps(document, indent=1, default=_plain) + "\n"
+        # The tasks of an array all come here at once.
+        if self._document() != json.loads(text):
+            with replacing(self.index) as temporary:
+                temporary.write_text(text, "ascii")
+
+    def read_index(self) -> Study:
+        if not self.index.exists():
+            raise InputError(f"{self.path} holds no study.json. Give a directory that `hpcdsmc study` wrote.")
+        document, source = self._document(), str(self.index)
+        try:
+            runs = tuple(
+                PlannedRun(run["name"], dict(run["values"]), Case.from_dict(run["case"], source=source))
+                for run in document["runs"]
+            )
+            methods = tuple(Method(**method) for method in document["methods"])
+            sound = 0 < len(runs) <= MOST_RUNS and all(file_name(run.name) == run.name for run in runs)
+        except (KeyError, TypeError, ValueError):
+            sound = False
+        if not sound:
+            raise InputError(f"{source} is damaged. Run `hpcdsmc study` again, which writes it anew.")
+        return Study(runs, methods, {}, source)
+
+    def _document(self) -> Any:
+        """None unless the file is the index of a study."""
+        try:
+            with self.index.open("rb") as file:
+                document = json.loads(file.read(_LARGEST_INDEX))
+        except (OSError, ValueError, RecursionError):
+            return None
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            return None
+        if (version := document.get("version")) not in range(1, FORMAT_VERSION + 1):
+            raise InputError(f"{self.index} is of version {version!r:.20}. Upgrade hpcdsmc to read it.")
+        return document
+
+
+def _plain(value: Any) -> Any:
+    """From Python, a swept value may be a NumPy number or a path."""
+    return value.item() if hasattr(value, "item") else str(value)

@@ -1,0 +1,87 @@
+"""The report of a study: an overview, the trends with the aspect ratio, and the first seed of each case."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from hpcdsmc.analysis.analyse import analyse
+from hpcdsmc.analysis.results import Analysis
+from hpcdsmc.batch.study import cooling_section, overview, series_section
+from hpcdsmc.batch.study.results import RunResult, StudyResults, by_seed
+from hpcdsmc.batch.study.series import series_in
+from hpcdsmc.io.formats.traces import load_trace
+from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.report.blocks import Block, Paragraph, Section, Table
+from hpcdsmc.report.page import item_sections, write_page
+
+MOST_IN_FULL = 100  # runs and models; each takes seconds to analyse and draw
+MOST_SERIES = 10
+
+
+def write(
+    results: StudyResults,
+    path: Path,
+    title: str | None = None,
+    figures: str | PathLike[str] | None = None,
+    figure_format: str = "pdf",
+    go_on: Callable[[], None] = lambda: None,
+) -> None:
+    """`go_on` is called between the slow steps, and may raise to give the page up."""
+
+    def sections() -> Iterator[Section]:
+        for section in _sections(results.runs, go_on):
+            go_on()
+            yield section
+
+    write_page(sections(), path, title or f"Study: {results.path.resolve().name}", figures, figure_format)
+
+
+def _sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[Section]:
+    def analyser(model: Model) -> Analysis:
+        go_on()
+        return analyse(model)
+
+    finished = [run for run in runs if run.state == "finished"]
+    firsts = [siblings[0] for siblings in by_seed(finished)]
+    shown = firsts[: max(1, MOST_IN_FULL // (1 + len(runs[0].models)))]
+    yield Section("study", "Overview", [*_overview(runs), *_omissions(finished, firsts, shown)])
+    yield from _series_sections(runs, go_on)
+    yield from cooling_section.sections(runs, go_on)
+    traces = [replace(load_trace(run.path), source=run.name) for run in shown]
+    models = [Model.load(model.path) for run in shown for model in run.models if model.state == "finished"]
+    yield from item_sections([*traces, *models], analyser)
+
+
+def _series_sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[Section]:
+    found = series_in(runs)
+    for k, series in enumerate(found[:MOST_SERIES], 1):
+        blocks = list(series_section.blocks(series, go_on))
+        if k == MOST_SERIES < len(found):
+            blocks.append(Paragraph(f"This is the last such section. The study has {len(found)} series."))
+        yield Section(f"ratios-{k}", f"Across aspect ratios{series.label and ': '}{series.label}", blocks)
+
+
+def _overview(runs: Sequence[RunResult]) -> Iterator[Block]:
+    header, *rows = overview.rows(runs)
+    caption = "Δ₂ of each model's worst width, on the run that it was learned from."
+    yield Table(header, rows, caption if runs[0].models else "")
+    if overview.has_other_seeds(runs):
+        header, *rows = overview.rows(runs, other_seed=True)
+        yield Table(header, rows, "Δ₂ of the same models on data that they have not seen: the next seed.")
+    for failure in overview.failures(runs):
+        yield Paragraph(failure, warning=True)
+
+
+def _omissions(
+    finished: Sequence[RunResult], firsts: Sequence[RunResult], shown: Sequence[RunResult]
+) -> Iterator[Paragraph]:
+    if len(shown) < len(finished):
+        seeds = ", one seed of each" * (len(firsts) < len(finished))
+        points = (
+            f"the first {len(shown)} of {len(firsts)} cases" if len(shown) < len(firsts) else "every case"
+        )
+        yield Paragraph(
+            f"The sections below show {points}{seeds}. For any other, give its run directory and its model "
+            "files to “hpcdsmc report”."
+        )

@@ -1,0 +1,123 @@
+"""A study as it stands on disk: the state of each run and model, and how good the models are."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from hpcdsmc.batch.study import failures, fits
+from hpcdsmc.batch.study.directory import StudyDirectory
+from hpcdsmc.batch.study.earlier import is_finished, trace_of
+from hpcdsmc.batch.study.methods import Method
+from hpcdsmc.batch.study.study import PlannedRun
+from hpcdsmc.batch.study.sweep import Values
+from hpcdsmc.case import Case
+from hpcdsmc.trace import Trace
+
+State = Literal["waiting", "unfinished", "finished", "failed"]
+AnyRun = TypeVar("AnyRun", PlannedRun, "RunResult")
+
+
+@dataclass(frozen=True)
+class ModelResult:
+    strategy: str
+    learner: str
+    path: Path  # for Model.load
+    state: State
+    error: str | None = None
+    delta2: dict[str, float] | None = None  # of each width, on the run that it was learned from
+    other_seed_delta2: dict[str, float] | None = None  # on the next finished run that differs only in seed
+
+
+@dataclass(frozen=True)
+class RunResult:
+    name: str
+    values: Values  # the swept ones
+    case: Case
+    path: Path  # for load_trace
+    state: State
+    error: str | None
+    models: tuple[ModelResult, ...]
+
+
+@dataclass(frozen=True)
+class StudyResults:
+    """Get one from `run_study` or `load_study`."""
+
+    path: Path
+    runs: tuple[RunResult, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `hpcdsmc study --json` prints."""
+        return {"output": str(self.path), "runs": [_written(run) for run in self.runs]}
+
+    def write_report(
+        self,
+        path: str | PathLike[str],
+        *,
+        title: str | None = None,
+        figures: str | PathLike[str] | None = None,
+        figure_format: str = "pdf",
+    ) -> None:
+        """Write the study's page. The options are those of `hpcdsmc.write_report`."""
+        from hpcdsmc.batch.study import page
+
+        page.write(self, Path(path), title, figures, figure_format)
+
+
+def load_study(path: str | PathLike[str]) -> StudyResults:
+    """Open the directory of a study, finished or not."""
+    directory = StudyDirectory(Path(path))
+    study = directory.read_index()
+    results: dict[str, RunResult] = {}
+    for siblings in by_seed(study.runs):
+        results |= {result.name: result for result in _results(siblings, study.methods, directory)}
+    return StudyResults(directory.path, tuple(results[run.name] for run in study.runs))
+
+
+def by_seed(runs: Sequence[AnyRun]) -> list[list[AnyRun]]:
+    """Groups of the runs whose cases differ only in the seed."""
+    groups: dict[Case, list[AnyRun]] = {}
+    for run in runs:
+        groups.setdefault(replace(run.case, run=replace(run.case.run, seed=0)), []).append(run)
+    return list(groups.values())
+
+
+def _results(
+    siblings: Sequence[PlannedRun], methods: Sequence[Method], directory: StudyDirectory
+) -> Iterator[RunResult]:
+    traces = {run.name: trace_of(directory.run(run.name)) for run in siblings}
+    finished = [run.name for run in siblings if is_finished(run.case, traces[run.name])]
+    others = {a: traces[b] for a, b in zip(finished, finished[1:] + finished[:1], strict=True) if a != b}
+    for run in siblings:
+        trace = traces[run.name] if run.name in finished else None
+        error = None if trace else failures.recorded(directory.run_error(run.name))
+        begun: State = "unfinished" if directory.run(run.name).holds_run() else "waiting"
+        yield RunResult(
+            run.name,
+            run.values,
+            run.case,
+            directory.run(run.name).path,
+            "finished" if trace else "failed" if error else begun,
+            error,
+            tuple(_model(run.name, trace, others.get(run.name), method, directory) for method in methods),
+        )
+
+
+def _model(
+    name: str, trace: Trace | None, other: Trace | None, method: Method, directory: StudyDirectory
+) -> ModelResult:
+    waiting = ModelResult(method.strategy, method.learner, directory.model(name, method), "waiting")
+    if trace is None:
+        return waiting
+    if model := fits.saved_model(name, trace, method, directory):
+        own, unseen = fits.delta2(model, trace), fits.delta2(model, other)
+        return replace(waiting, state="finished", delta2=own, other_seed_delta2=unseen)
+    error = failures.recorded(directory.model_error(name, method))
+    return replace(waiting, state="failed", error=error) if error else waiting
+
+
+def _written(run: RunResult) -> dict[str, Any]:
+    models = [vars(model) | {"path": str(model.path)} for model in run.models]
+    return vars(run) | {"case": run.case.to_dict(), "path": str(run.path), "models": models}

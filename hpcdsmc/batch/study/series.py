@@ -1,0 +1,97 @@
+"""The runs of a study that differ only in the trap's aspect ratio and the seed, as the paper's do."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from hpcdsmc.analysis.analyse import ansatz_delta2, describe, worst
+from hpcdsmc.analysis.published import published_model
+from hpcdsmc.analysis.results import Analysis, ByWidth
+from hpcdsmc.batch.study import sweep
+from hpcdsmc.batch.study.results import RunResult, by_seed
+from hpcdsmc.io.formats.traces import load_trace
+from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.records import Record
+
+_RATIO, _SEED = "trap.aspect_ratio", "run.seed"
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model at one aspect ratio, and the paper's if it has one for that case."""
+
+    ratio: float
+    model: Model
+    ours: Analysis
+    published: Analysis | None  # scored on our run
+
+
+@dataclass(frozen=True)
+class Point:
+    """The finished runs at one aspect ratio, one for each seed."""
+
+    runs: tuple[RunResult, ...]
+
+    @property
+    def ratio(self) -> float:
+        return float(self.runs[0].values[_RATIO])
+
+    @cached_property
+    def records(self) -> list[Record]:
+        axes = tuple(next(model.delta2 for run in self.runs for model in run.models if model.delta2))
+        return [Record.from_trace(load_trace(run.path), axes) for run in self.runs]
+
+    def errors(self, unseen: bool) -> dict[str, ByWidth | None]:
+        """Δ2 of the ansatz and of each method: on its training run or on the next seed, the worst of all."""
+        errors = {"ansatz": worst(map(ansatz_delta2, self.records))}
+        for models in zip(*(run.models for run in self.runs), strict=True):
+            name = f"{models[0].strategy} by {models[0].learner}"
+            errors[name] = worst(model.other_seed_delta2 if unseen else model.delta2 for model in models)
+        return errors
+
+    @property
+    def seed_against_seed(self) -> ByWidth | None:
+        """Δ2 of each run as a model of the next, the worst of all. A perfect model scores 1/√2 of it."""
+        pairs = zip(self.records, self.records[1:] + self.records[:1], strict=True)
+        return worst(
+            dict(zip(b.axes, b.delta2(a.widths).tolist(), strict=True)) for a, b in pairs if a is not b
+        )
+
+    def fit(self, strategy: str) -> Fit | None:
+        """Of the first seed and the first learner that have a model."""
+        for result in (model for run in self.runs for model in run.models):
+            if result.strategy == strategy and result.state == "finished":
+                model = Model.load(result.path)
+                theirs = published_model(model)
+                published = describe(theirs, error_bars=False) if theirs else None
+                return Fit(self.ratio, model, describe(model), published)
+        return None
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str  # the other swept values, if there are any
+    points: tuple[Point, ...]  # by rising aspect ratio
+
+    def fits(self, strategy: str, go_on: Callable[[], None] = lambda: None) -> list[Fit]:
+        """`go_on` is called before each point."""
+        fits: list[Fit] = []
+        for point in self.points:
+            go_on()
+            fits += filter(None, [point.fit(strategy)])
+        return fits
+
+
+def series_in(runs: Sequence[RunResult]) -> list[Series]:
+    """Each has models of a plain quench at two aspect ratios or more."""
+    swept = [r for r in runs if r.state == "finished" and _RATIO in r.values and r.case.experiment is None]
+    groups: dict[str, list[Point]] = {}
+    for siblings in by_seed(swept):
+        if any(model.delta2 for run in siblings for model in run.models):
+            others = {key: value for key, value in siblings[0].values.items() if key not in (_RATIO, _SEED)}
+            groups.setdefault(sweep.described(others), []).append(Point(tuple(siblings)))
+    return [
+        Series(label, tuple(sorted(points, key=lambda point: point.ratio)))
+        for label, points in groups.items()
+        if len(points) > 1
+    ]

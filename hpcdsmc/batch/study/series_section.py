@@ -1,0 +1,186 @@
+"""The part of a study's report that holds the paper's figures and tables, across aspect ratios."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+
+from markupsafe import Markup
+
+from hpcdsmc.analysis.analyse import ansatz_for
+from hpcdsmc.analysis.modes import bulk_coefficients
+from hpcdsmc.analysis.published import published_model
+from hpcdsmc.analysis.results import Analysis, Linearisation, TermRow
+from hpcdsmc.analysis.uncertainty import Estimate
+from hpcdsmc.analysis.wording import NONE, measured, percent
+from hpcdsmc.batch.study import series_figures
+from hpcdsmc.batch.study.series import Fit, Series
+from hpcdsmc.models.monomials.notation import subscript
+from hpcdsmc.models.monomials.stability import resting_widths
+from hpcdsmc.report import comparison_section, mathml, model_figures
+from hpcdsmc.report.blocks import Block, Heading, Paragraph, Picture, Table
+from hpcdsmc.report.model_section import FORCES_CAPTION, term_cells
+
+
+def blocks(series: Series, go_on: Callable[[], None]) -> Iterator[Block]:
+    """`go_on` is called between the slow steps."""
+    av, pi = (series.fits(strategy, go_on) for strategy in ("av", "pi"))
+    credit = " Published values are those of Wang and Messenger." * any(fit.published for fit in av + pi)
+    yield Paragraph(
+        f"The aspect ratio is λ = (ωz / ω⊥)². Δ₂ is the worst over the seeds. All else is of the first seed "
+        f"and the first learner, with one standard error.{credit}"
+    )
+    yield from _errors(series)
+    if av:
+        yield from _verification(av)
+        yield _bulk(av)
+    if pi:
+        yield from _oscillations(pi)
+        yield from _flattest(pi[-1])
+        yield from _terms(pi)
+
+
+def _errors(series: Series) -> Iterator[Block]:
+    points, axes = series.points, series.points[0].records[0].axes
+    rows = {"on the training run": [point.errors(unseen=False) for point in points]}
+    if any(len(point.runs) > 1 for point in points):
+        unseen = [p.errors(unseen=True) | {series_figures.SEEDS: p.seed_against_seed} for p in points]
+        rows["on another seed"] = unseen
+    yield Heading("How well the models follow the widths")
+    yield Picture(
+        "errors",
+        series_figures.errors([point.ratio for point in points], axes, rows),
+        "Δ₂ = std(model − data) / std(data). Seed against seed, where there are two, takes one run as the "
+        "model of the other: a perfect model would score 0.71 of that. A model that diverges has no mark.",
+    )
+    for title, scores in rows.items():
+        body = [
+            [_ratio(point.ratio), mathml.width(axis), *(percent(errors, axis) for errors in each.values())]
+            for (point, each), axis in product(zip(points, scores, strict=True), axes)
+        ]
+        yield Table(("λ", "width", *scores[0]), body, f"Δ₂ {title}.")
+
+
+def _verification(fits: Sequence[Fit]) -> Iterator[Block]:
+    yield Heading("Ansatz verification")
+    known = [fit for fit in fits if fit.ours.hydrodynamic_volume_m3]
+    if known:
+        sides = [[fit.ours for fit in known]]
+        published = [fit.published for fit in known if fit.published]
+        sides += [published] * (len(published) == len(known))
+        figure = comparison_section.volumes([fit.ratio for fit in known], *sides)
+        yield Picture("volumes", figure, comparison_section.VOLUMES_CAPTION)
+
+    learned = [row for row in fits[0].ours.terms if not row.enforced]
+    for axis in fits[0].ours.widths:
+        names = [row.term for row in learned if row.term.startswith(f"{axis}:")]
+        rows = []
+        for fit in fits:
+            ansatz = [measured(Estimate(_by_name(fit.ours)[name].ansatz or 0, None)) for name in names]
+            rows += [[_ratio(fit.ratio), "ansatz", *ansatz]]
+            rows += [["", side, *(_coefficient(each, name) for name in names)] for side, each in _sides(fit)]
+        header = ("λ", "", *(term_cells(name, tuple(fits[0].ours.widths))[1] for name in names))
+        yield Table(
+            header, rows, f"The coefficients that av finds in the equation of σ{subscript(axis)}, in SI."
+        )
+
+
+def _bulk(fits: Sequence[Fit]) -> Table:
+    rows = []
+    for fit in fits:
+        for side, model in ("here", fit.model), ("published", published_model(fit.model)):
+            if model and (rest := resting_widths(model.equations, model.records[0])) is not None:
+                sums = [
+                    f"{1e8 * each:.2f}".replace("-", "−") for each in bulk_coefficients(model.equations, rest)
+                ]
+                rows.append([_ratio(fit.ratio) if model is fit.model else "", side, *sums])
+    return Table(
+        ("λ", "", *(f"j = {subscript(axis)}" for axis in fits[0].ours.widths)),
+        rows,
+        "The viscous coefficients of σ̇j, summed over the equations of x, y and z, in 10⁻⁸ m²/s. The virial "
+        "theorem makes the sums zero for any Boltzmann gas. Negative ones are the viscosity of the cells.",
+    )
+
+
+def _oscillations(fits: Sequence[Fit]) -> Iterator[Block]:
+    yield Heading("Small oscillations of the physics-informed models")
+    yield Picture(
+        "modes",
+        series_figures.modes(fits),
+        "The modes, the slowest first. The shift is from the ansatz's frequency. Amplitudes decay as "
+        "exp(−rate · t).",
+    )
+    axes = fits[0].ours.widths
+    modes, stiffness, damping = [], [], []
+    for fit in fits:
+        for side, each in _sides(fit):
+            if (linear := each.linear) and (ansatz := each.ansatz_linear):
+                lead = [_ratio(fit.ratio) if each is fit.ours else "", side]
+                modes.append([*lead, *_mode_cells(linear, ansatz), *(percent(each.delta2, a) for a in axes)])
+                stiffness.append([*lead, *_corrections(linear.o_per_s2, ansatz.o_per_s2, math.tau**2)])
+                damping.append([*lead, *_corrections(linear.gamma_per_s, ansatz.gamma_per_s, 1)])
+    columns = [f"{name} {k + 1}" for k in range(len(axes)) for name in ("frequency", "rate")]
+    yield Table(
+        ("λ", "", *columns, "rest", *(f"Δ₂ {subscript(axis)}" for axis in axes)),
+        modes,
+        "Frequencies in Hz and damping rates in 1/s. Rest: how far the equilibrium is from the thermal "
+        "widths. Δ₂ is on the run that was made here.",
+    )
+    header = ("λ", "", *(f"{subscript(i)}, {subscript(j)}" for i, j in product(axes, repeat=2)))
+    yield Table(header, stiffness, "O less the ansatz's, in 4π² Hz², where δσ̈ + 2 Γ δσ̇ + O δσ = 0.")
+    yield Table(header, damping, "Γ less the ansatz's, in 1/s.")
+
+
+def _mode_cells(linear: Linearisation, ansatz: Linearisation) -> list[str]:
+    fastest, thermal = linear.modes[-len(linear.equilibrium_m) :], ansatz.equilibrium_m
+    offset = max(abs(width.value / thermal[axis].value - 1) for axis, width in linear.equilibrium_m.items())
+    cells = [measured(each) for mode in fastest for each in (mode.frequency_hz, mode.damping_rate_per_s)]
+    return [*cells, f"{offset:.3%}"]
+
+
+def _corrections(ours: list[list[Estimate]], ansatz: list[list[Estimate]], unit: float) -> list[str]:
+    pairs = (pair for rows in zip(ours, ansatz, strict=True) for pair in zip(*rows, strict=True))
+    return [measured(Estimate(a.value - b.value, a.error), unit) for a, b in pairs]
+
+
+def _flattest(fit: Fit) -> Iterator[Block]:
+    model, record = fit.model, fit.model.records[0]
+    yield Heading(f"The physics-informed model at λ = {fit.ratio:g}")
+    caption = "The run, the ansatz and the model. Under each width is the model minus the data, in µm."
+    yield Picture("widths", model_figures.fit(model, record, fit.ours.traces[0], 1), caption)
+    if ansatz := ansatz_for(record):
+        yield Picture("forces", model_figures.forces(model, ansatz), FORCES_CAPTION)
+
+
+def _terms(fits: Sequence[Fit]) -> Iterator[Block]:
+    """Only beside the published ones: each model's own section lists its terms."""
+    pairs = [(fit, fit.published) for fit in fits if fit.published]
+    if pairs:
+        yield Heading("The physics-informed terms beside the published ones")
+    for fit, published in pairs:
+        terms = _by_name(published) | _by_name(fit.ours)
+        rows = [
+            [*term_cells(row.term, fit.model.equations.axes), row.group]
+            + [_coefficient(each, row.term) for each in (fit.ours, published)]
+            for row in sorted(terms.values(), key=lambda row: (row.term.partition(":")[0], row.group))
+            if not row.enforced
+        ]
+        caption = f"The learned terms at λ = {fit.ratio:g}, in SI. Many sets of terms fit equally well."
+        yield Table(("in", "term", "group", "here", "published"), rows, caption)
+
+
+def _ratio(value: float) -> Markup:
+    """A table's first column would break it anywhere."""
+    return Markup('<span style="white-space: nowrap">{:g}</span>').format(value)
+
+
+def _sides(fit: Fit) -> list[tuple[str, Analysis]]:
+    return [("here", fit.ours)] + ([("published", fit.published)] if fit.published else [])
+
+
+def _by_name(analysis: Analysis) -> dict[str, TermRow]:
+    return {row.term: row for row in analysis.terms}
+
+
+def _coefficient(analysis: Analysis, name: str) -> str:
+    row = _by_name(analysis).get(name)
+    return measured(row.coefficient) if row else NONE

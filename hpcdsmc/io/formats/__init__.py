@@ -1,0 +1,1 @@
+"""The versioned files of a run: traces, snapshots and checkpoints."""

@@ -1,0 +1,141 @@
+"""The layout of snapshots and checkpoints: openPMD 1.1 in HDF5, and a header of our own beside it."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hpcdsmc import __version__
+from hpcdsmc.case import Case
+from hpcdsmc.errors import HpcdsmcError, InputError
+from hpcdsmc.io.formats import checksums
+
+FORMAT = "hpcdsmc-particles"
+FORMAT_VERSION = 1
+
+# Momenta are stored as velocities, with the mass as their unitSI, so that they come back exactly.
+COLUMNS = (*(f"{record}/{axis}" for record in ("position", "momentum") for axis in "xyz"), "id")
+
+# Each record's powers of (m, kg, s), and whether it grows with the number of molecules in a particle.
+_RECORDS = {
+    "position": ((1, 0, 0), False),
+    "positionOffset": ((1, 0, 0), False),
+    "momentum": ((1, 1, -1), True),
+    "mass": ((0, 1, 0), True),
+    "weighting": ((0, 0, 0), True),
+    "id": ((0, 0, 0), False),
+}
+
+
+class DamagedError(InputError):
+    """A file of ours that is no longer what was written."""
+
+
+@dataclass(frozen=True)
+class Header:
+    case: Case
+    step: int
+    time: float  # s
+    count: int  # of particles
+    weight: float  # molecules for each particle
+    checksums: list[int]  # of COLUMNS
+    state: dict[str, Any] | None = None  # of a checkpoint: what else the run needs to go on
+
+    def path(self, column: str) -> str:
+        return f"data/{self.step}/particles/gas/{column}"
+
+    def verify(self, checksums: list[int], path: Path) -> None:
+        for name, found, written in zip(COLUMNS, checksums, self.checksums, strict=True):
+            if found != written:
+                raise DamagedError(f"{path} is damaged: {name} does not match its checksum.")
+
+
+def create(path: Path, header: Header, series: str, extra: dict[str, Any]) -> list[int]:
+    """Write all but the particles' columns, and return the byte at which each of those starts."""
+    with h5py.File(path, "w", libver=checksums.LIBRARY_VERSIONS, locking=False) as file:
+        _describe_series(file, header, series)
+        gas = file.create_group(header.path(""))
+        columns = [_allocate(gas, name, header.count) for name in COLUMNS]
+        _describe_records(gas, header)
+        ours = file.create_group("hpcdsmc")
+        fields = asdict(header) | {"case": header.case.to_dict()}
+        ours.attrs.update(
+            format=checksums.text(FORMAT), version=FORMAT_VERSION, header=checksums.as_json(fields)
+        )
+        for name, values in extra.items():
+            checksums.write_array(ours, name, values)
+        return [column.id.get_offset() or 0 for column in columns]
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[tuple[h5py.File, Header]]:
+    """An open file and its header. Whatever HDF5 finds wrong, here or in the block, is damage."""
+    if not os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises for a name that is too long
+        raise InputError(f"{path} is not a file. Give one from a run's snapshots or checkpoints.")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            yield file, _header(file, path)
+    except (OSError, KeyError, RuntimeError, UnicodeError) as error:
+        if number := getattr(error, "errno", None):  # the system failed, and the file may be sound
+            raise HpcdsmcError(
+                f"cannot read {path}: {os.strerror(number)}. Mend that, and try again."
+            ) from None
+        raise DamagedError(f"{path} is damaged, or is not HDF5: {error}.") from None
+
+
+def _header(file: h5py.File, path: Path) -> Header:
+    if "hpcdsmc" not in file:
+        raise DamagedError(f"{path} is not a snapshot or checkpoint of hpcdsmc.")
+    attributes = file["hpcdsmc"].attrs
+    if (version := attributes["version"]) > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}. Upgrade hpcdsmc to read it.")
+    fields = json.loads(attributes["header"])
+    return Header(**fields | {"case": Case.from_dict(fields["case"], source=str(path))})
+
+
+def _describe_series(file: h5py.File, header: Header, series: str) -> None:
+    texts = {
+        "openPMD": "1.1.0",
+        "basePath": "/data/%T/",
+        "particlesPath": "particles/",
+        "iterationEncoding": "fileBased",
+        "iterationFormat": f"{series}_%T.h5",
+        "software": "hpcdsmc",
+        "softwareVersion": __version__,
+        "date": datetime.now().astimezone().strftime("%Y-%m-%d %H:%M:%S %z"),
+    }
+    # The standard asks for strings of fixed length.
+    file.attrs.update({name: np.bytes_(text) for name, text in texts.items()}, openPMDextension=np.uint32(0))
+    iteration = file.create_group(f"data/{header.step}")
+    iteration.attrs.update(time=header.time, dt=header.case.run.time_step, timeUnitSI=1.0)
+
+
+def _allocate(gas: h5py.Group, name: str, count: int) -> h5py.Dataset:
+    """A dataset in one piece, whose place in the file is fixed before anything is written to it."""
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    kind = np.uint64 if name == "id" else np.float64
+    return gas.create_dataset(name, (count,), kind, dcpl=properties, fill_time="never")
+
+
+def _describe_records(gas: h5py.Group, header: Header) -> None:
+    mass = header.case.gas.mass
+    constants = {f"positionOffset/{axis}": 0.0 for axis in "xyz"} | {"mass": mass, "weighting": header.weight}
+    for name, value in constants.items():
+        gas.create_group(name).attrs.update(value=value, shape=np.array([header.count], np.uint64))
+    for name in (*COLUMNS, *constants):
+        gas[name].attrs["unitSI"] = mass if name.startswith("momentum") else 1.0
+    for name, (powers, extensive) in _RECORDS.items():
+        gas[name].attrs.update(
+            unitDimension=np.array([*powers, 0, 0, 0, 0], np.float64),
+            timeOffset=0.0,
+            macroWeighted=np.uint32(name == "weighting"),
+            weightingPower=float(extensive),
+        )

@@ -1,0 +1,120 @@
+"""Taking a directory for a run, without harm to what is there. Importing this does not start MPI."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcdsmc.case import Case
+from hpcdsmc.case.continuation import physics_of, require_same_run
+from hpcdsmc.case.run import particles_by_number
+from hpcdsmc.errors import HpcdsmcWarning, InputError
+from hpcdsmc.io.formats.snapshots import load_snapshot
+from hpcdsmc.io.formats.trace_writer import write_csv
+from hpcdsmc.io.formats.traces import read_hdf5
+from hpcdsmc.io.run_directory import RunDirectory, locked, output_path
+from hpcdsmc.trace import Trace
+
+if TYPE_CHECKING:
+    from hpcdsmc.parallel.world import World
+
+
+def settled(case: Case, output: str | PathLike[str] | None, resume: bool) -> Case:
+    """A case that leaves run.particles out takes the count of the run that it resumes, or of its snapshot.
+
+    So neither depends on what the default was when it was made. What cannot be read is left to later checks.
+    """
+    if not (isinstance(case, Case) and case.run.is_default("particles")):
+        return case
+    if resume and output is not None and (earlier := _earlier_case(RunDirectory(output_path(output)))):
+        kept = with_particles(case, earlier.run.particles)
+        defaults = (case.run.particles, particles_by_number(case.gas))
+        if (
+            kept.run.particles not in defaults
+            and not case.run.start_from
+            and physics_of(kept) == physics_of(earlier)
+        ):
+            message = (
+                f"run.particles is not set, so the run in {output} keeps its {kept.run.particles:,}. "
+                f"For the default, {case.run.particles:,}, choose another directory."
+            )
+            warnings.warn(message, HpcdsmcWarning, stacklevel=1)
+        return kept
+    if case.run.start_from:
+        with suppress(InputError):
+            return with_particles(case, load_snapshot(case.run.start_from).count)
+    return case
+
+
+def with_particles(case: Case, count: int) -> Case:
+    return replace(case, run=replace(case.run, particles=count))
+
+
+def stored_trace(directory: RunDirectory) -> Trace | None:
+    """As far as it has got. None unless it is sound and has its case."""
+    try:
+        trace = read_hdf5(directory.hdf5)
+    except InputError:
+        return None
+    return trace if trace.case else None
+
+
+def is_whole(trace: Trace, case: Case) -> bool:
+    """Whether a trace of this case's run has ended, and at the case's duration."""
+    return bool(trace.info.get("finished")) and len(trace) == len(case.run.sample_times)
+
+
+@contextmanager
+def claim(
+    case: Case, world: "World", path: Path, resume: bool
+) -> Iterator[tuple[RunDirectory, Trace | None]]:
+    """Hold a directory for this run. Also gives the trace that is there, if that is already all of it."""
+    directory = RunDirectory(path)
+    with ExitStack() as on_root:
+
+        def take() -> Trace | None:
+            on_root.enter_context(locked(path))
+            finished = _inspect(case, directory, resume) if directory.holds_run() else None
+            directory.remove_leftovers()
+            return finished
+
+        yield directory, world.on_root(take)
+
+
+def _earlier_case(directory: RunDirectory) -> Case | None:
+    if trace := stored_trace(directory):
+        return trace.case
+    for path in reversed(directory.checkpoints()):
+        with suppress(InputError):
+            return load_snapshot(path).case
+    return None
+
+
+def _inspect(case: Case, directory: RunDirectory, resume: bool) -> Trace | None:
+    if not resume:
+        raise InputError(
+            f"{directory.path} already holds a run. Choose another directory, or go on with it by --resume."
+        )
+    trace = stored_trace(directory)
+    if trace is None or trace.case is None:
+        if directory.checkpoints():  # each has the case and the trace so far
+            return None
+        raise InputError(
+            f"{directory.path} holds files of a run, but no sound trace.h5 or checkpoint to say which. "
+            "Move them away, or choose another directory."
+        )
+    require_same_run(case, trace.case, trace.t[-1], directory.path)
+    if is_whole(trace, case):
+        if not directory.csv.exists():
+            write_csv(trace, directory.csv)
+        return trace
+    if len(trace) > 1 and not directory.checkpoints():
+        warnings.warn(
+            f"{directory.path} has no checkpoint, so the run starts again from t = 0.",
+            HpcdsmcWarning,
+            stacklevel=1,
+        )
+    return None

@@ -1,0 +1,1 @@
+"""Reduced models, which predict a case without simulating it."""

@@ -1,0 +1,1 @@
+"""The universal model: equations for the widths and the higher moments."""

@@ -1,0 +1,1 @@
+"""Equations for the widths whose terms are monomials."""

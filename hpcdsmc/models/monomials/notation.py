@@ -1,0 +1,108 @@
+"""Equations written out: for a terminal, for LaTeX and as Python."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.terms import Axes, Monomial, Term, state_names
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LATEX_TERMS_PER_LINE = 3
+
+
+def summands(equations: Equations, equation: int) -> Iterator[tuple[float, Monomial, Term]]:
+    """The coefficient, monomial and term of each part of one equation, in the order A, F, V."""
+    for term in sorted(equations.terms, key=lambda term: term.group):
+        for monomial in term.monomials:
+            if monomial.equation == equation:
+                yield term.coefficient * monomial.factor, monomial, term
+
+
+def factors(monomial: Monomial, axes: Axes) -> list[tuple[str, bool, int]]:
+    """The axis of each factor, whether it is a velocity, and its power. The velocities come first."""
+    variables = [(axis, dotted) for dotted in (False, True) for axis in axes]
+    present = [
+        (*variable, power) for variable, power in zip(variables, monomial.powers, strict=True) if power
+    ]
+    return sorted(present, key=lambda factor: not factor[1])
+
+
+def subscript(axis: str) -> str:
+    return axis.replace("perp", "⊥")
+
+
+def latex_width(axis: str, accent: str = "") -> str:
+    return (rf"\{accent}{{\sigma}}" if accent else r"\sigma") + "_{" + axis.replace("perp", r"\perp") + "}"
+
+
+def width_label(axis: str) -> str:
+    """For the axis of a plot."""
+    return f"${latex_width(axis)}$ (µm)"
+
+
+def text(equations: Equations) -> str:
+    lines = []
+    for i, axis in enumerate(equations.axes):
+        lines.append(f"σ̈{subscript(axis)} =")
+        for coefficient, monomial, term in summands(equations, i):
+            product = " ".join(
+                ("σ̇" if dotted else "σ")
+                + subscript(name)
+                + str(power).translate(_SUPERSCRIPTS) * (power != 1)
+                for name, dotted, power in factors(monomial, equations.axes)
+            )
+            mark = term.group + ("*" if term.enforced else " ")
+            lines.append(f"  {mark} {coefficient:+.4e}  {f'd/dt({product})' if monomial.rate else product}")
+    return "\n".join([*lines, "In SI. A: in the ansatz; F: forcing; V: viscous; *: enforced."])
+
+
+def latex(equations: Equations) -> str:
+    lines = []
+    for i, axis in enumerate(equations.axes):
+        parts = [
+            _latex_summand(value, monomial, equations.axes) for value, monomial, _ in summands(equations, i)
+        ]
+        for first in range(0, max(len(parts), 1), _LATEX_TERMS_PER_LINE):
+            left = "" if first else latex_width(axis, "ddot") + " ={}"
+            lines.append(f"  {left}& {' '.join(parts[first : first + _LATEX_TERMS_PER_LINE]) or 0}")
+    return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
+
+
+def python(equations: Equations, start: NDArray[np.float64]) -> str:
+    names = state_names(equations.axes)
+    lines = [
+        '"""Equations of motion for the widths of a cloud, in SI. Learned by hpcdsmc."""',
+        "",
+        f"STATE = {tuple(names)!r}",
+        f"START = {tuple(start.tolist())!r}",
+        "",
+        "",
+        "def derivative(t, state):",
+        '    """The rate of change of the state, in the form that scipy.integrate.solve_ivp takes."""',
+        f"    {', '.join(names)} = state",
+    ]
+    for i, axis in enumerate(equations.axes):
+        parts = [
+            f"{term.coefficient * part.factor:+}"
+            + "".join(
+                f" * {name}" + f"**{power}" * (power != 1)
+                for name, power in zip(names, part.powers, strict=True)
+                if power
+            )
+            for _, monomial, term in summands(equations, i)
+            for part in monomial.expanded()
+        ]
+        lines += [f"    ddsigma_{axis} = (", *(f"        {part}" for part in parts or ["0.0"]), "    )"]
+    return "\n".join([*lines, f"    return [{', '.join(f'd{name}' for name in names)}]", ""])
+
+
+def _latex_summand(coefficient: float, monomial: Monomial, axes: Axes) -> str:
+    mantissa, exponent = f"{coefficient:+.4e}".split("e")
+    product = " ".join(
+        latex_width(axis, "dot" * dotted) + f"^{{{power}}}" * (power != 1)
+        for axis, dotted, power in factors(monomial, axes)
+    )
+    product = rf"\frac{{d}}{{dt}}({product})" if monomial.rate else product
+    return mantissa + rf" \times 10^{{{int(exponent)}}}" * bool(int(exponent)) + rf"\, {product}"

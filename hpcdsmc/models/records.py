@@ -1,0 +1,189 @@
+"""The widths of one trace, as a model is fitted to them and scored on them."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdsmc.case import Case
+from hpcdsmc.errors import HpcdsmcWarning, InputError
+from hpcdsmc.models import signals
+from hpcdsmc.models.assumptions import check_predictable, departures
+from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.terms import CARTESIAN, CYLINDRICAL, Axes, directions
+from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.trace import Trace
+
+Floats = NDArray[np.float64]
+
+
+def is_cylindrical(case: Case) -> bool:
+    """Whether the trap, the quench and the dipoles all treat x and y alike."""
+    round_trap = all(
+        math.isclose(x, y, rel_tol=1e-4) for x, y, _ in (case.trap.initial_omega, case.trap.omega)
+    )
+    return round_trap and (not case.gas.dipole_length or abs(math.sin(case.gas.tilt)) < 1e-4)
+
+
+def natural_axes(case: Case) -> Axes:
+    return CYLINDRICAL if is_cylindrical(case) else CARTESIAN
+
+
+def reduced_widths(widths: Floats, axes: Axes) -> Floats:
+    """Widths along x, y and z, in the last dimension, as widths along `axes`."""
+    members = directions(axes)
+    return np.sqrt(widths**2 @ members / members.sum(axis=0))
+
+
+def check_symmetry(case: Case | None, axes: Axes) -> None:
+    if case and "perp" in axes and not is_cylindrical(case):
+        raise InputError(
+            f"{case.source} has no cylindrical symmetry, and the model knows only σ⊥. Learn one of x,y,z."
+        )
+
+
+def thermal_widths(equilibrium: Equilibrium, axes: Axes) -> Floats:
+    return reduced_widths(equilibrium.widths, axes)
+
+
+def quench_start(case: Case, axes: Axes) -> Floats:
+    """The state at t = 0: at rest, with the widths of the trap before the quench."""
+    return np.pad(thermal_widths(Equilibrium.initial(case.gas, case.trap), axes), (0, len(axes)))
+
+
+def warmth(case: Case | None, reference: Case | None) -> float:
+    """T0 of `case` over that of `reference`. They must have the same gas and the same final trap."""
+    if case is None or reference is None:
+        return 1.0
+    check_predictable(case, "a model of one quench")
+    ours, theirs = (Equilibrium.final(each.gas, each.trap) for each in (case, reference))
+    for name, values in {
+        "trap.frequencies": lambda state: state.omega,
+        "gas.mass": lambda state: state.gas.mass,
+        "gas.number": lambda state: state.gas.number,
+        "gas.dipole or gas.scattering_length": lambda state: state.gas.scattering.polynomial,
+        "gas.tilt": lambda state: (2 + math.sin(state.gas.tilt) ** 2) * state.gas.dipole_length,
+    }.items():
+        if not np.allclose(values(ours), values(theirs), rtol=1e-4, atol=0):
+            raise InputError(
+                f"{case.source} and {reference.source} differ in {name}. A model holds for one gas in one "
+                "trap: only the quench and the temperature may differ. Learn a model for each."
+            )
+    return ours.temperature / theirs.temperature
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    source: str
+    axes: Axes
+    t: Floats  # s
+    widths: Floats  # [time, axis] in m, NaN where a width was not measured
+    case: Case | None
+    start: Floats | None = None  # the state at t[0], if it had to be fitted; else the case gives it
+    experiment: Case | None = None  # in place of `case`, if that is more than a quench
+
+    @classmethod
+    def of(
+        cls,
+        source: str,
+        axes: Axes,
+        t: Floats,
+        widths: Floats,
+        case: Case | None,
+        start: Floats | None = None,
+    ) -> "Record":
+        """A case that is more than a quench says nothing of the start, the scales or the equilibrium."""
+        if departures(case):
+            return cls(source, axes, t, widths, None, start, experiment=case)
+        return cls(source, axes, t, widths, case, start)
+
+    @classmethod
+    def from_trace(cls, trace: Trace, axes: Axes) -> "Record":
+        widths = np.column_stack([_width(trace, axis, axes) for axis in axes]).astype(float)
+        t = np.asarray(trace.t, float)
+        if np.isinf(widths).any() or not (np.isfinite(t).all() and (np.diff(t) > 0).all()):
+            raise InputError(f"{trace.source}: times must increase, and widths be finite. Correct the trace.")
+        measured = ~np.isnan(widths).all(axis=1)
+        if trace.case and (t < 0).any():
+            message = f"{trace.source}: the samples before the quench at t = 0 are left out."
+            warnings.warn(message, HpcdsmcWarning, stacklevel=2)
+            measured &= t >= 0
+        return cls.of(trace.source, axes, t[measured], widths[measured], trace.case)
+
+    def until(self, time: float) -> "Record":
+        kept = self.t <= time + 1e-9 * abs(time)
+        return replace(self, t=self.t[kept], widths=self.widths[kept])
+
+    def series(self) -> list[tuple[Floats, Floats]]:
+        """The times and values of each width, without the missing ones."""
+        return [(self.t[~np.isnan(values)], values[~np.isnan(values)]) for values in self.widths.T]
+
+    @property
+    def duration(self) -> float:
+        return float(self.t[-1] - self.t[0])
+
+    @property
+    def interval(self) -> float:
+        """The usual time between samples, in s."""
+        return float(np.median(np.diff(self.t)))
+
+    @property
+    def starts_at_quench(self) -> bool:
+        """Whether the first sample is at t = 0, and has the widths that the case says to within the noise."""
+        if self.case is None or len(self.t) == 0 or self.t[0] != 0:
+            return False
+        offsets = self.widths[0] - quench_start(self.case, self.axes)[: len(self.axes)]
+        return not (np.abs(offsets) > 4 * self.noise).any()
+
+    @cached_property
+    def initial_state(self) -> Floats:
+        if self.start is not None:
+            return self.start
+        assert self.case is not None
+        return quench_start(self.case, self.axes)
+
+    @cached_property
+    def spread(self) -> Floats:
+        return np.nanstd(self.widths, axis=0)
+
+    @cached_property
+    def white_noise(self) -> Floats:
+        return np.array([signals.white_noise(*series) for series in self.series()])
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The rms in m of what no model can follow: white noise, and the σ/√(2N) of N particles."""
+        if (case := self.case or self.experiment) is None:
+            return self.white_noise
+        coordinates = case.run.particles * directions(self.axes).sum(axis=0)
+        return np.hypot(self.white_noise, np.nanmean(self.widths, axis=0) / np.sqrt(2 * coordinates))
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """A model has diverged once a width is outside its row: far from the data, or below zero."""
+        low, high = np.nanmin(self.widths, axis=0), np.nanmax(self.widths, axis=0)
+        margin = 3 * (high - low)
+        return np.column_stack([np.where(low > 0, np.maximum(low - margin, 0), low - margin), high + margin])
+
+    def simulate(self, equations: Equations, reference: Case | None, times: Floats | None = None) -> Floats:
+        """The states at `times` that equations for the case `reference` give. NaN after a divergence."""
+        times = self.t if times is None else times
+        states = equations.heated(warmth(self.case, reference)).integrate(
+            self.initial_state, times, self.bounds
+        )
+        return np.pad(states, ((0, len(times) - len(states)), (0, 0)), constant_values=np.nan)
+
+    def delta2(self, states: Floats, rows: NDArray[np.bool_] | slice = slice(None)) -> Floats:
+        """Δ2 = std(model − data) / std(data) of each width, with the numerator over `rows` only."""
+        if len(states) < len(self.t) or np.isnan(states).any():
+            return np.full(len(self.axes), np.inf)
+        return np.nanstd((states[:, : len(self.axes)] - self.widths)[rows], axis=0) / self.spread
+
+
+def _width(trace: Trace, axis: str, axes: Axes) -> Floats:
+    """Under cylindrical symmetry either of σx and σy can stand for σ⊥."""
+    radial = [name for name in ("perp", "x", "y") if f"sigma_{name}_m" in trace.columns]
+    return trace.width(radial[0] if axis == "perp" and axes == CYLINDRICAL and len(radial) == 1 else axis)

@@ -1,0 +1,1 @@
+"""The trap, as a sum of terms."""

@@ -1,0 +1,1 @@
+"""Bottoms, depths and bound gases, for any sum of terms."""

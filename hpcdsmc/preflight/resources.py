@@ -1,0 +1,71 @@
+"""The memory and time that a run needs, and the memory that there is."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import psutil
+
+from hpcdsmc.case import Case
+from hpcdsmc.case.run import collision_rate
+from hpcdsmc.errors import InputError
+from hpcdsmc.preflight.forecast import Forecast
+
+if TYPE_CHECKING:
+    from hpcdsmc.parallel.world import World
+
+# From benchmarks/speed.py. A particle takes about 100 bytes, but ranks with equal work hold unequal numbers.
+_BYTES_PER_PARTICLE = 160
+_BYTES_PER_RANK = 250e6
+_SECONDS_PER_MOVE = 20e-9
+_SECONDS_PER_BEAM = 7e-9  # for each move
+_SECONDS_PER_COLLISION = 35e-9
+_SECONDS_PER_STEP = 300e-6
+MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven shares
+
+
+def seconds_needed(case: Case, ranks: int) -> float:
+    """A rough figure, for cores like those that docs/performance.md names."""
+    if case.experiment:
+        (steps, events), beams = Forecast(case, case.experiment).work(), len(case.experiment.lights)
+    else:
+        steps, events, beams = case.run.steps, collision_rate(case.gas, case.trap) * case.run.duration / 2, 0
+    per_particle = steps * (_SECONDS_PER_MOVE + beams * _SECONDS_PER_BEAM) + events * _SECONDS_PER_COLLISION
+    return steps * _SECONDS_PER_STEP + case.run.particles * per_particle / ranks
+
+
+def bytes_needed(case: Case, ranks: int) -> float:
+    """By all ranks together."""
+    return case.run.particles * _BYTES_PER_PARTICLE + ranks * _BYTES_PER_RANK
+
+
+def require_memory(case: Case, ranks: int, share: float, spread: str) -> None:
+    """Refuse a case whose `share` on this machine cannot fit. `spread` says how to use more machines."""
+    needed, there = bytes_needed(case, ranks) * share, _machine_memory()
+    if needed > there:
+        fits = max(0.0, there / share - ranks * _BYTES_PER_RANK) / _BYTES_PER_PARTICLE
+        raise InputError(
+            f"{case.source}: run.particles: {case.run.particles:.3g} particles need {needed / 1e9:,.1f} GB "
+            f"on this machine, which has {there / 1e9:,.1f} GB. Use at most {0.95 * fits:.2g}, or {spread}."
+        )
+    if case.run.particles > ranks * MOST_PER_RANK:
+        raise InputError(f"{case.source}: run.particles: is over {MOST_PER_RANK:.0e} a rank. Use more ranks.")
+
+
+def require_memory_on(world: "World", case: Case) -> None:
+    """Of every node, for its ranks' share. All ranks call it together."""
+    share = world.ranks_on_this_node() / world.size
+    world.on_each(lambda: require_memory(case, world.size, share, "run on more nodes"))
+
+
+def _machine_memory() -> float:
+    """In bytes: the machine's, or the limit that a container or a batch system sets."""
+    limits = [float(psutil.virtual_memory().total)]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for folder in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError):
+                    limits.append(float(Path(f"/sys/fs/cgroup/{controllers}/{folder}/{name}").read_text()))
+    return min(limits)
