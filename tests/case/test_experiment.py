@@ -8,12 +8,12 @@ import tomllib
 import gases
 import numpy as np
 import pytest
+import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import constants
 
 from hpcdsmc import Case, InputError
-from hpcdsmc.batch.slurm import toml
 from hpcdsmc.case import experiment
 from hpcdsmc.case.continuation import require_same_run
 from hpcdsmc.case.document import flattened
@@ -47,7 +47,7 @@ def test_version_1_opens(sample):
 def test_a_stored_case_is_the_same_in_any_order_of_keys(sample):
     case = Case.from_toml(sample)
     backwards = json.loads(json.dumps(case.to_dict()), object_pairs_hook=lambda pairs: dict(pairs[::-1]))
-    for stored in backwards, tomllib.loads(toml.dumps(case.to_dict())):
+    for stored in backwards, tomllib.loads(tomli_w.dumps(case.to_dict())):
         again = Case.from_dict(stored)
         assert (again, hash(again), again.to_dict()) == (case, hash(case), case.to_dict())
 

@@ -4,9 +4,9 @@ import math
 import tomllib
 
 import pytest
+import tomli_w
 
 from hpcdsmc import Case, InputError, Study
-from hpcdsmc.batch.slurm import toml
 from hpcdsmc.physics.experiment import BEFORE
 from hpcdsmc.physics.species import DEBYE
 
@@ -232,11 +232,11 @@ def test_a_file_is_beside_its_case_and_is_not_needed_again(pancake, tmp_path):
 
     (tmp_path / "f.csv").unlink()
     for subject in case, study:
-        (tmp_path / "copy.toml").write_text(toml.dumps(subject.to_dict()))
+        (tmp_path / "copy.toml").write_text(tomli_w.dumps(subject.to_dict()))
         assert type(subject).from_toml(tmp_path / "copy.toml") == subject
 
 
 def test_a_study_sweeps_a_flag_and_saves_it(pancake):
     study = Study.from_dict(tomllib.loads(pancake + "[sweep]\ntrap.gravity = [false, true]"))
     assert [run.case.experiment.gravity for run in study.runs] == [0, 9.80665]
-    assert Study.from_dict(tomllib.loads(toml.dumps(study.to_dict()))) == study
+    assert Study.from_dict(tomllib.loads(tomli_w.dumps(study.to_dict()))) == study

@@ -3,16 +3,18 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from gases import case
 from launching import python
 from studies import study, study_file
 
-from hpcdsmc import Case, HpcdsmcError, InputError, Study, write_job
+from hpcdsmc import Case, HpcdsmcError, InputError, Study, load_snapshot, write_job
 from hpcdsmc.batch.study.run import Observer, conduct
 from hpcdsmc.parallel.world import World
 
@@ -156,6 +158,18 @@ def test_each_job_keeps_an_exact_copy_of_its_input(data, tmp_path, monkeypatch):
     monkeypatch.chdir(data / "formats")
     planned = Study.from_toml("study-v1.toml", {"run.particles": 200})
     assert Study.from_toml(copy_of(write_job(planned, tmp_path / "study").scripts[0])) == planned
+
+
+def test_the_copy_of_a_study_takes_numpy_values_and_long_lists(tmp_path):
+    planned = study({"run.seed": list(np.arange(300)), "gas.number": [np.float64(1e4)]})
+    assert Study.from_toml(copy_of(write_job(planned, tmp_path).scripts[0])) == planned
+
+
+def test_users_text_stays_text_in_the_copy(data, tmp_path):
+    snapshot = data / "formats/run-v1/snapshots/snapshot_0000000010.h5"
+    start = shutil.copy(snapshot, tmp_path / f"{AWKWARD}\\n.h5")
+    planned = Case.from_dict(load_snapshot(start).case.to_dict(), {"run.start_from": start})
+    assert Case.from_toml(copy_of(write_job(planned, tmp_path / "out").scripts[0])) == planned
 
 
 @pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")

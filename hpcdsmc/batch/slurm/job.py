@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from hpcdsmc.batch.slurm import request, template, toml
+import tomli_w
+
+from hpcdsmc.batch.slurm import request, template
 from hpcdsmc.batch.slurm.submission import submit_chain
 from hpcdsmc.batch.study.directory import StudyDirectory
 from hpcdsmc.batch.study.names import digest
 from hpcdsmc.batch.study.preparation import is_pending, prepare
 from hpcdsmc.batch.study.study import Study, read_case_or_study
-from hpcdsmc.batch.study.sweep import ranges
+from hpcdsmc.batch.study.sweep import built_in, ranges
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing
@@ -99,7 +101,7 @@ def _study(study: Study, path: Path, tasks_per_node: int) -> dict[str, Directive
 
 def _save_copy(subject: Case | Study, folder: Path) -> Path:
     """Named after its text, so that it does not replace the copy of a job that is still in the queue."""
-    text = toml.dumps(subject.to_dict())
+    text = tomli_w.dumps(built_in(subject.to_dict()))
     path = folder / f"{'case' if isinstance(subject, Case) else 'study'}-{digest(text)}.toml"
     _write(path, text)
     read_case_or_study(path, {})  # better to fail now than after days in the queue

@@ -8,7 +8,7 @@ from typing import Any
 from hpcdsmc.batch.study.methods import Method
 from hpcdsmc.batch.study.names import file_name
 from hpcdsmc.batch.study.study import PlannedRun, Study
-from hpcdsmc.batch.study.sweep import MOST_RUNS
+from hpcdsmc.batch.study.sweep import MOST_RUNS, built_in
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing
@@ -62,11 +62,10 @@ class StudyDirectory:
             "methods": [asdict(method) for method in study.methods],
             "runs": [{"name": r.name, "values": r.values, "case": r.case.to_dict()} for r in study.runs],
         }
-        text = json.dumps(document, indent=1, default=_plain) + "\n"
         # The tasks of an array all come here at once.
-        if self._document() != json.loads(text):
+        if self._document() != (document := built_in(document)):
             with replacing(self.index) as temporary:
-                temporary.write_text(text, "ascii")
+                temporary.write_text(json.dumps(document, indent=1) + "\n", "ascii")
 
     def read_index(self) -> Study:
         if not self.index.exists():
@@ -97,8 +96,3 @@ class StudyDirectory:
         if (version := document.get("version")) not in range(1, FORMAT_VERSION + 1):
             raise InputError(f"{self.index} is of version {version!r:.20}. Upgrade hpcdsmc to read it.")
         return document
-
-
-def _plain(value: Any) -> Any:
-    """From Python, a swept value may be a NumPy number or a path."""
-    return value.item() if hasattr(value, "item") else str(value)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import groupby, product
+from numbers import Integral, Real
 from typing import Any
 
 from hpcdsmc.case.document import flattened
@@ -25,6 +26,17 @@ def combinations(sweep: Any, points: Any) -> list[Values]:
             "Give fewer values, or split the study."
         )
     return [point | dict(zip(grid, row, strict=True)) for point in listed for row in product(*grid.values())]
+
+
+def built_in(value: Any) -> Any:
+    """In the types that JSON and TOML take. From Python, a value may be a NumPy number or a path."""
+    if isinstance(value, Mapping):
+        return {key: built_in(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(built_in, value))
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, Integral) else float(value)
+    return value if isinstance(value, bool) else str(value)
 
 
 def shown(value: Any) -> str:
