@@ -17,7 +17,7 @@ from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.engine.stopping import Stopper, wall_seconds
 from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
 from hpcdsmc.io.formats.particle_files import read_particles
-from hpcdsmc.io.output_lock import claim, settled
+from hpcdsmc.io.output_lock import locked_run, settled
 from hpcdsmc.io.run_directory import RunDirectory, output_path
 from hpcdsmc.parallel.world import World
 from hpcdsmc.preflight import resources
@@ -54,8 +54,8 @@ def simulate(
 
         directory = None
         if output is not None:
-            stack.enter_context(stopper.listening())
-            directory, finished = stack.enter_context(claim(case, world, output_path(output), resume))
+            stack.enter_context(stopper.catching_signals())
+            directory, finished = stack.enter_context(locked_run(case, world, output_path(output), resume))
             if finished:
                 return finished
         foreseen = world.on_root(lambda: cautions(case))

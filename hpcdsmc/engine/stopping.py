@@ -1,4 +1,4 @@
-"""When a run or a study must stop early: on a signal, or before its wall time is up."""
+"""When a run or a batch must stop early: on a signal, or before its wall time is up."""
 
 import math
 import signal
@@ -16,23 +16,23 @@ _SLOW_RANK, _SLOW_DISK = 50e6, 1e9  # bytes per second, assumed until a checkpoi
 _SPARE, _USABLE = 2.0, 0.99  # s, and of the limit: processes take time to start and to end
 
 
-class Watch:
+class StopMonitor:
     """The signals and the clock, as one rank sees them."""
 
     def __init__(self, seconds: float) -> None:
         self._deadline = monotonic() + seconds
-        self._ear = _Ear()
+        self._handler = _SignalHandler()
 
     @contextmanager
-    def listening(self) -> Iterator[None]:
+    def catching_signals(self) -> Iterator[None]:
         """Take the signals over for a while. Only the main thread can.
 
-        A watch inside another, such as a run's in a study, shares all that the outer one hears.
+        A monitor inside another, such as a run's in a batch, shares the signals that the outer one caught.
         """
         main = threading.current_thread() is threading.main_thread()
-        if main and isinstance(outer := signal.getsignal(signal.SIGTERM), _Ear):
-            self._ear = outer
-        previous = {number: signal.signal(number, self._ear) for number in _stop_signals() if main}
+        if main and isinstance(outer := signal.getsignal(signal.SIGTERM), _SignalHandler):
+            self._handler = outer
+        previous = {number: signal.signal(number, self._handler) for number in _stop_signals() if main}
         try:
             yield
         finally:
@@ -45,16 +45,16 @@ class Watch:
         """What is left, as `simulate` takes it."""
         return None if self._deadline == math.inf else f"{max(self._deadline - monotonic(), 0.001):.3f} s"
 
-    def objection(self, seconds: float = 0.0) -> str | None:
+    def reason_to_stop(self, seconds: float = 0.0) -> str | None:
         """Why not to begin something that takes so long."""
-        return _worded(self._cause(monotonic() + seconds))
+        return _described(self._cause(monotonic() + seconds))
 
     def _cause(self, end: float) -> float:
-        return self._ear.heard or _OUT_OF_TIME * (end + _SPARE > self._deadline)
+        return self._handler.last_signal or _OUT_OF_TIME * (end + _SPARE > self._deadline)
 
 
-class Stopper(Watch):
-    """A run's watch. Its ranks decide together, and leave time for a checkpoint."""
+class Stopper(StopMonitor):
+    """A run's monitor. Its ranks decide together, and leave time for a checkpoint."""
 
     def __init__(self, world: World, seconds: float, particles: int) -> None:
         super().__init__(_USABLE * seconds)
@@ -67,14 +67,14 @@ class Stopper(Watch):
         now = monotonic()
         step, self._last_asked = now - (self._last_asked or now), now
         needed = 2 * (step + (checkpoint_seconds or self._untimed_checkpoint))
-        return _worded(self._world.max([self._cause(now + needed)])[0])
+        return _described(self._world.max([self._cause(now + needed)])[0])
 
 
-class _Ear:
-    heard = 0  # the number of the last signal
+class _SignalHandler:
+    last_signal = 0  # its number
 
     def __call__(self, number: int, _: object) -> None:
-        self.heard = number
+        self.last_signal = number
 
 
 def _stop_signals() -> list[signal.Signals]:
@@ -83,7 +83,7 @@ def _stop_signals() -> list[signal.Signals]:
     return [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, *hang_up]
 
 
-def _worded(cause: float) -> str | None:
+def _described(cause: float) -> str | None:
     if cause == _OUT_OF_TIME:
         return "before its wall time is up"
     return f"on {signal.Signals(int(cause)).name}" if cause else None

@@ -62,13 +62,13 @@ def stored_trace(directory: RunDirectory) -> Trace | None:
     return trace if trace.case else None
 
 
-def is_whole(trace: Trace, case: Case) -> bool:
+def is_complete(trace: Trace, case: Case) -> bool:
     """Whether a trace of this case's run has ended, and at the case's duration."""
     return bool(trace.info.get("finished")) and len(trace) == len(case.run.sample_times)
 
 
 @contextmanager
-def claim(
+def locked_run(
     case: Case, world: "World", path: Path, resume: bool
 ) -> Iterator[tuple[RunDirectory, Trace | None]]:
     """Hold a directory for this run. Also gives the trace that is there, if that is already all of it."""
@@ -77,7 +77,7 @@ def claim(
 
         def take() -> Trace | None:
             on_root.enter_context(locked(path))
-            finished = _inspect(case, directory, resume) if directory.holds_run() else None
+            finished = _complete_trace(case, directory, resume) if directory.holds_run() else None
             directory.remove_leftovers()
             return finished
 
@@ -93,7 +93,8 @@ def _earlier_case(directory: RunDirectory) -> Case | None:
     return None
 
 
-def _inspect(case: Case, directory: RunDirectory, resume: bool) -> Trace | None:
+def _complete_trace(case: Case, directory: RunDirectory, resume: bool) -> Trace | None:
+    """The trace, if the run has ended. Refuses a directory that the case cannot go on in."""
     if not resume:
         raise InputError(
             f"{directory.path} already holds a run. Choose another directory, or go on with it by --resume."
@@ -107,7 +108,7 @@ def _inspect(case: Case, directory: RunDirectory, resume: bool) -> Trace | None:
             "Move them away, or choose another directory."
         )
     require_same_run(case, trace.case, trace.t[-1], directory.path)
-    if is_whole(trace, case):
+    if is_complete(trace, case):
         if not directory.csv.exists():
             write_csv(trace, directory.csv)
         return trace

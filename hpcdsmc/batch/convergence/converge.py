@@ -17,7 +17,7 @@ from hpcdsmc.batch.convergence.measurement import Measurement
 from hpcdsmc.batch.convergence.results import Convergence
 from hpcdsmc.case import Case, resolution
 from hpcdsmc.engine.run import Progress, simulate
-from hpcdsmc.engine.stopping import Watch, wall_seconds
+from hpcdsmc.engine.stopping import StopMonitor, wall_seconds
 from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
 from hpcdsmc.io.run_directory import locked, output_path
 from hpcdsmc.parallel.world import World
@@ -64,9 +64,9 @@ def conduct(
     repeats: int,
     wall_time: str | None,
 ) -> Convergence:
-    wanted, watch = read_accuracy(accuracy), Watch(wall_seconds(wall_time))
+    wanted, watch = read_accuracy(accuracy), StopMonitor(wall_seconds(wall_time))
     directory = LadderDirectory(output_path(output))
-    with world.ending_together(), watch.listening(), ExitStack() as on_root:
+    with world.ending_together(), watch.catching_signals(), ExitStack() as on_root:
         rungs = world.on_root(lambda: _prepare(case, repeats, directory, on_root))
         cases = [each for rung in rungs for each in rung.cases]
         _require_memory(case, cases, world)
@@ -131,9 +131,9 @@ def _require_memory(case: Case, cases: Sequence[Case], world: World) -> None:
     resources.require_memory_on(world, largest)
 
 
-def _simulate(case: Case, path: Path, world: World, watch: Watch, show: Progress) -> Trace:
+def _simulate(case: Case, path: Path, world: World, watch: StopMonitor, show: Progress) -> Trace:
     def go_on(needed: float = 0.0) -> None:
-        if reason := watch.objection(needed):
+        if reason := watch.reason_to_stop(needed):
             raise UnfinishedError(f"the ladder stopped {reason}. Give the same command again to go on.")
 
     world.on_each(go_on)

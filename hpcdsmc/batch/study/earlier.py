@@ -10,7 +10,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import physics_of, require_same_run
 from hpcdsmc.case.run import particles_by_number
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.output_lock import is_whole, settled, stored_trace, with_particles
+from hpcdsmc.io.output_lock import is_complete, settled, stored_trace, with_particles
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.trace import Trace
 
@@ -24,7 +24,7 @@ def trace_of(directory: RunDirectory) -> Trace | None:
 def is_finished(case: Case, trace: Trace | None) -> bool:
     if trace is None or trace.case is None or physics_of(trace.case) != physics_of(case):
         return False
-    return is_whole(trace, case)
+    return is_complete(trace, case)
 
 
 def adopting(study: Study, directory: StudyDirectory) -> Study:

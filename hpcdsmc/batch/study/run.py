@@ -14,7 +14,7 @@ from hpcdsmc.batch.study.preparation import prepare
 from hpcdsmc.batch.study.results import StudyResults, load_study
 from hpcdsmc.batch.study.study import PlannedRun, Study
 from hpcdsmc.engine.run import Progress, simulate
-from hpcdsmc.engine.stopping import Watch, wall_seconds
+from hpcdsmc.engine.stopping import StopMonitor, wall_seconds
 from hpcdsmc.errors import HpcdsmcError, InputError, UnfinishedError
 from hpcdsmc.io.run_directory import locked, output_path
 from hpcdsmc.parallel.world import World
@@ -68,8 +68,8 @@ def conduct(
     learn_only: bool = False,
 ) -> Outcome:
     """With `only`, just simulate the run of that number. Such jobs can share a directory."""
-    directory, watch = StudyDirectory(output_path(output)), Watch(wall_seconds(wall_time))
-    with world.ending_together(), watch.listening(), ExitStack() as on_root:
+    directory, watch = StudyDirectory(output_path(output)), StopMonitor(wall_seconds(wall_time))
+    with world.ending_together(), watch.catching_signals(), ExitStack() as on_root:
         study, pending = world.on_root(lambda: prepare(study, directory, only))
         work, pending = _Work(study, directory, world, watch, observer), [] if learn_only else pending
         work.require_memory(pending)
@@ -93,7 +93,7 @@ class _Work:
     study: Study
     directory: StudyDirectory
     world: World
-    watch: Watch
+    watch: StopMonitor
     observer: Observer
 
     def require_memory(self, numbers: Sequence[int]) -> None:
@@ -166,7 +166,7 @@ class _Work:
         return tasks[self.world.rank :: self.world.size]
 
     def _go_on(self, needed: float = 0.0) -> None:
-        if reason := self.watch.objection(needed):
+        if reason := self.watch.reason_to_stop(needed):
             raise UnfinishedError(f"the study stopped {reason}. Give the same command again to go on.")
 
 
