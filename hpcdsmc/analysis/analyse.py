@@ -5,13 +5,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcdsmc.analysis import validation
 from hpcdsmc.analysis.forces import magnitudes
 from hpcdsmc.analysis.modes import modes, viscous_coefficients
 from hpcdsmc.analysis.results import Analysis, ByWidth, Linearisation, Mode, Score, TermRow
 from hpcdsmc.analysis.uncertainty import Estimate, Uncertainty
+from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning import learners
 from hpcdsmc.models.monomials.dataset import Dataset
@@ -23,8 +23,6 @@ from hpcdsmc.models.monomials.terms import CARTESIAN, CYLINDRICAL, reduced
 from hpcdsmc.models.records import Record, is_cylindrical, thermal_widths
 from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
-
-Floats = NDArray[np.float64]
 
 MOST_RESAMPLES = 1000
 

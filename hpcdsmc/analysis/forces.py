@@ -1,14 +1,12 @@
 """What each term, and each kind of term, contributes to the motion."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.learning.regression import Regression
 from hpcdsmc.models.monomials.dataset import Dataset
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.settings import Settings
-
-Floats = NDArray[np.float64]
 
 
 def split_forces(equations: Equations, states: Floats) -> tuple[Floats, Floats]:

@@ -3,12 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.terms import directions
-
-Floats = NDArray[np.float64]
 
 
 def modes(equations: Equations, widths: Floats) -> Floats:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.learning.covariance import covariance_factor
 from hpcdsmc.learning.fitting import was_refined
 from hpcdsmc.learning.refinement import Objective, UnfittableError
@@ -15,8 +15,6 @@ from hpcdsmc.learning.weak_covariance import weak_covariance_factor
 from hpcdsmc.models.monomials.dataset import Dataset
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.model import Model
-
-Floats = NDArray[np.float64]
 
 _NUDGE = 1e-3  # standard errors; small enough to be linear
 

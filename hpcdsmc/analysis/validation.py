@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.learning.fitting import fit, offered_terms
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.learning.regression import Regression
@@ -15,7 +15,7 @@ from hpcdsmc.plugin import Learner, Problem, Segment
 _BLOCKS = 8  # in the length of the data
 
 
-def held_out_delta2(model: Model, learner: Learner) -> list[NDArray[np.float64]]:
+def held_out_delta2(model: Model, learner: Learner) -> list[Floats]:
     """For each trace, Δ2 over its second half of a model that was learned from the first halves."""
     halves = [record.until(record.t[0] + record.duration / 2) for record in model.records]
     blind = fit(halves, model.settings, learner)

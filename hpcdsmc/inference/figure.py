@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.inference.problem import Problem, Solution
+from hpcdsmc.inference.problem import FitProblem, Solution
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.models.monomials.notation import width_label
 from hpcdsmc.report import style
@@ -18,17 +18,17 @@ from hpcdsmc.report import style
 FORMATS = ("png", "pdf", "svg")
 
 
-def residual_figure(problem: Problem, solutions: Sequence[Solution]) -> Figure:
+def residual_figure(problem: FitProblem, solutions: Sequence[Solution]) -> Figure:
     """A column for each axis. Residuals are those of the mean at each time, in units of its error."""
     shots, count = problem.shots, len(problem.shots.axes)
     weights = problem.noise.errors**-2.0
     means, precision = shots.means(shots.widths, weights), np.sqrt(shots.sums(weights))
     errors = 1 / np.where(precision > 0, precision, np.nan)
-    setups = [problem.setup(solution.point) for solution in solutions[:2]]
-    periods = (shots.t[-1] - min(shots.t[0], 0)) * max(setups[0].trap.omega) / math.pi
+    states = [problem.state(solution.point) for solution in solutions[:2]]
+    periods = (shots.t[-1] - min(shots.t[0], 0)) * max(states[0].trap.omega) / math.pi
     times = np.linspace(min(shots.t[0], 0), shots.t[-1], 400 + int(30 * periods))
-    curves = [problem.forward.recorded(setup, shots.axes, times) for setup in setups]
-    pulls = (means - problem.forward.recorded(setups[0], shots.axes, shots.times)) / errors
+    curves = [problem.forward.recorded(state, shots.axes, times) for state in states]
+    pulls = (means - problem.forward.recorded(states[0], shots.axes, shots.times)) / errors
     with matplotlib.rc_context(style.SETTINGS):
         figure, panels = style.panels(2, count, sharex=True, height_ratios=(2.2, 1))
         for i, (top, bottom) in enumerate(zip(panels[:count], panels[count:], strict=True)):

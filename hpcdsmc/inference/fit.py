@@ -15,10 +15,10 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.section import within
 from hpcdsmc.errors import HpcdsmcWarning, InputError, suggestion
 from hpcdsmc.inference import noise, parameters, search
-from hpcdsmc.inference.forward import Setup, collisionality, forward_model
+from hpcdsmc.inference.forward import FitState, collisionality, forward_model
 from hpcdsmc.inference.goodness import Goodness, goodness
-from hpcdsmc.inference.intervals import Uncertainty, uncertainty
-from hpcdsmc.inference.problem import Problem, Solution
+from hpcdsmc.inference.intervals import Intervals, uncertainty
+from hpcdsmc.inference.problem import FitProblem, Solution
 from hpcdsmc.inference.results import Calibration, Fitted, OtherSolution
 from hpcdsmc.inference.warnings import doubts
 from hpcdsmc.io.tables.lab_headings import MEASURES
@@ -51,7 +51,7 @@ def fit(
     """
     case = _plain_quench(case if isinstance(case, Case) else Case.from_toml(case))
     forward = forward_model(model, case)
-    given = Setup(
+    given = FitState(
         case.gas,
         case.trap,
         _option("--time-offset", time_offset, units.TIME, ("-1e6 s", "1e6 s")),
@@ -61,7 +61,7 @@ def fit(
     try:
         shots, source, surprises = _screened(shots, errors, keep_strays)
         chosen = parameters.chosen(free, given, forward, float(np.nanmedian(shots.widths, axis=0).min()))
-        problem = Problem(shots, noise.estimate(shots, source), forward, given, chosen)
+        problem = FitProblem(shots, noise.estimate(shots, source), forward, given, chosen)
         _check_times(problem)
         _check_widths(problem)
     except InputError as error:
@@ -117,7 +117,7 @@ def _screened(shots: Shots, errors: str, keep_strays: bool) -> tuple[Shots, str,
     return shots, source, surprises
 
 
-def _check_times(problem: Problem) -> None:
+def _check_times(problem: FitProblem) -> None:
     shots, count = problem.shots, len(problem.parameters)
     if (points := np.count_nonzero(shots.sums(shots.measured))) < count + 2:
         raise InputError(
@@ -133,7 +133,7 @@ def _check_times(problem: Problem) -> None:
         )
 
 
-def _check_widths(problem: Problem) -> None:
+def _check_widths(problem: FitProblem) -> None:
     shots, widths = problem.shots, problem.widths(problem.start)
     if np.isnan(widths).any():
         raise InputError(
@@ -150,7 +150,7 @@ def _check_widths(problem: Problem) -> None:
             )
 
 
-def _solved(problem: Problem, source: str, surprises: list[str]) -> Calibration:
+def _solved(problem: FitProblem, source: str, surprises: list[str]) -> Calibration:
     starts = search.minima(problem)
     for _ in range(3):  # a profile can find its way into a deeper valley
         problem, solutions = _reweighted(problem, starts)
@@ -163,7 +163,7 @@ def _solved(problem: Problem, source: str, surprises: list[str]) -> Calibration:
     return replace(result, warnings=surprises + doubts(result, problem, solutions[0]))
 
 
-def _reweighted(problem: Problem, solutions: Sequence[Solution]) -> tuple[Problem, list[Solution]]:
+def _reweighted(problem: FitProblem, solutions: Sequence[Solution]) -> tuple[FitProblem, list[Solution]]:
     """The errors depend on the fitted widths, and the fit on the errors."""
     for _ in range(2):
         best = solutions[0].point
@@ -175,7 +175,7 @@ def _reweighted(problem: Problem, solutions: Sequence[Solution]) -> tuple[Proble
 
 
 def _calibration(
-    problem: Problem, solutions: list[Solution], quality: Goodness, spread: Uncertainty, source: str
+    problem: FitProblem, solutions: list[Solution], quality: Goodness, spread: Intervals, source: str
 ) -> Calibration:
     best, names = solutions[0], [parameter.name for parameter in problem.parameters]
     errors = np.sqrt(np.diag(spread.covariance))
@@ -197,7 +197,7 @@ def _calibration(
             name: dict(zip(names, row, strict=True)) for name, row in zip(names, correlations, strict=True)
         },
         goodness=quality,
-        collisionality=collisionality(problem.setup(best.point)),
+        collisionality=collisionality(problem.state(best.point)),
         other_solutions=[_other(problem, s, (s.chi2 - best.chi2) / quality.inflation**2) for s in rivals],
         remarks=list(problem.shots.remarks),
         warnings=[],
@@ -221,6 +221,6 @@ def _fitted(parameter: parameters.Parameter, best: float, error: float, low: flo
     )
 
 
-def _other(problem: Problem, solution: Solution, delta_chi2: float) -> OtherSolution:
+def _other(problem: FitProblem, solution: Solution, delta_chi2: float) -> OtherSolution:
     values = {p.name: p.value(x) for p, x in zip(problem.parameters, solution.point.tolist(), strict=True)}
-    return OtherSolution(values, delta_chi2, collisionality(problem.setup(solution.point)))
+    return OtherSolution(values, delta_chi2, collisionality(problem.state(solution.point)))

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, InputError, suggestion
 from hpcdsmc.models.moments.conditions import Conditions
@@ -18,13 +18,11 @@ from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
 
-Floats = NDArray[np.float64]
-
 _MOST_STEPS = 300_000  # of the ansatz, which is stiff in a dilute gas
 
 
 @dataclass(frozen=True)
-class Setup:
+class FitState:
     """All that decides the recorded widths."""
 
     gas: Gas
@@ -34,37 +32,37 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Forward:
+class ForwardModel:
     name: str
     widths: Callable[[Gas, Trap, Floats], Floats]  # [time, xyz], at rising times from 0
     cautions: Callable[[Gas, Trap], Sequence[str]]
     collisionalities: tuple[float, ...]  # the least that is searched, those to start from, and the most
 
-    def recorded(self, setup: Setup, axes: tuple[str, ...], times: Floats) -> Floats:
+    def recorded(self, state: FitState, axes: tuple[str, ...], times: Floats) -> Floats:
         """[time, axis] at times of the table, in any order. NaN where the model diverges."""
-        since, places = np.unique(np.append(np.maximum(times - setup.time_offset, 0), 0), return_inverse=True)
+        since, places = np.unique(np.append(np.maximum(times - state.time_offset, 0), 0), return_inverse=True)
         try:
-            widths = self.widths(setup.gas, setup.trap, since)[places[:-1]]
+            widths = self.widths(state.gas, state.trap, since)[places[:-1]]
         except HpcdsmcError:
             return np.full((len(times), len(axes)), np.nan)
         members = directions(axes)
-        return np.sqrt(widths**2 @ members / members.sum(axis=0) + setup.resolution**2)
+        return np.sqrt(widths**2 @ members / members.sum(axis=0) + state.resolution**2)
 
 
-def collisionality(setup: Setup) -> float:
+def collisionality(state: FitState) -> float:
     """The collision rate over the mean trap frequency ω̄, once the gas has settled."""
-    return Conditions.of(setup.gas, setup.trap).collisionality
+    return Conditions.of(state.gas, state.trap).collisionality
 
 
-def forward_model(name: str, case: Case) -> Forward:
+def forward_model(name: str, case: Case) -> ForwardModel:
     if name == "universal":
-        return Forward(name, universal_widths, universal_cautions, (0.01, 0.3, 1.5, 6, 25, 120, 3000))
+        return ForwardModel(name, universal_widths, universal_cautions, (0.01, 0.3, 1.5, 6, 25, 120, 3000))
     if name == "ansatz":
         return _ansatz(case)
     raise InputError(f"--model: there is no model {name!r:.60}. {suggestion(name, ('universal', 'ansatz'))}")
 
 
-def _ansatz(case: Case) -> Forward:
+def _ansatz(case: Case) -> ForwardModel:
     def widths(gas: Gas, trap: Trap, times: Floats) -> Floats:
         trial, final = replace(case, gas=gas, trap=trap), Equilibrium.final(gas, trap)
         equations, start = ansatz_equations(trial, CARTESIAN), quench_start(trial, CARTESIAN)
@@ -83,4 +81,4 @@ def _ansatz(case: Case) -> Forward:
             "A cross section from it can be wrong by far more than its error bar."
         ]
 
-    return Forward("ansatz", widths, cautions, (0.5, 2, 8, 30, 120, 3000))
+    return ForwardModel("ansatz", widths, cautions, (0.5, 2, 8, 30, 120, 3000))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from hpcdsmc.inference.noise import SIGNIFICANCE
-from hpcdsmc.inference.problem import Problem, Solution
+from hpcdsmc.inference.problem import FitProblem, Solution
 
 _CLEAR = 9  # a difference in χ²
 
@@ -25,7 +25,7 @@ class Goodness:
     explains_motion: bool  # whether the model beats constant widths
 
 
-def goodness(problem: Problem, best: Solution) -> Goodness:
+def goodness(problem: FitProblem, best: Solution) -> Goodness:
     shots, noise = problem.shots, problem.noise
     chi2, freedom = best.chi2, int(shots.measured.sum()) - len(best.point)
     if noise.source == "table":
@@ -56,11 +56,11 @@ def goodness(problem: Problem, best: Solution) -> Goodness:
     )
 
 
-def _chi2_about(problem: Problem, widths: np.ndarray) -> float:
+def _chi2_about(problem: FitProblem, widths: np.ndarray) -> float:
     return float(np.sum(problem.noise.whitened(problem.shots.widths - widths) ** 2))
 
 
-def _chance_of_trend(problem: Problem, best: Solution) -> float:
+def _chance_of_trend(problem: FitProblem, best: Solution) -> float:
     """The chance that independent residuals resemble their neighbours in time as much as these do."""
     pulls = np.full(problem.shots.widths.shape, np.nan)
     pulls[problem.shots.measured] = problem.residuals(best.point)

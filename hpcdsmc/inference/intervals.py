@@ -4,17 +4,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcdsmc.inference.problem import Problem, Solution
-
-Floats = NDArray[np.float64]
+from hpcdsmc.arrays import Floats
+from hpcdsmc.inference.problem import FitProblem, Solution
 
 _MOST_STEPS = 25  # along one side of a profile
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
+class Intervals:
     """In the parameters' coordinates."""
 
     covariance: Floats
@@ -22,7 +20,7 @@ class Uncertainty:
     lowest: Solution  # of all the points that were met
 
 
-def uncertainty(problem: Problem, best: Solution, inflation: float) -> Uncertainty:
+def uncertainty(problem: FitProblem, best: Solution, inflation: float) -> Intervals:
     one_sigma, wide = inflation * problem.noise.quantiles
     covariance = _covariance(problem.jacobian(best.point), problem.extents)
     sides = [
@@ -31,7 +29,7 @@ def uncertainty(problem: Problem, best: Solution, inflation: float) -> Uncertain
         for direction in (-1, 1)
     ]
     lowest = min((solution for _, solution in sides), key=lambda solution: solution.chi2)
-    return Uncertainty(covariance * one_sigma**2, np.reshape([end for end, _ in sides], (-1, 2)), lowest)
+    return Intervals(covariance * one_sigma**2, np.reshape([end for end, _ in sides], (-1, 2)), lowest)
 
 
 def _covariance(jacobian: Floats, extents: Floats) -> Floats:
@@ -42,7 +40,7 @@ def _covariance(jacobian: Floats, extents: Floats) -> Floats:
 
 
 def _profile(
-    problem: Problem, best: Solution, covariance: Floats, index: int, direction: int, target: float
+    problem: FitProblem, best: Solution, covariance: Floats, index: int, direction: int, target: float
 ) -> tuple[float, Solution]:
     """Where √Δχ² reaches `target` as one coordinate moves and the others follow, and the lowest point met."""
     extent, variance = problem.extents[index], covariance[index, index]

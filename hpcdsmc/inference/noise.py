@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.io.tables.shots import Shots
-
-Floats = NDArray[np.float64]
 
 SOURCES = ("auto", "table", "repeats", "residuals")
 FEWEST_SPARE = 8  # shots beyond the first at their time, on each axis, to estimate the noise from
@@ -99,7 +97,7 @@ def repeat_scatter(shots: Shots) -> Floats:
     return np.sqrt(np.nansum(misses**2, axis=0) / np.maximum(_spare(shots), 1))
 
 
-def strays_among_repeats(shots: Shots) -> NDArray[np.bool_]:
+def strays_among_repeats(shots: Shots) -> Mask:
     """The widths that two or more repeats outvote. No model enters, so none can discard what it misses."""
     strays = np.zeros_like(shots.measured)
     for axis, logarithms in enumerate(np.log(shots.widths).T):
@@ -118,7 +116,7 @@ def strays_among_repeats(shots: Shots) -> NDArray[np.bool_]:
     return strays
 
 
-def strays_from_fit(shots: Shots, pulls: Floats, parameters: int) -> NDArray[np.bool_]:
+def strays_from_fit(shots: Shots, pulls: Floats, parameters: int) -> Mask:
     """The few widths that miss the fit by far more than the others do."""
     count = int(shots.measured.sum())
     centred = np.abs(pulls - np.nanmedian(pulls, axis=0))

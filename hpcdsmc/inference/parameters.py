@@ -9,7 +9,7 @@ import numpy as np
 from scipy.constants import physical_constants
 
 from hpcdsmc.errors import InputError, suggestion
-from hpcdsmc.inference.forward import Forward, Setup, collisionality
+from hpcdsmc.inference.forward import FitState, ForwardModel, collisionality
 from hpcdsmc.physics.species import DEBYE
 from hpcdsmc.physics.trap import Trap, Triple
 
@@ -38,7 +38,7 @@ class Parameter:
     shown: tuple[str, float]  # the unit for people, and its size
     start: float  # the value in the case
     bounds: tuple[float, float]  # of the value
-    change: Callable[[Setup, float], Setup]
+    change: Callable[[FitState, float], FitState]
     form: Literal["log", "linear", "square"] = "log"
     seeds: tuple[float, ...] = ()  # further values to start from
 
@@ -68,19 +68,21 @@ class Parameter:
         return self.coordinate(self.bounds[1])
 
 
-def chosen(free: str | Sequence[str], setup: Setup, forward: Forward, narrowest: float) -> list[Parameter]:
+def chosen(
+    free: str | Sequence[str], state: FitState, forward: ForwardModel, narrowest: float
+) -> list[Parameter]:
     """The parameters that `free` names. `narrowest` is the most that the resolution can be, in m."""
     makers: dict[str, Callable[[], Parameter]] = {
-        "cross_section": lambda: _cross_section(setup, forward),
-        "dipole": lambda: _dipole(setup, forward),
-        "scattering_length": lambda: _scattering_length(setup, forward),
-        "temperature": lambda: _temperature(setup),
-        "quench_factor": lambda: _quench_factor(setup),
-        "time_offset": lambda: _time_offset(setup),
-        "resolution": lambda: _resolution(setup, narrowest),
+        "cross_section": lambda: _cross_section(state, forward),
+        "dipole": lambda: _dipole(state, forward),
+        "scattering_length": lambda: _scattering_length(state, forward),
+        "temperature": lambda: _temperature(state),
+        "quench_factor": lambda: _quench_factor(state),
+        "time_offset": lambda: _time_offset(state),
+        "resolution": lambda: _resolution(state, narrowest),
     }
     return [
-        makers[name]() if name in makers else _frequency(name, setup) for name in _names(free, setup.trap)
+        makers[name]() if name in makers else _frequency(name, state) for name in _names(free, state.trap)
     ]
 
 
@@ -101,37 +103,37 @@ def _names(free: str | Sequence[str], trap: Trap) -> list[str]:
     return [name for name in NAMES if name in names - {"frequencies"}]
 
 
-def _with_gas(setup: Setup, **changes: float) -> Setup:
-    return replace(setup, gas=replace(setup.gas, **changes))  # type: ignore[arg-type]
+def _with_gas(state: FitState, **changes: float) -> FitState:
+    return replace(state, gas=replace(state.gas, **changes))  # type: ignore[arg-type]
 
 
 def _collisional(
     name: str,
     units: tuple[str, tuple[str, float]],
     start: float,
-    change: Callable[[Setup, float], Setup],
+    change: Callable[[FitState, float], FitState],
     power: int,
-    setup: Setup,
-    forward: Forward,
+    state: FitState,
+    forward: ForwardModel,
 ) -> Parameter:
     """A parameter that adds its `power` to the cross section, from the dilute to the hydrodynamic limit."""
     size = units[1][1]
-    alone = _with_gas(setup, electric_dipole=0, magnetic_dipole=0, scattering_length=0)
-    at_size = collisionality(change(setup if name == "cross_section" else alone, size))
+    alone = _with_gas(state, electric_dipole=0, magnetic_dipole=0, scattering_length=0)
+    at_size = collisionality(change(state if name == "cross_section" else alone, size))
     lowest, *seeds, highest = (size * (each / at_size) ** (1 / power) for each in forward.collisionalities)
     return Parameter(name, *units, start, (lowest, highest), change, seeds=tuple(seeds))
 
 
-def _cross_section(setup: Setup, forward: Forward) -> Parameter:
+def _cross_section(state: FitState, forward: ForwardModel) -> Parameter:
     """Both scattering amplitudes change alike, which keeps the angular distribution."""
-    gas = setup.gas
+    gas = state.gas
     if not (mean := gas.scattering.mean):
         raise InputError(
             "the gas has no cross section to start from. "
             "Give a guess for gas.dipole or gas.scattering_length."
         )
 
-    def change(old: Setup, value: float) -> Setup:
+    def change(old: FitState, value: float) -> FitState:
         length = math.sqrt(value / mean)
         return _with_gas(
             old,
@@ -140,46 +142,46 @@ def _cross_section(setup: Setup, forward: Forward) -> Parameter:
             scattering_length=gas.scattering_length * length,
         )
 
-    return _collisional("cross_section", ("m^2", ("cm²", 1e-4)), mean, change, 1, setup, forward)
+    return _collisional("cross_section", ("m^2", ("cm²", 1e-4)), mean, change, 1, state, forward)
 
 
-def _dipole(setup: Setup, forward: Forward) -> Parameter:
-    if setup.gas.magnetic_dipole:
+def _dipole(state: FitState, forward: ForwardModel) -> Parameter:
+    if state.gas.magnetic_dipole:
         field, units = "magnetic_dipole", ("J/T", ("µ_B", physical_constants["Bohr magneton"][0]))
     else:
         field, units = "electric_dipole", ("C*m", ("D", DEBYE))
-    start = getattr(setup.gas, field)
+    start = getattr(state.gas, field)
     return _collisional(
-        "dipole", units, start, lambda old, d: _with_gas(old, **{field: d}), 4, setup, forward
+        "dipole", units, start, lambda old, d: _with_gas(old, **{field: d}), 4, state, forward
     )
 
 
-def _scattering_length(setup: Setup, forward: Forward) -> Parameter:
+def _scattering_length(state: FitState, forward: ForwardModel) -> Parameter:
     """Its size. The mean cross section is even in it, so it keeps the sign that the case gives."""
-    if setup.gas.statistics == "fermion":
+    if state.gas.statistics == "fermion":
         raise InputError("--free: identical fermions have no scattering length. Free the dipole instead.")
-    given = setup.gas.scattering_length
+    given = state.gas.scattering_length
 
-    def change(old: Setup, value: float) -> Setup:
+    def change(old: FitState, value: float) -> FitState:
         return _with_gas(old, scattering_length=math.copysign(value, given))
 
     units = "m", ("a₀", physical_constants["Bohr radius"][0])
-    return _collisional("scattering_length", units, abs(given), change, 2, setup, forward)
+    return _collisional("scattering_length", units, abs(given), change, 2, state, forward)
 
 
-def _temperature(setup: Setup) -> Parameter:
-    start = setup.gas.temperature
+def _temperature(state: FitState) -> Parameter:
+    start = state.gas.temperature
     bounds = start / TEMPERATURE_RANGE, start * TEMPERATURE_RANGE
     shown = ("nK", 1e-9) if start < 2e-6 else ("µK", 1e-6)
     return Parameter("temperature", "K", shown, start, bounds, lambda old, t: _with_gas(old, temperature=t))
 
 
-def _frequency(name: str, setup: Setup) -> Parameter:
+def _frequency(name: str, state: FitState) -> Parameter:
     """After the quench. The one before changes in proportion, as it does if the trap is miscalibrated."""
     axes = FREQUENCIES[name]
-    start = math.prod(setup.trap.omega[axis] for axis in axes) ** (1 / len(axes)) / math.tau
+    start = math.prod(state.trap.omega[axis] for axis in axes) ** (1 / len(axes)) / math.tau
 
-    def change(old: Setup, value: float) -> Setup:
+    def change(old: FitState, value: float) -> FitState:
         factors = [value / start if axis in axes else 1 for axis in range(3)]
         trap = Trap(_scaled(old.trap.initial_omega, factors), _scaled(old.trap.omega, factors))
         return replace(old, trap=trap)
@@ -187,29 +189,29 @@ def _frequency(name: str, setup: Setup) -> Parameter:
     return Parameter(name, "Hz", ("Hz", 1), start, (start / FREQUENCY_RANGE, start * FREQUENCY_RANGE), change)
 
 
-def _quench_factor(setup: Setup) -> Parameter:
+def _quench_factor(state: FitState) -> Parameter:
     """What ω² is multiplied by along the axis that changes most. The other axes keep their share."""
-    jumps = 2 * np.log(np.divide(setup.trap.omega, setup.trap.initial_omega))
+    jumps = 2 * np.log(np.divide(state.trap.omega, state.trap.initial_omega))
     largest = jumps[np.abs(jumps).argmax()]
     start, shares = math.exp(largest), jumps / largest
 
-    def change(old: Setup, value: float) -> Setup:
+    def change(old: FitState, value: float) -> FitState:
         initial = _scaled(old.trap.omega, (value ** (-shares / 2)).tolist())
         return replace(old, trap=replace(old.trap, initial_omega=initial))
 
     return Parameter("quench_factor", "", ("", 1), start, (start / 3, start * 3), change)
 
 
-def _time_offset(setup: Setup) -> Parameter:
-    reach, start = math.pi / min(setup.trap.omega), setup.time_offset
+def _time_offset(state: FitState) -> Parameter:
+    reach, start = math.pi / min(state.trap.omega), state.time_offset
     bounds = start - reach, start + reach
     return Parameter(
         "time_offset", "s", ("ms", 1e-3), start, bounds, lambda old, t: replace(old, time_offset=t), "linear"
     )
 
 
-def _resolution(setup: Setup, narrowest: float) -> Parameter:
-    start, bounds = setup.resolution, (0.0, narrowest)
+def _resolution(state: FitState, narrowest: float) -> Parameter:
+    start, bounds = state.resolution, (0.0, narrowest)
     return Parameter(
         "resolution", "m", ("µm", 1e-6), start, bounds, lambda old, r: replace(old, resolution=r), "square"
     )

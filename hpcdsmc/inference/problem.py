@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from hpcdsmc.inference.forward import Forward, Setup
+from hpcdsmc.arrays import Floats
+from hpcdsmc.inference.forward import FitState, ForwardModel
 from hpcdsmc.inference.noise import Noise
 from hpcdsmc.inference.parameters import Parameter
 from hpcdsmc.io.tables.shots import Shots
-
-Floats = NDArray[np.float64]
 
 _STEP = 1e-5  # of a coordinate, for derivatives
 _DIVERGED = 100  # a model that diverges counts as so many times too wide
@@ -26,11 +24,11 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class FitProblem:
     shots: Shots
     noise: Noise
-    forward: Forward
-    given: Setup
+    forward: ForwardModel
+    given: FitState
     parameters: Sequence[Parameter]
 
     @cached_property
@@ -41,15 +39,15 @@ class Problem:
     def extents(self) -> Floats:
         return np.array([parameter.extent for parameter in self.parameters])
 
-    def setup(self, point: Floats) -> Setup:
-        setup = self.given
+    def state(self, point: Floats) -> FitState:
+        state = self.given
         for parameter, coordinate in zip(self.parameters, point.tolist(), strict=True):
-            setup = parameter.change(setup, parameter.value(coordinate))
-        return setup
+            state = parameter.change(state, parameter.value(coordinate))
+        return state
 
     def widths(self, point: Floats) -> Floats:
         """[shot, axis]: what the model gives for each shot."""
-        return self.forward.recorded(self.setup(point), self.shots.axes, self.shots.times)[self.shots.groups]
+        return self.forward.recorded(self.state(point), self.shots.axes, self.shots.times)[self.shots.groups]
 
     def residuals(self, point: Floats) -> Floats:
         misses = self.shots.widths - self.widths(point)
@@ -88,7 +86,7 @@ class Problem:
         )
         return Solution(np.clip(placed(result.x), 0, self.extents), 2 * float(result.cost))
 
-    def until(self, time: float) -> "Problem":
+    def until(self, time: float) -> "FitProblem":
         """With only the shots up to `time`."""
         end, shots = int(np.searchsorted(self.shots.t, time, "right")), self.shots
         early = Shots(shots.axes, shots.t[:end], shots.widths[:end], None, shots.lines[:end])

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from hpcdsmc.inference.goodness import Goodness
-from hpcdsmc.inference.problem import Problem, Solution
+from hpcdsmc.inference.problem import FitProblem, Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +43,7 @@ class Calibration:
     other_solutions: list[OtherSolution]
     remarks: list[str]  # on what was left out of the table
     warnings: list[str]
-    _problem: Problem = field(repr=False)
+    _problem: FitProblem = field(repr=False)
     _solutions: list[Solution] = field(repr=False)  # the best, and then the others
 
     def __str__(self) -> str:

@@ -9,12 +9,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.inference.parameters import FREQUENCIES
-from hpcdsmc.inference.problem import Problem, Solution
-
-Floats = NDArray[np.float64]
+from hpcdsmc.inference.problem import FitProblem, Solution
 
 _SCANNED_PERIODS = 20  # of the fastest mode; later shots join in stages
 _FEWEST_SCANNED = 10  # distinct times
@@ -24,7 +22,7 @@ _SHALLOW = 1.25  # a dip whose misfit is so many times the deepest's is passed o
 _ROUGH = 1e-3  # the relative tolerance of χ² while searching
 
 
-def minima(problem: Problem) -> list[Solution]:
+def minima(problem: FitProblem) -> list[Solution]:
     """Best first."""
     starts = _seeds(problem, problem.start)
     if any(p.name in (*FREQUENCIES, "time_offset") for p in problem.parameters):
@@ -36,7 +34,7 @@ def minima(problem: Problem) -> list[Solution]:
     return descents(problem, starts, _ROUGH)
 
 
-def descents(problem: Problem, starts: Sequence[Floats], tolerance: float = 1e-7) -> list[Solution]:
+def descents(problem: FitProblem, starts: Sequence[Floats], tolerance: float = 1e-7) -> list[Solution]:
     """The minima below `starts`, best first, and one for each valley."""
     found = sorted((problem.descend(start, tolerance=tolerance) for start in starts), key=lambda s: s.chi2)
     distinct: list[Solution] = []
@@ -46,12 +44,12 @@ def descents(problem: Problem, starts: Sequence[Floats], tolerance: float = 1e-7
     return distinct
 
 
-def _is_walled_off(problem: Problem, worse: Solution, better: Solution) -> bool:
+def _is_walled_off(problem: FitProblem, worse: Solution, better: Solution) -> bool:
     path = (worse.point + part * (better.point - worse.point) for part in (0.5, 0.2, 0.8, 0.05))
     return any(problem.chi2(point) > worse.chi2 + 0.5 for point in path)
 
 
-def _seeds(problem: Problem, point: Floats) -> list[Floats]:
+def _seeds(problem: FitProblem, point: Floats) -> list[Floats]:
     """`point`, and the same across the crossover."""
     return [point] + [
         _moved(point, index, parameter.coordinate(seed))
@@ -60,12 +58,12 @@ def _seeds(problem: Problem, point: Floats) -> list[Floats]:
     ]
 
 
-def _period(problem: Problem) -> float:
+def _period(problem: FitProblem) -> float:
     """No mode of the widths is faster than twice the highest trap frequency."""
     return math.pi / max(problem.given.trap.omega)
 
 
-def _stages(problem: Problem) -> list[Problem]:
+def _stages(problem: FitProblem) -> list[FitProblem]:
     """The problem over ever longer times, so that each stage starts within a period of its minimum."""
     times, origin = problem.shots.times, problem.given.time_offset
     span = max(_SCANNED_PERIODS * _period(problem), times[:_FEWEST_SCANNED][-1] - origin)
@@ -76,7 +74,7 @@ def _stages(problem: Problem) -> list[Problem]:
     return [*stages, problem]
 
 
-def _scanned(problem: Problem, seed: Floats) -> list[Floats]:
+def _scanned(problem: FitProblem, seed: Floats) -> list[Floats]:
     """Starts from the deepest dips along each frequency, with the others at their best so far."""
     indices = [index for index, parameter in enumerate(problem.parameters) if parameter.name in FREQUENCIES]
     point = _misfit_of_shape(problem, seed)[1]
@@ -96,7 +94,7 @@ def _scanned(problem: Problem, seed: Floats) -> list[Floats]:
     return [point, *others]
 
 
-def _misfit_of_shape(problem: Problem, point: Floats) -> tuple[float, Floats]:
+def _misfit_of_shape(problem: FitProblem, point: Floats) -> tuple[float, Floats]:
     """The misfit with each axis scaled to suit, at the best time offset, and `point` with that offset."""
     names, shots = [parameter.name for parameter in problem.parameters], problem.shots
     if "time_offset" in names:
@@ -109,12 +107,12 @@ def _misfit_of_shape(problem: Problem, point: Floats) -> tuple[float, Floats]:
     return float(costs.min()), points[costs.argmin()]
 
 
-def _at_all_offsets(problem: Problem, point: Floats, index: int) -> tuple[list[Floats], Floats]:
+def _at_all_offsets(problem: FitProblem, point: Floats, index: int) -> tuple[list[Floats], Floats]:
     """Points across the range of the time offset, and their widths [point, shot, axis], by interpolation."""
     (earliest, latest), shots, step = problem.parameters[index].bounds, problem.shots, _period(problem) / 10
     grid = np.linspace(0, 1, min(int((latest - earliest) / step), _MOST_OFFSETS) | 1)
     times = np.arange(earliest, max(shots.t[-1] + latest - earliest, latest) + step, step)
-    curves = problem.forward.recorded(problem.setup(_moved(point, index, 0)), shots.axes, times)
+    curves = problem.forward.recorded(problem.state(_moved(point, index, 0)), shots.axes, times)
     shifted = shots.t - (latest - earliest) * grid[:, None]
     widths = np.stack([np.interp(shifted, times, curve) for curve in curves.T], axis=-1)
     return [_moved(point, index, coordinate) for coordinate in grid], widths

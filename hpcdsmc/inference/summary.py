@@ -8,14 +8,14 @@ from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import measured
 from hpcdsmc.inference.goodness import Goodness
 from hpcdsmc.inference.parameters import COLLISIONAL, Parameter
-from hpcdsmc.inference.problem import Problem
+from hpcdsmc.inference.problem import FitProblem
 from hpcdsmc.inference.results import Calibration, Fitted
 from hpcdsmc.models.monomials.notation import subscript
 
 _LINE = 100
 
 
-def summary(fit: Calibration, problem: Problem) -> str:
+def summary(fit: Calibration, problem: FitProblem) -> str:
     shots = problem.shots
     opening = (
         f"Weighted least squares of the {fit.model} model on {fit.source}: {len(shots.t):,} shots of "
@@ -97,7 +97,7 @@ def _chi2(goodness: Goodness) -> str:
     return f"{whose} is {figure}. Noise alone gives more in {chance} of experiments, so {verdict}."
 
 
-def _scope(fit: Calibration, problem: Problem) -> str:
+def _scope(fit: Calibration, problem: FitProblem) -> str:
     text = (
         f"The collision rate is {_number(fit.collisionality, 3)} ω̄. "
         "The error bars hold the noise of the data, and no error of the model or of the fixed values."

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcdsmc.inference.noise import strays_from_fit
 from hpcdsmc.inference.parameters import COLLISIONAL, Parameter
-from hpcdsmc.inference.problem import Problem, Solution
+from hpcdsmc.inference.problem import FitProblem, Solution
 from hpcdsmc.inference.results import Calibration, OtherSolution
 from hpcdsmc.inference.summary import limits, listed, quantity
 from hpcdsmc.io.tables.rows import name_lines
@@ -15,17 +15,17 @@ _DEGENERATE = 0.95  # a correlation
 _LOPSIDED = 1.6  # an end of the 95% interval, over its distance for a Gaussian; or the inverse
 
 
-def doubts(fit: Calibration, problem: Problem, best: Solution) -> list[str]:
-    setup = problem.setup(best.point)
+def doubts(fit: Calibration, problem: FitProblem, best: Solution) -> list[str]:
+    state = problem.state(best.point)
     return [
         *_of_the_fit(fit, problem, best),
         *(_second_solution(fit, problem, other) for other in fit.other_solutions),
         *(text for parameter in problem.parameters for text in _of_parameter(fit, problem, parameter)),
-        *problem.forward.cautions(setup.gas, setup.trap),
+        *problem.forward.cautions(state.gas, state.trap),
     ]
 
 
-def _of_the_fit(fit: Calibration, problem: Problem, best: Solution) -> Iterator[str]:
+def _of_the_fit(fit: Calibration, problem: FitProblem, best: Solution) -> Iterator[str]:
     goodness, shots = fit.goodness, problem.shots
     causes = (
         "Check the units, the axes and the measure of the widths, that they were taken in the trap, and the "
@@ -57,7 +57,7 @@ def _of_the_fit(fit: Calibration, problem: Problem, best: Solution) -> Iterator[
         )
 
 
-def _second_solution(fit: Calibration, problem: Problem, other: OtherSolution) -> str:
+def _second_solution(fit: Calibration, problem: FitProblem, other: OtherSolution) -> str:
     values = listed([f"{p.name} = {quantity(p, other.values[p.name])}" for p in problem.parameters])
     text = f"another solution fits almost as well, with χ² higher by {other.delta_chi2:.1f}: {values}. "
     if set(COLLISIONAL) & set(fit.parameters) and not 0.5 < other.collisionality / fit.collisionality < 2:
@@ -71,7 +71,7 @@ def _second_solution(fit: Calibration, problem: Problem, other: OtherSolution) -
     return text + "The error bars are those of the best solution alone."
 
 
-def _of_parameter(fit: Calibration, problem: Problem, parameter: Parameter) -> Iterator[str]:
+def _of_parameter(fit: Calibration, problem: FitProblem, parameter: Parameter) -> Iterator[str]:
     name, fitted = parameter.name, fit.parameters[parameter.name]
     low, high = fitted.interval
     if fitted.determined and low is not None and high is not None:

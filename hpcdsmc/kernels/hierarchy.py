@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.kernels.jit import inline, kernel
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
 
 _WIDTH, _VELOCITY, _AMPLITUDE = 1, 4, 7  # where each starts in the state

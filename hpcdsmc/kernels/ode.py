@@ -7,12 +7,10 @@ The state x is d widths and then their d velocities. Monomial k adds
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.kernels.jit import inline, kernel
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 Monomials = tuple[Ints, Ints, Floats]  # rows, powers, coefficients
 
 

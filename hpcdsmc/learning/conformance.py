@@ -4,13 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.plugin import Learner, Problem, Segment
-
-Floats = NDArray[np.float64]
 
 _STEP = 0.02
 _TOLERANCE = 0.01  # of each weight

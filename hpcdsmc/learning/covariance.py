@@ -8,16 +8,14 @@ model itself misses counts as kicks too.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 from scipy.linalg import expm
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.learning.refinement import Objective, orthogonalising
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.stability import resting_widths
 from hpcdsmc.models.records import Record
-
-Floats = NDArray[np.float64]
 
 
 def covariance_factor(objective: Objective) -> Floats:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError, suggestion
 from hpcdsmc.models.monomials.settings import Option
 from hpcdsmc.plugin import CONTRACT_VERSION, Learner, Problem
@@ -81,7 +81,7 @@ def find(name: str) -> Plugin:
         ) from error
 
 
-def propose(learner: Learner, problem: Problem) -> list[NDArray[np.float64]]:
+def propose(learner: Learner, problem: Problem) -> list[Floats]:
     """The learner's candidates, once they are known to be of the right form."""
     name = type(learner).__name__
     try:

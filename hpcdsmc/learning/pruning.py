@@ -4,11 +4,9 @@ import math
 from collections.abc import Collection
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.learning.refinement import EXACT, Objective, orthogonalising, refine
-
-Floats = NDArray[np.float64]
 
 
 def cost(objective: Objective) -> float:

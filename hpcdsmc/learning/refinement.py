@@ -4,14 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.models import signals
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.records import Record, warmth
-
-Floats = NDArray[np.float64]
 
 EXACT = 1e-4  # an rms misfit, in units of the spread, below which the integrator's own error takes over
 _MOST_EVALUATIONS = 50

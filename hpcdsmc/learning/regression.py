@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.models import signals
 from hpcdsmc.models.monomials.dataset import Dataset, Stretch
@@ -14,8 +14,6 @@ from hpcdsmc.models.monomials.libraries import is_exempt
 from hpcdsmc.models.monomials.settings import Settings
 from hpcdsmc.models.monomials.terms import Monomial
 from hpcdsmc.plugin import Learner, Problem, Segment
-
-Floats = NDArray[np.float64]
 
 # m_t k* / M that puts k* two standard deviations into the bump's power or amplitude spectrum.
 _CORNER_WIDTH = {"paper": 1.035, "robust": 1.413}
@@ -26,7 +24,7 @@ _RUNGS = 5
 class Regression:
     """The equation for one width, sampled in the paper's dimensionless units."""
 
-    terms: NDArray[np.int64]  # the library's index of each column
+    terms: Ints  # the library's index of each column
     units: Floats  # the SI coefficient for a weight of one
     problem: Problem
 
@@ -60,7 +58,7 @@ class Regression:
         segments = tuple(part for part in self.problem.segments if len(part.known) >= 2 * half_width + 3)
         return replace(self.problem, segments=segments, half_width=half_width)
 
-    def candidates(self, learner: Learner, half_width: int, subset: NDArray[np.bool_]) -> list[Floats]:
+    def candidates(self, learner: Learner, half_width: int, subset: Mask) -> list[Floats]:
         """The learner's proposals for the coefficients of `terms` from a `subset` of the library, in SI."""
         offered, whole = subset[self.terms], self.windowed(half_width)
         if not offered.any():
@@ -96,7 +94,7 @@ def half_widths(
 
 def sample(
     equation: int, library: Equations, stretch: Stretch, scales: tuple[float, float]
-) -> tuple[Floats, NDArray[np.int64]]:
+) -> tuple[Floats, Ints]:
     """A dimensionless column for each term, and how many of its derivatives go onto the test function."""
     length, time = scales
     states = stretch.states / np.repeat([length, length / time], len(library.axes))

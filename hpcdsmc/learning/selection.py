@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.learning.regression import Regression, half_widths
 from hpcdsmc.models.monomials.dataset import Dataset
 from hpcdsmc.models.monomials.equations import Equations
@@ -16,7 +16,6 @@ from hpcdsmc.models.monomials.settings import Settings
 from hpcdsmc.models.records import warmth
 from hpcdsmc.plugin import Learner
 
-Floats = NDArray[np.float64]
 Choice = tuple[int, ...]  # of one proposal for each equation
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure
@@ -16,8 +16,6 @@ from hpcdsmc.models.moments.examples import FINEST_DELTA2, Example
 from hpcdsmc.models.moments.universal import UniversalModel
 from hpcdsmc.models.moments.universal_file import MOST_TRACES, Form, Trial
 from hpcdsmc.plugin import Learner, Problem, Segment
-
-Floats = NDArray[np.float64]
 
 FEWEST_TRAPS = 3
 
@@ -37,7 +35,7 @@ class _Fit:
 
     examples: Sequence[Example]
     order: int
-    free: NDArray[np.bool_]
+    free: Mask
     parameters: Floats
 
     def closure(self, parameters: Floats) -> Closure:
@@ -52,7 +50,7 @@ class _Fit:
     def moved(self, parameters: Floats) -> "_Fit":
         return replace(self, parameters=parameters)
 
-    def restricted(self, free: NDArray[np.bool_]) -> "_Fit":
+    def restricted(self, free: Mask) -> "_Fit":
         """With fewer parameters, near their best values."""
         return replace(self, free=free, parameters=self.step(free, [True] * len(self.examples)))
 
@@ -75,7 +73,7 @@ class _Fit:
                 slope[:, :, k] = (after - before) / _NUDGE
         return slopes
 
-    def step(self, free: NDArray[np.bool_], used: Sequence[bool]) -> Floats:
+    def step(self, free: Mask, used: Sequence[bool]) -> Floats:
         """The parameters after a Gauss-Newton step on the `used` examples. Only the `free` are not zero."""
         slope = _rows([each for each, kept in zip(self.slopes, used, strict=True) if kept])
         misfit = np.concatenate([each.ravel() for each, kept in zip(self.misfits, used, strict=True) if kept])
@@ -116,7 +114,7 @@ def train(examples: Sequence[Example], learner: Learner, learner_name: str) -> U
     return UniversalModel(chosen.fit.closure(chosen.fit.parameters), learner_name, forms, trials)
 
 
-def _traps(examples: Sequence[Example]) -> NDArray[np.int64]:
+def _traps(examples: Sequence[Example]) -> Ints:
     """A number for each example, which those of the same shape of trap share."""
     if len(examples) > MOST_TRACES:
         raise InputError(f"there are {len(examples):,} traces, and the limit is {MOST_TRACES:,}. Give fewer.")
@@ -130,9 +128,7 @@ def _traps(examples: Sequence[Example]) -> NDArray[np.int64]:
     return traps
 
 
-def _candidates(
-    examples: Sequence[Example], traps: NDArray[np.int64], learner: Learner
-) -> Iterator[_Candidate]:
+def _candidates(examples: Sequence[Example], traps: Ints, learner: Learner) -> Iterator[_Candidate]:
     """Each order with all corrections, with none, and with those that the learner proposes."""
     everything, parameters = np.ones_like(_REQUIRED), np.zeros(len(_NAMES))
     for order in ORDERS:
@@ -167,7 +163,7 @@ def _refined(start: _Fit) -> _Fit:
     return at(result.x)
 
 
-def _proposals(fit: _Fit, learner: Learner) -> list[NDArray[np.bool_]]:
+def _proposals(fit: _Fit, learner: Learner) -> list[Mask]:
     """The sets of corrections that the learner picks, when the widths are linearised in the parameters."""
     active = _rows(fit.slopes).any(axis=0)
     segments = []
@@ -184,7 +180,7 @@ def _proposals(fit: _Fit, learner: Learner) -> list[NDArray[np.bool_]]:
     ]
 
 
-def _held_out(fit: _Fit, traps: NDArray[np.int64]) -> Floats:
+def _held_out(fit: _Fit, traps: Ints) -> Floats:
     """Leave each trap out in turn. One Gauss-Newton step from the whole fit stands in for fitting again."""
     closures = [fit.closure(fit.step(fit.free, (traps != trap).tolist())) for trap in range(traps.max() + 1)]
     return np.array([each.delta2(closures[k]).max() for each, k in zip(fit.examples, traps, strict=True)])

@@ -6,17 +6,15 @@ weak form weighs less than that, the errors are on the safe side.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.learning.refinement import orthogonalising
 from hpcdsmc.learning.regression import Regression, half_widths
 from hpcdsmc.models.monomials.dataset import Dataset
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.settings import Settings
 from hpcdsmc.plugin import Problem, bump_kernels
-
-Floats = NDArray[np.float64]
 
 
 def weak_covariance_factor(equations: Equations, data: Dataset, settings: Settings) -> Floats:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import InputError, suggestion
 
 LARGEST_FILE = 20_000_000  # bytes
@@ -84,7 +84,7 @@ class Node:
             raise self.error(f"is {self.value!r:.60}. It must be a finite number, without quotes.")
         return float(self.value)
 
-    def numbers(self, fewest: int, most: int, gaps: bool = False) -> NDArray[np.float64]:
+    def numbers(self, fewest: int, most: int, gaps: bool = False) -> Floats:
         """With `gaps`, null stands for NaN."""
         items = self.items(fewest, most)
         return np.array([math.nan if gaps and item.value is None else item.number() for item in items])

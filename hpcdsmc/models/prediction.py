@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
 from hpcdsmc import units
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.run import MOST_SAMPLES
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
@@ -29,7 +29,6 @@ from hpcdsmc.trace import Trace
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Floats = NDArray[np.float64]
 
 MOST_STEPS = 10**7
 _MOST_IMPLICIT_STEPS = 10**5  # that integrator runs in Python

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.models import signals
@@ -16,8 +16,6 @@ from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.terms import CARTESIAN, CYLINDRICAL, Axes, directions
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
-
-Floats = NDArray[np.float64]
 
 
 def is_cylindrical(case: Case) -> bool:
@@ -176,7 +174,7 @@ class Record:
         )
         return np.pad(states, ((0, len(times) - len(states)), (0, 0)), constant_values=np.nan)
 
-    def delta2(self, states: Floats, rows: NDArray[np.bool_] | slice = slice(None)) -> Floats:
+    def delta2(self, states: Floats, rows: Mask | slice = slice(None)) -> Floats:
         """Δ2 = std(model − data) / std(data) of each width, with the numerator over `rows` only."""
         if len(states) < len(self.t) or np.isnan(states).any():
             return np.full(len(self.axes), np.inf)

@@ -2,13 +2,12 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.signal import find_peaks
 from scipy.sparse.linalg import spsolve
 
-Floats = NDArray[np.float64]
+from hpcdsmc.arrays import Floats
 
 _DEGREE = 5
 

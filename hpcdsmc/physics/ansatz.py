@@ -9,12 +9,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.equilibrium import Equilibrium
 
 
-def fermion_viscosity_matrix(tilt: float) -> NDArray[np.float64]:
+def fermion_viscosity_matrix(tilt: float) -> Floats:
     """M_ij(Θ) = μ_iijj / μ0 of dipolar fermions, with the dipoles tilted by Θ from z towards x."""
     cos2, cos4 = math.cos(2 * tilt), math.cos(4 * tilt)
     xy, xz, yz = -28 * (3 * cos2 + 11), -(117 * cos4 + 107), 28 * (3 * cos2 - 11)
@@ -27,7 +27,7 @@ class Ansatz:
     equilibrium: Equilibrium  # long after the quench
 
     @property
-    def viscosity(self) -> NDArray[np.float64]:
+    def viscosity(self) -> Floats:
         """μ_iijj at T0, in Pa s. Bosons count as hard spheres with their mean cross section."""
         gas = self.equilibrium.gas
         if not gas.scattering.mean:
@@ -46,14 +46,12 @@ class Ansatz:
         return ellipsoid * (2.21 + 0.67 * (1 + 0.26 * anisotropy) * gas.number / 1e5)
 
     @property
-    def viscous_coefficients(self) -> NDArray[np.float64]:
+    def viscous_coefficients(self) -> Floats:
         """c_ij in m²/s."""
         gas = self.equilibrium.gas
         return -2 / 5 * self.hydrodynamic_volume * self.viscosity / (gas.number * gas.mass)
 
-    def acceleration(
-        self, widths: NDArray[np.float64], velocities: NDArray[np.float64], running_viscosity: bool = False
-    ) -> NDArray[np.float64]:
+    def acceleration(self, widths: Floats, velocities: Floats, running_viscosity: bool = False) -> Floats:
         """σ̈ along x, y and z. A running viscosity follows the temperature, where the other stays at T0."""
         omega, thermal = np.array(self.equilibrium.omega), self.equilibrium.thermal_speed**2
         pressure = 2 * thermal - np.sum((omega * widths) ** 2 + velocities**2) / 3  # k_B T / m

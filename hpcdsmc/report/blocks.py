@@ -41,14 +41,14 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Frame:
+class AnimationFrame:
     label: str
     views: Sequence[tuple[bytes, str]]  # each a square PNG, and the text under it
 
 
 @dataclass(frozen=True)
 class Animation:
-    frames: Sequence[Frame]
+    frames: Sequence[AnimationFrame]
     caption: str
 
 
@@ -64,7 +64,7 @@ Block = Heading | Paragraph | Formula | Table | Picture | Animation | Listing
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     name: str  # its anchor, and the prefix of its figures' files
     title: str
     blocks: Sequence[Block]

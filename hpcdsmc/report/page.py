@@ -17,7 +17,7 @@ from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.report import comparison_section, model_section, run_section, snapshot_section, style
-from hpcdsmc.report.blocks import Picture, Section
+from hpcdsmc.report.blocks import PageSection, Picture
 from hpcdsmc.trace import Trace
 
 MOST_ITEMS = 200
@@ -42,7 +42,7 @@ def write_report(
 
 
 def write_page(
-    content: Iterable[Section],
+    content: Iterable[PageSection],
     path: Path,
     title: str,
     figures: str | PathLike[str] | None,
@@ -62,24 +62,24 @@ def write_page(
 
 def item_sections(
     items: Sequence[Trace | Model], analyser: Callable[[Model], Analysis] = analyse
-) -> Iterator[Section]:
+) -> Iterator[PageSection]:
     runs = [item for item in items if isinstance(item, Trace)]
     models = [item for item in items if isinstance(item, Model)]
     analyses = [analyser(model) for model in models]
     if len(models) > 1:
-        yield Section("models", "The models compared", list(comparison_section.blocks(models, analyses)))
+        yield PageSection("models", "The models compared", list(comparison_section.blocks(models, analyses)))
     for k, (model, analysis) in enumerate(zip(models, analyses, strict=True), 1):
         title = f"Model{f' {k}' * (len(models) > 1)}: {model.settings.strategy} on {model.records[0].source}"
-        yield Section(f"model-{k}", title, list(model_section.blocks(model, analysis, runs)))
+        yield PageSection(f"model-{k}", title, list(model_section.blocks(model, analysis, runs)))
     for k, run in enumerate(runs, 1):
-        yield Section(
+        yield PageSection(
             f"run-{k}",
             f"{'Run' if run.info else 'Trace'}: {run.source}",
             [*run_section.blocks(run), *snapshot_section.blocks(run)],
         )
 
 
-def _render(title: str, sections: Sequence[Section]) -> str:
+def _render(title: str, sections: Sequence[PageSection]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -93,7 +93,7 @@ def _render(title: str, sections: Sequence[Section]) -> str:
     return environment.get_template("page.html").render(title=title, sections=sections, version=__version__)
 
 
-def _save_figures(sections: Sequence[Section], directory: Path, figure_format: str) -> None:
+def _save_figures(sections: Sequence[PageSection], directory: Path, figure_format: str) -> None:
     for section in sections:
         for block in section.blocks:
             if isinstance(block, Picture):

@@ -16,7 +16,7 @@ from hpcdsmc.errors import InputError
 from hpcdsmc.io.images import Image
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.report import style
-from hpcdsmc.report.blocks import Animation, Block, Frame, Heading, Paragraph, Picture, Table
+from hpcdsmc.report.blocks import Animation, AnimationFrame, Block, Heading, Paragraph, Picture, Table
 from hpcdsmc.report.camera import Exposure
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
@@ -128,7 +128,10 @@ def _animation(exposures: Sequence[Exposure]) -> Animation:
         return png.getvalue(), f"{_VIEWS[along]}: up to {as_text(1e-12 * density.max())} per µm²"
 
     return Animation(
-        [Frame(f"t = {readable(each.time, 's')}", [view(each, a) for a in _VIEWS]) for each in exposures],
+        [
+            AnimationFrame(f"t = {readable(each.time, 's')}", [view(each, a) for a in _VIEWS])
+            for each in exposures
+        ],
         f"Every frame is {readable(side, 'm')} wide and follows the cloud's centre. Its colours run from "
         "zero to its brightest pixel, which it states.",
     )

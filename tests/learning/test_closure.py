@@ -83,7 +83,7 @@ def test_round_cloud_has_the_same_widths_in_either_basis(order):
 
 
 def test_streaming_keeps_the_norm_and_has_the_harmonics_of_the_trap():
-    modes = hermite.modes(4, hermite.Rates(((1, 0, -1), (0, 1, -1), (-1, -1, 2)), 1, 1, 1), False)
+    modes = hermite.modes(4, hermite.RelaxationRates(((1, 0, -1), (0, 1, -1), (-1, -1, 2)), 1, 1, 1), False)
     for generator in np.hsplit(modes.streaming.toarray(), 3):
         assert generator == pytest.approx(-generator.T, abs=1e-12)
         assert set(np.round(np.linalg.eigvalsh(1j * generator), 9)) == {-4, -2, 0, 2, 4}

@@ -15,7 +15,7 @@ from hpcdsmc.batch.study.readings import Reading
 from hpcdsmc.batch.study.results import RunResult
 from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.report import style
-from hpcdsmc.report.blocks import Block, Picture, Section, Table
+from hpcdsmc.report.blocks import Block, PageSection, Picture, Table
 
 Point = tuple[float, float, float]  # place, value, standard error or NaN
 
@@ -23,13 +23,13 @@ _COLOURS = [style.BLUE, style.VERMILION, style.GREEN, style.ORANGE, style.PURPLE
 _MOST_TICKS = 7
 
 
-def sections(runs: Sequence[RunResult], go_on: Callable[[], None] = lambda: None) -> Iterator[Section]:
+def sections(runs: Sequence[RunResult], go_on: Callable[[], None] = lambda: None) -> Iterator[PageSection]:
     """None for a study in which no gas leaves, is ramped or rethermalises."""
     found = readings.read(runs, go_on)
     if any(_cools(each) for each in found):
-        yield Section("cooling", "Cooling compared", list(_cooling(found)))
+        yield PageSection("cooling", "Cooling compared", list(_cooling(found)))
     if relaxing := [each for each in found if each.rethermalisation]:
-        yield Section(
+        yield PageSection(
             "rethermalisation", "Collisions per rethermalisation", list(_rethermalisation(relaxing))
         )
 

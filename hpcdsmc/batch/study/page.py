@@ -12,7 +12,7 @@ from hpcdsmc.batch.study.results import RunResult, StudyResults, by_seed
 from hpcdsmc.batch.study.series import series_in
 from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.models.monomials.model import Model
-from hpcdsmc.report.blocks import Block, Paragraph, Section, Table
+from hpcdsmc.report.blocks import Block, PageSection, Paragraph, Table
 from hpcdsmc.report.page import item_sections, write_page
 
 MOST_IN_FULL = 100  # runs and models; each takes seconds to analyse and draw
@@ -29,7 +29,7 @@ def write(
 ) -> None:
     """`go_on` is called between the slow steps, and may raise to give the page up."""
 
-    def sections() -> Iterator[Section]:
+    def sections() -> Iterator[PageSection]:
         for section in _sections(results.runs, go_on):
             go_on()
             yield section
@@ -37,7 +37,7 @@ def write(
     write_page(sections(), path, title or f"Study: {results.path.resolve().name}", figures, figure_format)
 
 
-def _sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[Section]:
+def _sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[PageSection]:
     def analyser(model: Model) -> Analysis:
         go_on()
         return analyse(model)
@@ -45,7 +45,7 @@ def _sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[
     finished = [run for run in runs if run.state == "finished"]
     firsts = [siblings[0] for siblings in by_seed(finished)]
     shown = firsts[: max(1, MOST_IN_FULL // (1 + len(runs[0].models)))]
-    yield Section("study", "Overview", [*_overview(runs), *_omissions(finished, firsts, shown)])
+    yield PageSection("study", "Overview", [*_overview(runs), *_omissions(finished, firsts, shown)])
     yield from _series_sections(runs, go_on)
     yield from cooling_section.sections(runs, go_on)
     traces = [replace(load_trace(run.path), source=run.name) for run in shown]
@@ -53,13 +53,13 @@ def _sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[
     yield from item_sections([*traces, *models], analyser)
 
 
-def _series_sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[Section]:
+def _series_sections(runs: Sequence[RunResult], go_on: Callable[[], None]) -> Iterator[PageSection]:
     found = series_in(runs)
     for k, series in enumerate(found[:MOST_SERIES], 1):
         blocks = list(series_section.blocks(series, go_on))
         if k == MOST_SERIES < len(found):
             blocks.append(Paragraph(f"This is the last such section. The study has {len(found)} series."))
-        yield Section(f"ratios-{k}", f"Across aspect ratios{series.label and ': '}{series.label}", blocks)
+        yield PageSection(f"ratios-{k}", f"Across aspect ratios{series.label and ': '}{series.label}", blocks)
 
 
 def _overview(runs: Sequence[RunResult]) -> Iterator[Block]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case.cells import cell_sides, relative_size
 from hpcdsmc.case.run import Run
 from hpcdsmc.kernels import hierarchy
@@ -17,8 +17,6 @@ from hpcdsmc.physics.ansatz import fermion_viscosity_matrix
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
-
-Floats = NDArray[np.float64]
 
 ORDERS = (2, 4, 6)
 PHASE_PER_STEP = 0.1  # of the fastest trap frequency
@@ -64,7 +62,9 @@ class Closure:
         cylindrical = tilt == 0 and all(x == y for x, y, _ in (trap.omega, trap.initial_omega))
         stress = _stress_rates(fermions, tilt)
         modes = hermite.modes(
-            self.order, hermite.Rates(stress, values["shear"], values["heat"], values["higher"]), cylindrical
+            self.order,
+            hermite.RelaxationRates(stress, values["shear"], values["heat"], values["higher"]),
+            cylindrical,
         )
         conditions = Conditions.of(gas, trap)
         frequency = conditions.collisionality

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.models.assumptions import check_learnable
@@ -13,8 +13,6 @@ from hpcdsmc.models.moments.closure import MOST_STEPS, PHASE_PER_STEP, Closure
 from hpcdsmc.models.moments.conditions import Conditions
 from hpcdsmc.models.records import Record, natural_axes, reduced_widths
 from hpcdsmc.trace import Trace
-
-Floats = NDArray[np.float64]
 
 FEWEST_SAMPLES = 10  # of each width
 FINEST_DELTA2 = 0.01  # the quietest trace is weighted as if it had this much noise

@@ -13,17 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-Floats = NDArray[np.float64]
+from hpcdsmc.arrays import Floats, Ints
+
 Degrees = tuple[int, ...]  # of a product of polynomials: in X, Y, Z, and then in the three velocities
 
 _SQUARES = [(2, 0, 0), (0, 2, 0), (0, 0, 2)]
 _ROUNDING = 1e-12
 
 
-class Rates(NamedTuple):
+class RelaxationRates(NamedTuple):
     """How fast collisions relax each kind of polynomial in the velocities, at the cloud's mean density."""
 
     stress: tuple[tuple[float, ...], ...]  # the matrix for V_x², V_y² and V_z², whose rows sum to zero
@@ -42,7 +42,7 @@ class Modes:
 
 
 @lru_cache(maxsize=64)
-def modes(order: int, rates: Rates, cylindrical: bool) -> Modes:
+def modes(order: int, rates: RelaxationRates, cylindrical: bool) -> Modes:
     """With `cylindrical`, only those that are symmetric about z."""
     degrees = _polynomials(order)
     collisions = _density(order) * _relaxation(degrees[:, 3:], rates)
@@ -59,7 +59,7 @@ def modes(order: int, rates: Rates, cylindrical: bool) -> Modes:
 
 
 @cache
-def _polynomials(order: int) -> NDArray[np.int64]:
+def _polynomials(order: int) -> Ints:
     """V_x², V_y² and V_z², then all of degree 4 and up that have the trap's mirror symmetries.
 
     The others of degree 2 are the widths and their velocities, which have exact equations of their own.
@@ -79,7 +79,7 @@ def _density(order: int) -> Floats:
     return np.prod([along_one[np.ix_(degrees, degrees)] for degrees in _polynomials(order).T[:3]], axis=0)
 
 
-def _relaxation(degrees: NDArray[np.int64], rates: Rates) -> Floats:
+def _relaxation(degrees: Ints, rates: RelaxationRates) -> Floats:
     """The matrix of the collisions between the polynomials' factors in velocity."""
     total, stress = degrees.sum(axis=1), np.array(rates.stress)
     # V_x V_y is V_x² − V_y² turned about z.

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
 from hpcdsmc.models.moments import universal_file
@@ -23,8 +23,6 @@ from hpcdsmc.models.records import natural_axes, reduced_widths
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
 from hpcdsmc.trace import Trace
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

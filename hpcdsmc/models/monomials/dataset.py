@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.models import signals
@@ -18,8 +18,6 @@ from hpcdsmc.models.records import Record, check_symmetry, warmth
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
-
-Floats = NDArray[np.float64]
 
 FEWEST_SAMPLES = 50  # of each width in each trace
 MOST_SAMPLES = 100_000  # in all

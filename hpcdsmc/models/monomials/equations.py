@@ -5,12 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.kernels import ode
 from hpcdsmc.models.monomials.terms import Axes, Term
-
-Floats = NDArray[np.float64]
 
 STEPS_PER_PERIOD = 50  # of the fastest mode; the phase is then right to 2 parts in a million
 
@@ -28,7 +26,7 @@ class Equations:
         return np.array([term.coefficient for term in self.terms])
 
     @cached_property
-    def learned(self) -> NDArray[np.bool_]:
+    def learned(self) -> Mask:
         return np.array([not term.enforced for term in self.terms], bool)
 
     def with_coefficients(self, coefficients: Iterable[float]) -> "Equations":
@@ -122,7 +120,7 @@ class Equations:
         return solution[:reached]
 
     @cached_property
-    def _table(self) -> tuple[NDArray[np.int64], NDArray[np.int64], Floats]:
+    def _table(self) -> tuple[Ints, Ints, Floats]:
         """Of each plain monomial, the learned ones first: its equation, powers, and factor in each term."""
         parts = [
             (k, part)

@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Mask
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
@@ -84,7 +84,7 @@ def is_exempt(term: Term, settings: Settings, axes: Axes) -> bool:
     return linear_damping or is_required(term, settings, axes)
 
 
-def nested_subsets(terms: Sequence[Term], settings: Settings, axes: Axes) -> list[NDArray[np.bool_]]:
+def nested_subsets(terms: Sequence[Term], settings: Settings, axes: Axes) -> list[Mask]:
     """The parts of a library to offer in turn.
 
     Widths vary so little that high powers of them are all but parallel, and thresholding cannot find the

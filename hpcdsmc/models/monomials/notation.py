@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-from numpy.typing import NDArray
-
+from hpcdsmc.arrays import Floats
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.terms import Axes, Monomial, Term, state_names
 
@@ -70,7 +68,7 @@ def latex(equations: Equations) -> str:
     return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
 
 
-def python(equations: Equations, start: NDArray[np.float64]) -> str:
+def python(equations: Equations, start: Floats) -> str:
     names = state_names(equations.axes)
     lines = [
         '"""Equations of motion for the widths of a cloud, in SI. Learned by hpcdsmc."""',

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.records import Record
 
@@ -20,7 +20,7 @@ def stays_bounded(equations: Equations, records: Sequence[Record], horizon: floa
     )
 
 
-def resting_widths(equations: Equations, record: Record) -> NDArray[np.float64] | None:
+def resting_widths(equations: Equations, record: Record) -> Floats | None:
     """The equilibrium that the record's widths oscillate about, if the equations have one."""
     late = np.array([values[len(values) // 2 :].mean() for _, values in record.series()])
     return equations.equilibrium(late, float(np.ptp(record.bounds, axis=1).max()))

@@ -11,8 +11,8 @@ from itertools import permutations
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.errors import InputError, suggestion
 
 Axes = tuple[str, ...]
@@ -43,12 +43,12 @@ def checked_axes(names: Sequence[str]) -> Axes:
     return axes
 
 
-def directions(axes: Axes) -> NDArray[np.float64]:
+def directions(axes: Axes) -> Floats:
     """A row for each of x, y and z, with a one under the width that describes it."""
     return np.array([[own in axis.replace("perp", "xy") for axis in axes] for own in "xyz"], float)
 
 
-def reduced(matrix: NDArray[np.float64], axes: Axes) -> NDArray[np.float64]:
+def reduced(matrix: Floats, axes: Axes) -> Floats:
     """A matrix over x, y and z as one over `axes`. In a sum, σ⊥ counts twice."""
     return matrix[directions(axes).argmax(axis=0)] @ directions(axes)
 
@@ -90,7 +90,7 @@ class Term:
     in_ansatz: bool = False
 
     @classmethod
-    def of(cls, axes: Axes, equation: int, powers: NDArray[np.int64], rate: bool = False) -> "Term":
+    def of(cls, axes: Axes, equation: int, powers: Ints, rate: bool = False) -> "Term":
         factors = [
             name if power == 1 else f"{name}^{power}"
             for name, power in zip(state_names(axes), powers, strict=True)
@@ -163,7 +163,7 @@ def parse_term(text: str, axes: Axes) -> Term:
     return Term.of(axes, axes.index(match["axis"]), powers, rate)
 
 
-def _parse_powers(product: str, axes: Axes) -> NDArray[np.int64]:
+def _parse_powers(product: str, axes: Axes) -> Ints:
     powers = dict.fromkeys(state_names(axes), 0)
     if not product or _FACTOR.sub("", product):
         raise InputError(f"it is not a product of whole powers of {', '.join(powers)}.")
