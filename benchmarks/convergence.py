@@ -290,10 +290,10 @@ def main(folder: Path) -> None:
             "λ",
             "particles",
             "width",
-            "the law, 100 ms",
-            "with its order free",
-            "a real run",
-            "the law, as long",
+            "power law, 100 ms",
+            "the same, order fitted",
+            "a shorter run",
+            "power law, for that time",
         ],
         (row for each in evidence for row in each.default_rows()),
     )
@@ -304,7 +304,10 @@ def main(folder: Path) -> None:
     results = {each.shape.name: each.predicted for each in evidence} | others
     print_table(["gas", "particles", "expected", "measured"], map(estimate_row, results, results.values()))
     print_table(
-        ["cell", "partners, in free paths", "repeated", "excess damping", "as Δ2", "estimate after the run"],
+        [
+            *("particles in a cell", "distance of partners, in free paths", "repeated pairs"),
+            *("excess damping", "as Δ2", "estimate after the run"),
+        ],
         cell_rows(cells, by_cells.limit - by_step.excess),
     )
 
