@@ -32,10 +32,10 @@ from hpcdsmc.analysis.results import ByWidth
 from hpcdsmc.batch.study.series import Point, series_in
 from hpcdsmc.batch.study.series_figures import SEEDS, draw_errors
 from hpcdsmc.engine import simulation
+from hpcdsmc.models.ansatz import ansatz_equations
+from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.libraries import ansatz_equations
 from hpcdsmc.models.monomials.stability import resting_widths
-from hpcdsmc.models.monomials.terms import CYLINDRICAL
 from hpcdsmc.models.records import thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.report import style

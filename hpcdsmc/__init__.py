@@ -25,7 +25,7 @@ _HOMES = {
     "observe": "analysis.observe",
     "learn": "learning.learn",
     "load_trace": "io.formats.traces",
-    "predict_ansatz": "models.prediction",
+    "predict_ansatz": "models.ansatz",
     "write_report": "report.page",
     "Study": "batch.study.study",
     "load_study": "batch.study.results",
@@ -57,10 +57,10 @@ if TYPE_CHECKING:
     from hpcdsmc.io.formats.snapshots import load_snapshot as load_snapshot
     from hpcdsmc.io.formats.traces import load_trace as load_trace
     from hpcdsmc.learning.learn import learn as learn
+    from hpcdsmc.models.ansatz import predict_ansatz as predict_ansatz
     from hpcdsmc.models.moments.universal import UniversalModel as UniversalModel
     from hpcdsmc.models.moments.universal import predict_universal as predict_universal
     from hpcdsmc.models.monomials.model import Model as Model
-    from hpcdsmc.models.prediction import predict_ansatz as predict_ansatz
     from hpcdsmc.preflight.assessment import check as check
     from hpcdsmc.report.page import write_report as write_report
     from hpcdsmc.trace import Trace as Trace

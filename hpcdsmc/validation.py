@@ -23,6 +23,7 @@ _REQUIREMENTS = {
     "tuple_type": "a list",
     "dict_type": "a table of keys and values",
     "model_type": "a table of keys and values",
+    "literal_error": "{expected}",
     "greater_than": "above {gt:g}",
     "greater_than_equal": "at least {ge:g}",
     "less_than": "below {lt:g}",
@@ -92,7 +93,7 @@ def _problem(error: ErrorDetails, if_missing: str) -> str:
             return f"has {len(value)} entries. It must have at least {context['min_length']}."
         case "too_long":
             return f"has {len(value)} entries. It must have at most {context['max_length']}."
-        case "literal_error":
+        case "literal_error" if "'" in context["expected"]:
             choices = [choice.strip("'") for choice in re.split(", | or ", context["expected"])]
             return f"{value!r:.60} is not known. {suggestion(str(value)[:100], choices)}"
     if kind in _REQUIREMENTS:

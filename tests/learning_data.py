@@ -91,3 +91,7 @@ def worst(model, trace):
     return max(
         np.std(prediction.width(axis) - trace.width(axis)) / np.std(trace.width(axis)) for axis in axes
     )
+
+
+def universal_widths(gas, trap, times):
+    return hpcdsmc.UniversalModel.load().closure.widths(gas, trap, times)

@@ -6,21 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdsmc.analysis import validation
-from hpcdsmc.analysis.forces import magnitudes
 from hpcdsmc.analysis.modes import modes, viscous_coefficients
 from hpcdsmc.analysis.results import Analysis, ByWidth, Linearisation, Mode, Score, TermRow
 from hpcdsmc.analysis.uncertainty import Estimate, Uncertainty
 from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import HpcdsmcError, InputError
-from hpcdsmc.learning import learners
-from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.learning import learners, resampling
+from hpcdsmc.learning.dataset import Dataset
+from hpcdsmc.learning.regression import Regression
+from hpcdsmc.models.ansatz import ansatz_equations
+from hpcdsmc.models.axes import CARTESIAN, natural_axes, reduced
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.libraries import ansatz_equations
 from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.monomials.settings import Settings
 from hpcdsmc.models.monomials.stability import resting_widths, settles, stays_bounded
-from hpcdsmc.models.monomials.terms import CARTESIAN, CYLINDRICAL, reduced
-from hpcdsmc.models.records import Record, is_cylindrical, thermal_widths
+from hpcdsmc.models.records import Record, thermal_widths
 from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
 
@@ -67,7 +67,7 @@ def describe(model: Model, error_bars: bool = True) -> Analysis:
         else None,
         hydrodynamic_volume_m3=_volumes(uncertainty, widths, final),
         empirical_hydrodynamic_volume_m3=Ansatz(final).hydrodynamic_volume if final else None,
-        terms=_term_rows(uncertainty, ansatz, magnitudes(equations, data, model.settings)),
+        terms=_term_rows(uncertainty, ansatz, _magnitudes(equations, data, model.settings)),
         inclusion=None,
         notes=[],
     )
@@ -75,26 +75,27 @@ def describe(model: Model, error_bars: bool = True) -> Analysis:
 
 def ansatz_for(record: Record) -> Equations | None:
     """The ansatz of a record's case, if the record has the widths that it needs."""
-    if record.case and (
-        record.axes == CARTESIAN or (record.axes == CYLINDRICAL and is_cylindrical(record.case))
-    ):
-        return ansatz_equations(record.case, record.axes)
-    return None
+    case = record.quench
+    return (
+        ansatz_equations(case, record.axes)
+        if case and record.axes in (CARTESIAN, natural_axes(case))
+        else None
+    )
 
 
 def score(model: Model, record: Record) -> Score:
     return Score(
         source=record.source,
-        delta2=_by_width(record, record.delta2(record.simulate(model.equations, model.case))),
+        delta2=record.by_width(record.score(model.equations, model.case)),
         ansatz_delta2=ansatz_delta2(record),
-        noise_floor=_by_width(record, record.noise / record.spread),
+        noise_floor=record.by_width(record.noise_floor),
         held_out_delta2=None,
     )
 
 
 def ansatz_delta2(record: Record) -> ByWidth | None:
     ansatz = ansatz_for(record)
-    return _by_width(record, record.delta2(record.simulate(ansatz, record.case))) if ansatz else None
+    return record.by_width(record.score(ansatz, record.quench)) if ansatz else None
 
 
 def worst(errors: Iterable[ByWidth | None]) -> ByWidth | None:
@@ -165,10 +166,17 @@ def _relearned(
     with noting("The model cannot be learned again"):
         learner = learners.find(model.settings.learner).create(model.settings.options)
         with noting("There is no held-out error, as the first half of the data gives no model"):
-            held_out = list(map(_by_width, model.records, validation.held_out_delta2(model, learner)))
-        inclusion = validation.inclusion(model, learner, resamples) if resamples else None
+            held_out = list(resampling.held_out_delta2(model, learner))
+        inclusion = resampling.inclusion(model, learner, resamples) if resamples else None
     return held_out, inclusion, notes
 
 
-def _by_width(record: Record, values: Floats) -> ByWidth:
-    return dict(zip(record.axes, values.tolist(), strict=True))
+def _magnitudes(equations: Equations, data: Dataset, settings: Settings) -> Floats:
+    """The paper's |w_j| |⟨G_j, b⟩| / ‖b‖², with b the weak form of σ̈. Near one, a term is dominant."""
+    largest = np.zeros(len(equations.terms))
+    for i in range(len(equations.axes)):
+        regression = Regression.build(i, equations.unenforced(), data, settings)
+        matrix, target = regression.windowed(regression.corner_half_width(settings.recipe)).weak_system()
+        weights = equations.coefficients[regression.terms] / regression.units
+        np.maximum.at(largest, regression.terms, np.abs(weights * (target @ matrix)) / (target @ target))
+    return largest

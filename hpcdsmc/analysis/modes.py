@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hpcdsmc.arrays import Floats
+from hpcdsmc.models.axes import directions
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.terms import directions
 
 
 def modes(equations: Equations, widths: Floats) -> Floats:

@@ -14,10 +14,12 @@ from importlib.resources import files
 import numpy as np
 
 from hpcdsmc.case import Case
+from hpcdsmc.models.ansatz import ansatz_equations
+from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.libraries import ansatz_equations
 from hpcdsmc.models.monomials.model import Model
-from hpcdsmc.models.monomials.terms import CYLINDRICAL, Term
+from hpcdsmc.models.monomials.terms import Term
+from hpcdsmc.models.protocol import QUENCH_FEATURES, unsupported
 
 _TABLES = {"av": "published_av_coefficients.csv", "pi": "published_pi_models.csv"}
 _POWERS = ("p_perp", "p_z", "q_perp", "q_z")
@@ -34,7 +36,9 @@ def published_equations(case: Case | None, strategy: str) -> Equations | None:
 
     The tables have three digits, so the enforced terms come from the ansatz itself.
     """
-    if case is None or strategy not in _TABLES or (ratio := _ratio_of(case)) is None:
+    if case is None or unsupported(case, QUENCH_FEATURES) or strategy not in _TABLES:
+        return None
+    if (ratio := _ratio_of(case)) is None:
         return None
     ansatz = ansatz_equations(case, CYLINDRICAL)
     terms = {term.name: term for term in ansatz.terms if term.enforced}
@@ -50,7 +54,7 @@ def published_equations(case: Case | None, strategy: str) -> Equations | None:
 
 def _ratio_of(case: Case) -> float | None:
     for ratio, theirs in _cases().items():
-        if case.experiment is None and np.allclose(_physics(case), _physics(theirs), rtol=1e-3, atol=0):
+        if np.allclose(_physics(case), _physics(theirs), rtol=1e-3, atol=0):
             return ratio
     return None
 

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from hpcdsmc.arrays import Floats
-from hpcdsmc.learning.covariance import covariance_factor
+from hpcdsmc.learning.covariance import covariance_factor, weak_covariance_factor
+from hpcdsmc.learning.dataset import Dataset
 from hpcdsmc.learning.fitting import was_refined
 from hpcdsmc.learning.refinement import Objective, UnfittableError
-from hpcdsmc.learning.weak_covariance import weak_covariance_factor
-from hpcdsmc.models.monomials.dataset import Dataset
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.model import Model
 

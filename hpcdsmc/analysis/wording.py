@@ -16,7 +16,7 @@ def percent(errors: ByWidth | None, axis: str) -> str:
     return f"{100 * errors[axis]:.1f}%" if math.isfinite(errors[axis]) else "diverges"
 
 
-def error_cells(score: Score, axis: str) -> list[str]:
+def error_cells(score: Score | Analysis, axis: str) -> list[str]:
     """Under `ERROR_HEADER`."""
     columns = score.delta2, score.ansatz_delta2, score.held_out_delta2, score.noise_floor
     return [percent(errors, axis) for errors in columns]

@@ -107,13 +107,14 @@ def _runs_in(path: Path) -> list[Path]:
 
 
 def _print_forms(model: "UniversalModel") -> None:
+    chosen = model.closure.order, ", ".join(model.closure.corrections)
     rows = [
         (
-            "→" * (form.order == model.closure.order and form.corrections == model.closure.corrections),
+            "→" * ((form.order, form.corrections) == chosen),
             str(form.order),
             f"{form.median_delta2:.1%}",
             f"{form.worst_delta2:.1%}",
-            ", ".join(form.corrections) or "none",
+            form.corrections or "none",
         )
         for form in model.forms
     ]

@@ -10,8 +10,8 @@ from hpcdsmc.cli.outputs import check_output, output_option
 from hpcdsmc.errors import InputError
 
 if TYPE_CHECKING:
-    from hpcdsmc.case import Case
     from hpcdsmc.models.prediction import Prediction
+    from hpcdsmc.models.protocol import WidthModel
 
 
 @click.command()
@@ -33,29 +33,26 @@ def predict(
 
     check_output(output, [Path(model), *([case_file] if case_file else [])])
     case = hpcdsmc.Case.from_toml(case_file) if case_file else None
-    prediction = _predicted(model, case, duration, running_viscosity)
+    prediction = _named_model(model, running_viscosity).predict(duration, case)
     prediction.save(output)
     if "expected_delta2" in prediction.info:
         _print_expected_errors(prediction)
     click.echo(f"Wrote {len(prediction):,} samples to {output}.")
 
 
-def _predicted(model: str, case: "Case | None", duration: str | None, running: bool) -> "Prediction":
-    from hpcdsmc import Model, predict_ansatz
-    from hpcdsmc.models.moments.universal import UniversalModel
-    from hpcdsmc.models.monomials.model_file import UNIVERSAL_KIND, kind_of
+def _named_model(name: str, running_viscosity: bool) -> "WidthModel":
+    from hpcdsmc import Model, UniversalModel
+    from hpcdsmc.models.ansatz import AnsatzModel
+    from hpcdsmc.models.files import kind_and_body
 
-    if model == "ansatz":
-        if case is None:
-            raise InputError("the ansatz needs a gas and a trap. Give them with --case.")
-        return predict_ansatz(case, duration, running_viscosity=running)
-    if running:
+    if name == "ansatz":
+        return AnsatzModel(running_viscosity)
+    if running_viscosity:
         raise InputError("--running-viscosity applies to the ansatz only. Remove it.")
     # A file of that name comes first, so that no script changes its meaning.
-    if model == "universal" and not Path(model).is_file():
-        return UniversalModel.load().predict(duration, case)
-    kind = UniversalModel if kind_of(Path(model)) == UNIVERSAL_KIND else Model
-    return kind.load(model).predict(duration, case)
+    if name == "universal" and not Path(name).is_file():
+        return UniversalModel.load()
+    return UniversalModel.load(name) if kind_and_body(Path(name))[0] == "universal" else Model.load(name)
 
 
 def _print_expected_errors(prediction: "Prediction") -> None:

@@ -15,14 +15,15 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.section import within
 from hpcdsmc.errors import HpcdsmcWarning, InputError, suggestion
 from hpcdsmc.inference import noise, parameters, search
-from hpcdsmc.inference.forward import FitState, collisionality, forward_model
+from hpcdsmc.inference.forward import FitState, ForwardModel
 from hpcdsmc.inference.goodness import Goodness, goodness
 from hpcdsmc.inference.intervals import Intervals, uncertainty
 from hpcdsmc.inference.problem import FitProblem, Solution
 from hpcdsmc.inference.results import Calibration, Fitted, OtherSolution
-from hpcdsmc.inference.warnings import doubts
+from hpcdsmc.inference.warnings import fit_warnings
 from hpcdsmc.io.tables.lab_headings import MEASURES
 from hpcdsmc.io.tables.shots import Shots, read_shots
+from hpcdsmc.models.protocol import WidthModel, check_supported
 
 MOST_PERIODS = 500  # of the stiffest axis of the trap
 _RIVAL = 9  # the Δχ² within which another minimum is reported
@@ -49,8 +50,9 @@ def fit(
     "repeats" or "residuals". `measure` is "rms", "1/e2" or "fwhm", for headings that do not say.
     Each of the result's `warnings` is also issued as an `HpcdsmcWarning`.
     """
-    case = _plain_quench(case if isinstance(case, Case) else Case.from_toml(case))
-    forward = forward_model(model, case)
+    case = case if isinstance(case, Case) else Case.from_toml(case)
+    forward = ForwardModel.named(model, case)
+    _check_case(case, forward.model)
     given = FitState(
         case.gas,
         case.trap,
@@ -59,32 +61,29 @@ def fit(
     )
     shots = _read(data, measure, pixel_size)
     try:
-        shots, source, surprises = _screened(shots, errors, keep_strays)
+        shots, source, notices = _screened(shots, errors, keep_strays)
         chosen = parameters.chosen(free, given, forward, float(np.nanmedian(shots.widths, axis=0).min()))
         problem = FitProblem(shots, noise.estimate(shots, source), forward, given, chosen)
         _check_times(problem)
         _check_widths(problem)
     except InputError as error:
         raise InputError(f"{data}, with {case.source}: {error}") from None
-    result = _solved(problem, str(data), surprises)
+    result = _solved(problem, str(data), notices)
     for text in result.warnings:
         warnings.warn(f"{data}: {text}", HpcdsmcWarning, stacklevel=2)
     return result
 
 
-def _plain_quench(case: Case) -> Case:
-    if case.experiment or case.run.start_from:
-        raise InputError(
-            f"{case.source} is outside the forward models. They know only a thermal gas in a harmonic trap "
-            "whose frequencies jump at t = 0: no beams, schedules, loss, energy-dependent cross section or "
-            "start from a snapshot. Fit a case without those, or compare `hpcdsmc run` with the data."
-        )
+def _check_case(case: Case, model: WidthModel) -> None:
+    fix = "is outside the forward models. Fit a case without that, or compare `hpcdsmc run` with the data."
+    check_supported(case, model.name, model.supports, f"So the case {fix}")
+    if case.run.start_from:
+        raise InputError(f"{case.source} starts from a snapshot, which {fix}")
     if np.allclose(case.trap.omega, case.trap.initial_omega, rtol=1e-6, atol=0):
         raise InputError(
             f"{case.source} has no quench, so its widths stay constant. "
             "Give trap.initial_frequencies or trap.quench_factor."
         )
-    return case
 
 
 def _option(flag: str, text: str, dimension: units.Dimension, limits: tuple[str, str]) -> float:
@@ -109,12 +108,12 @@ def _screened(shots: Shots, errors: str, keep_strays: bool) -> tuple[Shots, str,
     if not keep_strays:
         why = "a width on {} is far from its repeats, and was left out. --keep-strays keeps it"
         shots = shots.without(noise.strays_among_repeats(shots), why)
-    source, surprises = noise.choose_source(shots, errors)
+    source, notices = noise.choose_source(shots, errors)
     if source == "table" and shots.errors is not None:
         shots = shots.without(
             ~(shots.errors > 0), "a width on {} has no positive error bar, and was left out"
         )
-    return shots, source, surprises
+    return shots, source, notices
 
 
 def _check_times(problem: FitProblem) -> None:
@@ -150,7 +149,7 @@ def _check_widths(problem: FitProblem) -> None:
             )
 
 
-def _solved(problem: FitProblem, source: str, surprises: list[str]) -> Calibration:
+def _solved(problem: FitProblem, source: str, notices: list[str]) -> Calibration:
     starts = search.minima(problem)
     for _ in range(3):  # a profile can find its way into a deeper valley
         problem, solutions = _reweighted(problem, starts)
@@ -160,7 +159,7 @@ def _solved(problem: FitProblem, source: str, surprises: list[str]) -> Calibrati
             break
         starts = [spread.lowest, *solutions]
     result = _calibration(problem, solutions, quality, spread, source)
-    return replace(result, warnings=surprises + doubts(result, problem, solutions[0]))
+    return replace(result, warnings=notices + fit_warnings(result, problem, solutions[0]))
 
 
 def _reweighted(problem: FitProblem, solutions: Sequence[Solution]) -> tuple[FitProblem, list[Solution]]:
@@ -197,7 +196,7 @@ def _calibration(
             name: dict(zip(names, row, strict=True)) for name, row in zip(names, correlations, strict=True)
         },
         goodness=quality,
-        collisionality=collisionality(problem.state(best.point)),
+        collisionality=problem.state(best.point).collisionality,
         other_solutions=[_other(problem, s, (s.chi2 - best.chi2) / quality.inflation**2) for s in rivals],
         remarks=list(problem.shots.remarks),
         warnings=[],
@@ -207,9 +206,8 @@ def _calibration(
 
 
 def _fitted(parameter: parameters.Parameter, best: float, error: float, low: float, high: float) -> Fitted:
-    determined = bool(
-        high - low < math.log(_WIDEST)
-    )  # false for an open end, and no limit but on a logarithm
+    # False for an open end, and no limit but on a logarithm.
+    determined = bool(high - low < math.log(_WIDEST))
     lowest, highest = (None if math.isnan(end) else float(parameter.value(end)) for end in (low, high))
     return Fitted(
         value=float(parameter.value(best)),
@@ -223,4 +221,4 @@ def _fitted(parameter: parameters.Parameter, best: float, error: float, low: flo
 
 def _other(problem: FitProblem, solution: Solution, delta_chi2: float) -> OtherSolution:
     values = {p.name: p.value(x) for p, x in zip(problem.parameters, solution.point.tolist(), strict=True)}
-    return OtherSolution(values, delta_chi2, collisionality(problem.state(solution.point)))
+    return OtherSolution(values, delta_chi2, problem.state(solution.point).collisionality)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.constants import physical_constants
 
 from hpcdsmc.errors import InputError, suggestion
-from hpcdsmc.inference.forward import FitState, ForwardModel, collisionality
+from hpcdsmc.inference.forward import FitState, ForwardModel
 from hpcdsmc.physics.species import DEBYE
 from hpcdsmc.physics.trap import Trap, Triple
 
@@ -119,7 +119,7 @@ def _collisional(
     """A parameter that adds its `power` to the cross section, from the dilute to the hydrodynamic limit."""
     size = units[1][1]
     alone = _with_gas(state, electric_dipole=0, magnetic_dipole=0, scattering_length=0)
-    at_size = collisionality(change(state if name == "cross_section" else alone, size))
+    at_size = change(state if name == "cross_section" else alone, size).collisionality
     lowest, *seeds, highest = (size * (each / at_size) ** (1 / power) for each in forward.collisionalities)
     return Parameter(name, *units, start, (lowest, highest), change, seeds=tuple(seeds))
 

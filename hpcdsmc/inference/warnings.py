@@ -7,21 +7,19 @@ import numpy as np
 from hpcdsmc.inference.noise import strays_from_fit
 from hpcdsmc.inference.parameters import COLLISIONAL, Parameter
 from hpcdsmc.inference.problem import FitProblem, Solution
-from hpcdsmc.inference.results import Calibration, OtherSolution
-from hpcdsmc.inference.summary import limits, listed, quantity
+from hpcdsmc.inference.results import Calibration, OtherSolution, limits, listed, quantity
 from hpcdsmc.io.tables.rows import name_lines
 
 _DEGENERATE = 0.95  # a correlation
 _LOPSIDED = 1.6  # an end of the 95% interval, over its distance for a Gaussian; or the inverse
 
 
-def doubts(fit: Calibration, problem: FitProblem, best: Solution) -> list[str]:
-    state = problem.state(best.point)
+def fit_warnings(fit: Calibration, problem: FitProblem, best: Solution) -> list[str]:
     return [
         *_of_the_fit(fit, problem, best),
         *(_second_solution(fit, problem, other) for other in fit.other_solutions),
         *(text for parameter in problem.parameters for text in _of_parameter(fit, problem, parameter)),
-        *problem.forward.cautions(state.gas, state.trap),
+        *problem.forward.model.range_warnings(problem.forward.case_at(problem.state(best.point))),
     ]
 
 

@@ -1,4 +1,4 @@
-"""How well the data determine the parameters of a refined model.
+"""How well the data determine the parameters of a model.
 
 The noise has two parts. One is independent from sample to sample, as a camera's is. The other comes from
 the finite number of particles: a random pressure that kicks the modes, so that its effect lasts as long as
@@ -10,12 +10,17 @@ model itself misses counts as kicks too.
 import numpy as np
 from scipy import fft
 from scipy.linalg import expm
+from scipy.ndimage import convolve1d
 
 from hpcdsmc.arrays import Floats
+from hpcdsmc.learning.dataset import Dataset
 from hpcdsmc.learning.refinement import Objective, orthogonalising
+from hpcdsmc.learning.regression import Regression, half_widths
 from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.settings import Settings
 from hpcdsmc.models.monomials.stability import resting_widths
 from hpcdsmc.models.records import Record
+from hpcdsmc.plugin import Problem, bump_kernels
 
 
 def covariance_factor(objective: Objective) -> Floats:
@@ -35,8 +40,7 @@ def covariance_factor(objective: Objective) -> Floats:
     # Chance leaves 1.6/√N of the white noise unexplained, and taking that for kicks would inflate the errors.
     significant = unexplained > 2 * 1.6 / np.sqrt(objective.samples) * white_total
     strength = unexplained / (kicks_total - np.trace(kicks)) if significant else 0.0
-    variances, directions = np.linalg.eigh(white + strength * kicks)
-    return basis @ directions * np.sqrt(variances.clip(0))
+    return _root(white + strength * kicks, basis)
 
 
 def _kicks(equations: Equations, record: Record, fitted: Floats) -> tuple[Floats, float]:
@@ -70,3 +74,38 @@ def _response(equations: Equations, record: Record, interval: float, count: int)
 def _gram(rows: Floats) -> Floats:
     flat = rows.reshape(-1, rows.shape[-1])
     return flat.T @ flat
+
+
+def weak_covariance_factor(equations: Equations, data: Dataset, settings: Settings) -> Floats:
+    """F such that F Fᵀ is the covariance of learned coefficients that come straight from the weak form.
+
+    What the equation misses is taken for a random force. Overlapping test functions share it, and so the rows
+    of the regression are correlated as the test functions are. Against white noise on the widths, which the
+    weak form weighs less than that, the errors are on the safe side.
+    """
+    regressions = [Regression.build(i, equations, data, settings) for i in range(len(equations.axes))]
+    shares = np.bincount(np.concatenate([each.terms for each in regressions]))
+    blocks = []
+    for regression, width in zip(regressions, half_widths(regressions, data, settings)[0], strict=True):
+        if len(terms := regression.terms):
+            factor = _regression_factor(
+                regression.windowed(width), equations.coefficients[terms] / regression.units
+            )
+            blocks.append(np.zeros((len(equations.terms), factor.shape[1])))
+            blocks[-1][terms] = factor * (regression.units / shares[terms])[:, None]
+    return np.hstack(blocks)[equations.learned]
+
+
+def _regression_factor(problem: Problem, weights: Floats) -> Floats:
+    matrix, target = problem.weak_system()
+    basis = orthogonalising(matrix)
+    fitted, bump = matrix @ basis, bump_kernels(problem.half_width, problem.step)[0]
+    overlaps = np.correlate(bump, bump, "full")[len(bump) - 1 :: problem.stride] / (bump @ bump)
+    shared = fitted.T @ convolve1d(fitted, np.append(overlaps[:0:-1], overlaps), axis=0, mode="constant")
+    strength = np.sum((matrix @ weights - target) ** 2) / max(len(target) - np.trace(shared), 1)
+    return _root(strength * shared, basis)
+
+
+def _root(covariance: Floats, basis: Floats) -> Floats:
+    variances, directions = np.linalg.eigh(covariance)
+    return basis @ directions * np.sqrt(variances.clip(0))

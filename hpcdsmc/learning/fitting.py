@@ -7,11 +7,12 @@ import numpy as np
 
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.learning import selection
+from hpcdsmc.learning.dataset import Dataset
 from hpcdsmc.learning.pruning import cost, prune
 from hpcdsmc.learning.refinement import Objective, UnfittableError, refine
-from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.learning.regression import is_required
 from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
-from hpcdsmc.models.monomials.libraries import is_required, library
+from hpcdsmc.models.monomials.libraries import library
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.settings import Settings
 from hpcdsmc.models.monomials.stability import HORIZON, settles, stays_bounded
@@ -27,7 +28,7 @@ def fit(records: Sequence[Record], settings: Settings, learner: Learner) -> Mode
     finalists: list[Objective] = []
     for equations in selection.shortlist(offered_terms(data, settings), data, settings, learner):
         with suppress(UnfittableError):
-            objective = _polished(Objective(equations, data.records), settings)
+            objective = _refined_if_asked(Objective(equations, data.records), settings)
             finalists += [objective] * stays_bounded(
                 objective.equations, objective.records, _horizon(records)
             )
@@ -52,11 +53,11 @@ def was_refined(model: Model) -> bool:
 
 
 def _horizon(records: Sequence[Record]) -> int:
-    """In an experiment the cloud itself may grow or shrink for ever."""
-    return 1 if any(record.experiment for record in records) else HORIZON
+    """With loss, ramps or a release, the cloud itself may grow or shrink for ever."""
+    return 1 if any(record.unsupported for record in records) else HORIZON
 
 
-def _polished(objective: Objective, settings: Settings) -> Objective:
+def _refined_if_asked(objective: Objective, settings: Settings) -> Objective:
     if not settings.refined:
         return objective
     if settings.strategy == "pi":
@@ -70,7 +71,7 @@ def _polished(objective: Objective, settings: Settings) -> Objective:
 
 def _is_enough(finalists: Sequence[Objective], settings: Settings) -> bool:
     """Whether one has reached the noise. `nd` goes on even then, since a later one may be simpler."""
-    floor = np.sqrt(np.mean([(record.noise / record.spread) ** 2 for record in finalists[0].records]))
+    floor = np.sqrt(np.mean([record.noise_floor**2 for record in finalists[0].records]))
     return settings.strategy != "nd" and min(map(_loss, finalists)) < floor
 
 

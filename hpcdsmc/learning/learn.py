@@ -1,5 +1,6 @@
 """`learn`: from traces to a model."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, overload
@@ -11,14 +12,14 @@ from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.learning import learners
 from hpcdsmc.learning.fitting import fit
 from hpcdsmc.learning.universal_training import train
-from hpcdsmc.models.assumptions import check_learnable, departures, loss_cautions
+from hpcdsmc.models.axes import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes, is_cylindrical, natural_axes
 from hpcdsmc.models.moments.examples import Example
 from hpcdsmc.models.moments.universal import UniversalModel
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.settings import UNIVERSAL, Option, Settings
 from hpcdsmc.models.monomials.stability import settles
-from hpcdsmc.models.monomials.terms import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes
-from hpcdsmc.models.records import Record, is_cylindrical, thermal_widths
+from hpcdsmc.models.protocol import QUENCH_FEATURES, supported_case, unsupported
+from hpcdsmc.models.records import Record, thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
 
@@ -80,7 +81,7 @@ def learn(  # type: ignore[misc]
         _refuse(chosen | {"vortical": vortical, "add": add, "remove": remove, "fix": fix})
         examples = [Example.of(trace, end) for trace in given]
         universal = train(examples, learners.find(learner).create(options or {}), learner)
-        _warn(_universal_doubts(universal), given, strategy)
+        _warn(_universal_warnings(universal), given, strategy)
         return universal
     added, removed = ((terms,) if isinstance(terms, str) else tuple(terms) for terms in (add, remove))
     settings = Settings(
@@ -91,7 +92,7 @@ def learn(  # type: ignore[misc]
         _check_ansatz_applies(given, axes, strategy)
     records = [Record.from_trace(trace, axes).until(end) for trace in given]
     model = fit(records, settings, learners.find(learner).create(settings.options))
-    _warn(_doubts(model), given, strategy)
+    _warn(_model_warnings(model), given, strategy)
     return model
 
 
@@ -107,9 +108,9 @@ def _refuse(choices: Mapping[str, object]) -> None:
         raise InputError(f"the strategy universal does not take {', '.join(flags)}. Leave that out.")
 
 
-def _warn(doubts: list[str], traces: Sequence[Trace], strategy: str) -> None:
-    for doubt in *doubts, *(each for trace in traces for each in loss_cautions(trace, strategy)):
-        warnings.warn(doubt, HpcdsmcWarning, stacklevel=3)
+def _warn(texts: list[str], traces: Sequence[Trace], strategy: str) -> None:
+    for text in *texts, *(each for trace in traces for each in loss_warnings(trace, strategy)):
+        warnings.warn(text, HpcdsmcWarning, stacklevel=3)
 
 
 def _default_axes(traces: Sequence[Trace], strategy: str) -> Axes:
@@ -126,7 +127,7 @@ def _default_axes(traces: Sequence[Trace], strategy: str) -> Axes:
 
 def _is_round(trace: Trace) -> bool:
     """By the case if there is one. Otherwise σx and σy must agree to a small part of their motion."""
-    if trace.case and not departures(trace.case):
+    if trace.case and not unsupported(trace.case, QUENCH_FEATURES):
         return is_cylindrical(trace.case)
     if not {"sigma_x_m", "sigma_y_m"} <= trace.columns.keys():
         return True
@@ -136,13 +137,15 @@ def _is_round(trace: Trace) -> bool:
 
 def _check_ansatz_applies(traces: Sequence[Trace], axes: Axes, strategy: str) -> None:
     for trace in traces:
-        cylindrical = is_cylindrical(check_learnable(trace, strategy))
-        if axes != CARTESIAN and not (axes == CYLINDRICAL and cylindrical):
-            fix = "perp,z or x,y,z" if cylindrical else "x,y,z, since it has no cylindrical symmetry"
+        natural = natural_axes(supported_case(trace, strategy, QUENCH_FEATURES))
+        if axes not in (CARTESIAN, natural):
+            fix = (
+                "perp,z or x,y,z" if natural == CYLINDRICAL else "x,y,z, since it has no cylindrical symmetry"
+            )
             raise InputError(f"{strategy} cannot describe {trace.source} by {','.join(axes)}. Use {fix}.")
 
 
-def _universal_doubts(model: UniversalModel) -> list[str]:
+def _universal_warnings(model: UniversalModel) -> list[str]:
     return [
         f"the model predicts {trial.source} poorly: Δ2 reaches {trial.delta2:.0%}. Check its case."
         for trial in model.trials
@@ -150,28 +153,44 @@ def _universal_doubts(model: UniversalModel) -> list[str]:
     ]
 
 
-def _doubts(model: Model) -> list[str]:
-    doubts = []
+def _model_warnings(model: Model) -> list[str]:
+    texts = []
     for record in model.records:
-        errors = record.delta2(record.simulate(model.equations, model.case))
-        if (poor := errors > np.maximum(_POOR_FIT, 2 * record.noise / record.spread)).any():
-            doubts.append(f"the model follows {record.source} poorly: Δ2 reaches {errors[poor].max():.0%}.")
+        errors = record.score(model.equations, model.case)
+        if (poor := errors > np.maximum(_POOR_FIT, 2 * record.noise_floor)).any():
+            texts.append(f"the model follows {record.source} poorly: Δ2 reaches {errors[poor].max():.0%}.")
         if record.case and model.settings.strategy != "nd":
             thermal = thermal_widths(Equilibrium.final(record.case.gas, record.case.trap), record.axes)
             offsets = np.abs(np.nanmean(record.widths, axis=0) - thermal)
             if (offsets > 0.02 * thermal + record.spread).any():
-                doubts.append(
+                texts.append(
                     f"the widths in {record.source} are up to {(offsets / thermal).max():.0%} off the "
                     f"thermal ones of {record.case.source}. Check the case's temperature and trap, "
                     "that the widths are rms, and that the gas collides enough to thermalise."
                 )
-    if experiments := [record for record in model.records if record.experiment]:
-        doubts.append(
-            f"in {experiments[0].source} {'; '.join(departures(experiments[0].experiment))}. nd builds that "
+    if built_in := [record for record in model.records if record.unsupported]:
+        texts.append(
+            f"in {built_in[0].source} {built_in[0].unsupported}. nd builds that "
             "into equations that know only the widths, so trust them for this experiment and duration alone."
         )
     elif not settles(model.equations, model.records[0]):
-        doubts.append(
+        texts.append(
             "the model stays bounded, but has no stable equilibrium. Take care with long predictions."
         )
-    return doubts
+    return texts
+
+
+def loss_warnings(trace: Trace, strategy: str) -> list[str]:
+    """For a table that counts its molecules, when its case says nothing of loss."""
+    numbers = trace.columns.get("number", np.empty(0))
+    numbers = numbers[np.isfinite(numbers)]
+    if len(numbers) < 8 or strategy == "nd":
+        return []
+    first, *_, last = np.array_split(numbers, 4)
+    scatter = math.sqrt((first.var(ddof=1) + last.var(ddof=1)) / len(last))
+    if first.mean() - last.mean() <= max(0.02 * abs(first.mean()), 3 * scatter):
+        return []
+    return [
+        f"the number in {trace.source} falls by {1 - last.mean() / first.mean():.0%} from its first quarter "
+        f"to its last, and {strategy} assumes that it is constant. --strategy nd does not."
+    ]

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from hpcdsmc.arrays import Floats
 from hpcdsmc.models import signals
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.records import Record, warmth
+from hpcdsmc.models.records import Record, temperature_ratio
 
 EXACT = 1e-4  # an rms misfit, in units of the spread, below which the integrator's own error takes over
 _MOST_EVALUATIONS = 50
@@ -105,7 +105,7 @@ class Objective:
     @cached_property
     def _heating(self) -> list[Floats]:
         return [
-            self.equations.heating_factors(warmth(record.case, self.records[0].case))
+            self.equations.heating_factors(temperature_ratio(record.quench, self.records[0].quench))
             for record in self.records
         ]
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcdsmc.arrays import Floats, Ints, Mask
+from hpcdsmc.learning.dataset import Dataset, Stretch
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.models import signals
-from hpcdsmc.models.monomials.dataset import Dataset, Stretch
+from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.libraries import is_exempt
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.monomials.terms import Monomial
+from hpcdsmc.models.monomials.terms import Monomial, Term, parse_term
 from hpcdsmc.plugin import Learner, Problem, Segment
 
 # m_t k* / M that puts k* two standard deviations into the bump's power or amplitude spectrum.
@@ -106,7 +106,7 @@ def sample(
                 factors = [states[:, j] ** power for j, power in enumerate(part.powers) if power]
                 columns[:, k] += part.factor * np.prod(factors, axis=0)
                 orders[k] = part.rate
-    return columns * library.heating_factors(stretch.warmth), orders
+    return columns * library.heating_factors(stretch.temperature_ratio), orders
 
 
 def _as_rate(monomial: Monomial) -> Monomial:
@@ -116,3 +116,20 @@ def _as_rate(monomial: Monomial) -> Monomial:
     if velocities.sum() != 1 or not np.array_equal(raised != 0, velocities != 0):
         return monomial
     return Monomial(monomial.equation, (*raised, *0 * velocities), monomial.factor / raised.sum(), rate=True)
+
+
+def is_required(term: Term, settings: Settings, axes: Axes) -> bool:
+    """Whether the model must keep a term, however small."""
+    if settings.strategy == "av" or term.vortical or is_added(term, settings, axes):
+        return True
+    return settings.strategy == "pi" and settings.recipe == "robust" and term.viscous
+
+
+def is_exempt(term: Term, settings: Settings, axes: Axes) -> bool:
+    """Whether the learner must keep it. Damping is weak, so thresholding would drop that first."""
+    linear_damping = settings.recipe == "robust" and term.viscous and sum(term.monomials[0].powers) == 1
+    return linear_damping or is_required(term, settings, axes)
+
+
+def is_added(term: Term, settings: Settings, axes: Axes) -> bool:
+    return any(parse_term(text, axes).name == term.name for text in settings.add)

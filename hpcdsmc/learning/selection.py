@@ -1,19 +1,21 @@
 """Choosing among a learner's candidates by integrating them."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 
-from hpcdsmc.arrays import Floats
-from hpcdsmc.learning.regression import Regression, half_widths
-from hpcdsmc.models.monomials.dataset import Dataset
+from hpcdsmc.arrays import Floats, Mask
+from hpcdsmc.learning.dataset import Dataset
+from hpcdsmc.learning.regression import Regression, half_widths, is_added
+from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.libraries import is_added, nested_subsets
+from hpcdsmc.models.monomials.libraries import HIGHEST_DEGREE
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.records import warmth
+from hpcdsmc.models.monomials.terms import Term
+from hpcdsmc.models.records import temperature_ratio
 from hpcdsmc.plugin import Learner
 
 Choice = tuple[int, ...]  # of one proposal for each equation
@@ -85,7 +87,7 @@ def _proposals(
     """All proposals for each equation, and the choices that match in terms, test function and rank."""
     pools: list[list[Floats]] = [[] for _ in regressions]
     seeds = []
-    subsets = nested_subsets(library.terms, settings, library.axes)
+    subsets = _nested_subsets(library.terms, settings, library.axes)
     for subset, widths in product(subsets, half_widths(regressions, data, settings)):
         indices = []
         for regression, width, pool in zip(regressions, widths, pools, strict=True):
@@ -110,6 +112,18 @@ def _error(library: Equations, coefficients: Floats, data: Dataset) -> float:
     """The rms of Δ2 over widths and traces."""
     errors = []
     for record in data.records:
-        heated = coefficients * library.heating_factors(warmth(record.case, data.case))
+        heated = coefficients * library.heating_factors(temperature_ratio(record.quench, data.case))
         errors.append(record.delta2(library.integrate(record.initial_state, record.t, record.bounds, heated)))
     return math.sqrt(np.mean(np.square(errors)))
+
+
+def _nested_subsets(terms: Sequence[Term], settings: Settings, axes: Axes) -> list[Mask]:
+    """The parts of a library to offer in turn.
+
+    Widths vary so little that high powers of them are all but parallel, and thresholding cannot find the
+    simple models among them. So `nd` also tries its library up to lower degrees.
+    """
+    if settings.strategy != "nd" or settings.recipe == "paper":
+        return [np.ones(len(terms), bool)]
+    degrees = np.array([0 if is_added(t, settings, axes) else sum(t.monomials[0].powers) for t in terms])
+    return [degrees <= highest for highest in (2, 3, HIGHEST_DEGREE)]

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning.learners import propose
-from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure
+from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure, Order
 from hpcdsmc.models.moments.examples import FINEST_DELTA2, Example
 from hpcdsmc.models.moments.universal import UniversalModel
 from hpcdsmc.models.moments.universal_file import MOST_TRACES, Form, Trial
@@ -34,7 +34,7 @@ class _Fit:
     """A parameter is how far a coefficient is from its start or, for a positive one, the logarithm."""
 
     examples: Sequence[Example]
-    order: int
+    order: Order
     free: Mask
     parameters: Floats
 
@@ -90,8 +90,9 @@ class _Candidate:
 
     @property
     def form(self) -> Form:
-        corrections = tuple(_NAMES[self.fit.free & ~_REQUIRED].tolist())
-        return Form(self.fit.order, corrections, float(np.median(self.errors)), float(self.errors.max()))
+        corrections = ", ".join(_NAMES[self.fit.free & ~_REQUIRED])
+        median, worst = float(np.median(self.errors)), float(self.errors.max())
+        return Form(order=self.fit.order, corrections=corrections, median_delta2=median, worst_delta2=worst)
 
     @property
     def score(self) -> float:
@@ -107,7 +108,12 @@ def train(examples: Sequence[Example], learner: Learner, learner_name: str) -> U
     enough = max(_TOLERANCE * min(each.score for each in candidates), FINEST_DELTA2)
     chosen = next(each for each in candidates if each.score <= enough)
     trials = tuple(
-        Trial(each.record.source, each.conditions, error, float((each.noise / each.record.spread).max()))
+        Trial(
+            **each.conditions.model_dump(),
+            source=each.record.source,
+            delta2=error,
+            noise_floor=each.noise_floor,
+        )
         for each, error in zip(examples, chosen.errors.tolist(), strict=True)
     )
     forms = tuple(each.form for each in candidates)

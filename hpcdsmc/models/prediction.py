@@ -1,29 +1,21 @@
 """Widths that a model predicts, and the times at which it does."""
 
-import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from hpcdsmc import units
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.run import MOST_SAMPLES
-from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
+from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.models.assumptions import check_predictable, start_cautions
-from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
-from hpcdsmc.models.monomials.libraries import ansatz_equations, shortest_period, stiffness
+from hpcdsmc.models.axes import AXES, Axes
+from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.notation import width_label
-from hpcdsmc.models.monomials.terms import AXES, CARTESIAN, Axes, directions
-from hpcdsmc.models.records import natural_axes, quench_start
-from hpcdsmc.physics.ansatz import Ansatz
-from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
 
 if TYPE_CHECKING:
@@ -31,7 +23,6 @@ if TYPE_CHECKING:
 
 
 MOST_STEPS = 10**7
-_MOST_IMPLICIT_STEPS = 10**5  # that integrator runs in Python
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,49 +49,16 @@ class Prediction(Trace):
         return figure
 
 
-def predict_ansatz(case: Case, duration: str | None = None, *, running_viscosity: bool = False) -> Prediction:
-    """The widths that the Gaussian ansatz gives for a case, at its sample times.
-
-    The viscosity is that at T0, as in the paper's tables. A running one follows the temperature instead.
-    """
-    accept(case, "the ansatz")
-    axes, times = natural_axes(case), case_times(case, duration)
-    if not running_viscosity and stiffness(case) == 1:
-        return predict(ansatz_equations(case, axes), quench_start(case, axes), times, case)
-    check_steps(times, shortest_period(case) / STEPS_PER_PERIOD, _MOST_IMPLICIT_STEPS)
-    ansatz, start = Ansatz(Equilibrium.final(case.gas, case.trap)), quench_start(case, CARTESIAN)
-    solution = solve_ivp(
-        lambda _, state: np.append(state[3:], ansatz.acceleration(state[:3], state[3:], running_viscosity)),
-        (0, times[-1]),
-        start,
-        "LSODA",
-        times,
-        rtol=1e-9,
-        atol=1e-9 * start[:3].min(),
-    )
-    return prediction_of(axes, times, solution.y.T[:, directions(axes).argmax(axis=0)], case)
-
-
-def predict(
-    equations: Equations, start: Floats, times: Floats, case: Case | None, size: float = 0
+def integrated(
+    equations: Equations, start: Floats, origin: float, times: Floats, case: Case | None, size: float = 0
 ) -> Prediction:
-    """The widths at `times`. They have diverged at a hundred times their `size` or their start."""
-    check_steps(times, equations.step, MOST_STEPS)
+    """From `start` at the time `origin`. Widths have diverged at 100 times their `size` or their start."""
+    check_steps(times[-1] - origin, equations.step, MOST_STEPS)
     d = len(equations.axes)
     highest = 100 * max(size, np.abs(start[:d]).max())
     bounds = np.tile([0 if case else -highest, highest], (d, 1))
-    return prediction_of(equations.axes, times, equations.integrate(start, times, bounds), case)
-
-
-def accept(case: Case, model: str) -> None:
-    """Refuse a case that is more than a quench, and warn of what a prediction ignores."""
-    check_predictable(case, model)
-    for caution in start_cautions(case):
-        warnings.warn(f"{case.source}: {caution}", HpcdsmcWarning, stacklevel=3)
-
-
-def case_times(case: Case, duration: str | None) -> Floats:
-    return case.run.sample_times if duration is None else times_over(duration, 0.0, case.run.sample_every)
+    states = equations.integrate(start, np.append(origin, times.clip(origin)), bounds)
+    return prediction_of(equations.axes, times, states[1:], case)
 
 
 def times_over(duration: str, first: float, interval: float) -> Floats:
@@ -117,21 +75,19 @@ def times_over(duration: str, first: float, interval: float) -> Floats:
     return first + np.append(interval * np.arange(max(np.ceil(span / interval - 1e-6), 1)), span)
 
 
-def check_steps(times: Floats, step: float, limit: int) -> None:
-    if times[-1] - times[0] > limit * step:
+def check_steps(duration: float, step: float, limit: int) -> None:
+    if duration > limit * step:
         raise InputError(
             f"the prediction would take over {limit:,} steps. "
             f"Give a duration of at most {units.readable(limit * step, 's', 3)}."
         )
 
 
-def prediction_of(
-    axes: Axes, times: Floats, states: Floats, case: Case | None, info: Mapping[str, Any] | None = None
-) -> Prediction:
+def prediction_of(axes: Axes, times: Floats, states: Floats, case: Case | None) -> Prediction:
     if len(states) < len(times):
         raise HpcdsmcError(
             f"the model diverges before t = {units.readable(times[len(states)], 's')}. "
             "Stay closer to the quench and the duration that it was made for."
         )
     widths = {f"sigma_{axis}_m": states[:, i].copy() for i, axis in enumerate(axes)}
-    return Prediction({"t_s": times} | widths, case, info or {}, source="the prediction")
+    return Prediction({"t_s": times} | widths, case, source="the prediction")

@@ -11,29 +11,11 @@ from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.models import signals
-from hpcdsmc.models.assumptions import check_predictable, departures
+from hpcdsmc.models.axes import CYLINDRICAL, Axes, directions, is_cylindrical, reduced_widths
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.terms import CARTESIAN, CYLINDRICAL, Axes, directions
+from hpcdsmc.models.protocol import QUENCH_FEATURES, check_supported, unsupported
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
-
-
-def is_cylindrical(case: Case) -> bool:
-    """Whether the trap, the quench and the dipoles all treat x and y alike."""
-    round_trap = all(
-        math.isclose(x, y, rel_tol=1e-4) for x, y, _ in (case.trap.initial_omega, case.trap.omega)
-    )
-    return round_trap and (not case.gas.dipole_length or abs(math.sin(case.gas.tilt)) < 1e-4)
-
-
-def natural_axes(case: Case) -> Axes:
-    return CYLINDRICAL if is_cylindrical(case) else CARTESIAN
-
-
-def reduced_widths(widths: Floats, axes: Axes) -> Floats:
-    """Widths along x, y and z, in the last dimension, as widths along `axes`."""
-    members = directions(axes)
-    return np.sqrt(widths**2 @ members / members.sum(axis=0))
 
 
 def check_symmetry(case: Case | None, axes: Axes) -> None:
@@ -52,11 +34,11 @@ def quench_start(case: Case, axes: Axes) -> Floats:
     return np.pad(thermal_widths(Equilibrium.initial(case.gas, case.trap), axes), (0, len(axes)))
 
 
-def warmth(case: Case | None, reference: Case | None) -> float:
+def temperature_ratio(case: Case | None, reference: Case | None) -> float:
     """T0 of `case` over that of `reference`. They must have the same gas and the same final trap."""
     if case is None or reference is None:
         return 1.0
-    check_predictable(case, "a model of one quench")
+    check_supported(case, "a model of one quench", QUENCH_FEATURES)
     ours, theirs = (Equilibrium.final(each.gas, each.trap) for each in (case, reference))
     for name, values in {
         "trap.frequencies": lambda state: state.omega,
@@ -81,22 +63,6 @@ class Record:
     widths: Floats  # [time, axis] in m, NaN where a width was not measured
     case: Case | None
     start: Floats | None = None  # the state at t[0], if it had to be fitted; else the case gives it
-    experiment: Case | None = None  # in place of `case`, if that is more than a quench
-
-    @classmethod
-    def of(
-        cls,
-        source: str,
-        axes: Axes,
-        t: Floats,
-        widths: Floats,
-        case: Case | None,
-        start: Floats | None = None,
-    ) -> "Record":
-        """A case that is more than a quench says nothing of the start, the scales or the equilibrium."""
-        if departures(case):
-            return cls(source, axes, t, widths, None, start, experiment=case)
-        return cls(source, axes, t, widths, case, start)
 
     @classmethod
     def from_trace(cls, trace: Trace, axes: Axes) -> "Record":
@@ -109,7 +75,17 @@ class Record:
             message = f"{trace.source}: the samples before the quench at t = 0 are left out."
             warnings.warn(message, HpcdsmcWarning, stacklevel=2)
             measured &= t >= 0
-        return cls.of(trace.source, axes, t[measured], widths[measured], trace.case)
+        return cls(trace.source, axes, t[measured], widths[measured], trace.case)
+
+    @cached_property
+    def unsupported(self) -> str:
+        """What its case has that a model of one quench does not support."""
+        return unsupported(self.case, QUENCH_FEATURES)
+
+    @property
+    def quench(self) -> Case | None:
+        """Its case, if that gives the start, the scales and the equilibrium."""
+        return None if self.unsupported else self.case
 
     def until(self, time: float) -> "Record":
         kept = self.t <= time + 1e-9 * abs(time)
@@ -131,17 +107,21 @@ class Record:
     @property
     def starts_at_quench(self) -> bool:
         """Whether the first sample is at t = 0, and has the widths that the case says to within the noise."""
-        if self.case is None or len(self.t) == 0 or self.t[0] != 0:
+        if self.quench is None or len(self.t) == 0 or self.t[0] != 0:
             return False
-        offsets = self.widths[0] - quench_start(self.case, self.axes)[: len(self.axes)]
+        offsets = self.widths[0] - quench_start(self.quench, self.axes)[: len(self.axes)]
         return not (np.abs(offsets) > 4 * self.noise).any()
 
     @cached_property
     def initial_state(self) -> Floats:
         if self.start is not None:
             return self.start
-        assert self.case is not None
-        return quench_start(self.case, self.axes)
+        assert self.quench is not None
+        return quench_start(self.quench, self.axes)
+
+    @property
+    def size(self) -> float:
+        return float(np.nanmax(np.abs(self.widths)))
 
     @cached_property
     def spread(self) -> Floats:
@@ -154,10 +134,15 @@ class Record:
     @cached_property
     def noise(self) -> Floats:
         """The rms in m of what no model can follow: white noise, and the σ/√(2N) of N particles."""
-        if (case := self.case or self.experiment) is None:
+        if self.case is None:
             return self.white_noise
-        coordinates = case.run.particles * directions(self.axes).sum(axis=0)
+        coordinates = self.case.run.particles * directions(self.axes).sum(axis=0)
         return np.hypot(self.white_noise, np.nanmean(self.widths, axis=0) / np.sqrt(2 * coordinates))
+
+    @property
+    def noise_floor(self) -> Floats:
+        """The Δ2 of a perfect model."""
+        return self.noise / self.spread
 
     @cached_property
     def bounds(self) -> Floats:
@@ -169,7 +154,7 @@ class Record:
     def simulate(self, equations: Equations, reference: Case | None, times: Floats | None = None) -> Floats:
         """The states at `times` that equations for the case `reference` give. NaN after a divergence."""
         times = self.t if times is None else times
-        states = equations.heated(warmth(self.case, reference)).integrate(
+        states = equations.heated(temperature_ratio(self.quench, reference)).integrate(
             self.initial_state, times, self.bounds
         )
         return np.pad(states, ((0, len(times) - len(states)), (0, 0)), constant_values=np.nan)
@@ -179,6 +164,12 @@ class Record:
         if len(states) < len(self.t) or np.isnan(states).any():
             return np.full(len(self.axes), np.inf)
         return np.nanstd((states[:, : len(self.axes)] - self.widths)[rows], axis=0) / self.spread
+
+    def score(self, equations: Equations, reference: Case | None) -> Floats:
+        return self.delta2(self.simulate(equations, reference))
+
+    def by_width(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self.axes, values.tolist(), strict=True))
 
 
 def _width(trace: Trace, axis: str, axes: Axes) -> Floats:

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, NullLocator
 
 from hpcdsmc.analysis.results import Analysis
-from hpcdsmc.analysis.wording import percent
+from hpcdsmc.analysis.wording import error_cells
+from hpcdsmc.models.axes import AXES, CYLINDRICAL
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.notation import latex_width, subscript
-from hpcdsmc.models.monomials.terms import AXES, CYLINDRICAL
 from hpcdsmc.report import mathml, style
 from hpcdsmc.report.blocks import Block, Picture, Table
 
@@ -30,10 +30,7 @@ def blocks(models: Sequence[Model], analyses: Sequence[Analysis]) -> Iterator[Bl
             f"{each.strategy}, {each.learner}",
             "" if math.isnan(ratio) else f"{ratio:.3g}",
             mathml.width(axis),
-            *(
-                percent(e, axis)
-                for e in (each.delta2, each.ansatz_delta2, each.held_out_delta2, each.noise_floor)
-            ),
+            *error_cells(each, axis),
         ]
         for number, (each, ratio) in enumerate(zip(analyses, ratios, strict=True), 1)
         for axis in each.widths

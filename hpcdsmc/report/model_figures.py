@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpcdsmc.analysis.analyse import ansatz_for
-from hpcdsmc.analysis.forces import split_forces
 from hpcdsmc.analysis.results import Score
 from hpcdsmc.analysis.wording import percent
 from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
@@ -29,7 +28,7 @@ def fit(model: Model, record: Record, score: Score, stretch: int) -> Figure:
         panel.plot(t, 1e6 * record.widths[shown, i], color="#bcc1c7", linewidth=3.5, label="data")
         title = f"Δ₂ = {percent(score.delta2, axis)}, noise floor {percent(score.noise_floor, axis)}"
         if ansatz:
-            guess = record.simulate(ansatz, record.case, times)[:, i]
+            guess = record.simulate(ansatz, record.quench, times)[:, i]
             panel.plot(1e3 * times, 1e6 * guess, "--", color=style.VERMILION, linewidth=0.8, label="ansatz")
             title += f", ansatz {percent(score.ansatz_delta2, axis)}"
         panel.plot(1e3 * times, 1e6 * states[:, i], color=style.BLUE, label="model")
@@ -51,7 +50,7 @@ def forces(model: Model, ansatz: Equations) -> Figure:
     record = model.records[0]
     times = _times(model, record, min(_FORCE_STEPS * model.equations.step / record.duration, 1))
     states = record.simulate(model.equations, model.case, times)
-    kinds = zip(split_forces(model.equations, states), split_forces(ansatz, states), strict=True)
+    kinds = zip(model.equations.split_forces(states), ansatz.split_forces(states), strict=True)
     figure, panels = style.panels(len(record.axes), 2, sharex=True)
     for column, (ours, theirs) in enumerate(kinds):
         panels[column].set_title(("forcing", "viscous")[column])

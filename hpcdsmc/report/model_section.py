@@ -13,11 +13,12 @@ from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import ERROR_HEADER, NONE, error_cells, measured, mode_rows, verdict
 from hpcdsmc.errors import InputError
 from hpcdsmc.learning.fitting import was_refined
-from hpcdsmc.models.monomials.dataset import record_to_score
+from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.notation import subscript
-from hpcdsmc.models.monomials.terms import Axes, parse_term
-from hpcdsmc.models.records import Record, warmth
+from hpcdsmc.models.monomials.sampling import record_to_score
+from hpcdsmc.models.monomials.terms import parse_term
+from hpcdsmc.models.records import Record, temperature_ratio
 from hpcdsmc.report import mathml, model_figures
 from hpcdsmc.report.blocks import Block, Heading, Listing, Paragraph, Picture, Table
 from hpcdsmc.report.run_section import case_rows
@@ -59,7 +60,7 @@ def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[
 def term_cells(name: str, axes: Axes) -> list[str]:
     """The equation that a term is in, and the term."""
     term = parse_term(name, axes)
-    equation = "all" if term.vortical else mathml.width(axes[term.monomials[0].equation], 2)
+    equation = "all" if term.vortical else mathml.width(axes[term.monomials[0].equation], "ddot")
     return [equation, mathml.term(term, axes)]
 
 
@@ -74,7 +75,7 @@ def _method(model: Model, analysis: Analysis) -> str:
 def _unseen(model: Model, runs: Sequence[Trace]) -> Iterator[Record]:
     for run in runs:
         try:
-            warmth(run.case, model.case)
+            temperature_ratio(run.case, model.case)
             record = record_to_score(run, model.equations.axes)
         except InputError:
             continue

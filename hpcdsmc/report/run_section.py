@@ -8,8 +8,8 @@ from scipy.constants import Boltzmann
 
 from hpcdsmc.analysis.observe import is_observable
 from hpcdsmc.case import Case
+from hpcdsmc.models.axes import AXES
 from hpcdsmc.models.monomials.notation import subscript, width_label
-from hpcdsmc.models.monomials.terms import AXES
 from hpcdsmc.models.records import thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.report import experiment_section, readings_section, style

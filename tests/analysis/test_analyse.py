@@ -17,12 +17,12 @@ from learning_data import (
 
 import hpcdsmc
 from hpcdsmc import Trace
-from hpcdsmc.analysis.forces import split_forces
 from hpcdsmc.analysis.modes import modes
 from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import measured
-from hpcdsmc.models.monomials.libraries import ansatz_equations
-from hpcdsmc.models.monomials.terms import CYLINDRICAL, parse_term
+from hpcdsmc.models.ansatz import ansatz_equations
+from hpcdsmc.models.axes import CYLINDRICAL
+from hpcdsmc.models.monomials.terms import parse_term
 from hpcdsmc.models.records import Record
 
 
@@ -138,7 +138,7 @@ def test_resampling_shows_that_pi_does_not_identify_its_terms(analysis):
 def test_viscous_force_is_the_part_that_reverses_with_time():
     equations, state = reference_model().equations, np.array([2.3e-5, 9e-6, 1e-3, -2e-3])
     forth, back = equations.acceleration(state), equations.acceleration(state * [1, 1, -1, -1])
-    np.testing.assert_allclose(split_forces(equations, state), [(forth + back) / 2, (forth - back) / 2])
+    np.testing.assert_allclose(equations.split_forces(state), [(forth + back) / 2, (forth - back) / 2])
 
 
 def test_missing_learner_costs_only_the_figures_that_need_it():

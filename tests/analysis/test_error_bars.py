@@ -13,9 +13,9 @@ from hpcdsmc.analysis.modes import modes
 from hpcdsmc.analysis.uncertainty import Uncertainty
 from hpcdsmc.learning.covariance import covariance_factor
 from hpcdsmc.learning.refinement import Objective, refine
-from hpcdsmc.models.monomials.libraries import ansatz_equations
+from hpcdsmc.models.ansatz import ansatz_equations
+from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.monomials.stability import resting_widths
-from hpcdsmc.models.monomials.terms import CYLINDRICAL
 from hpcdsmc.models.records import Record, quench_start
 
 CASE = paper_case("8", {"run.duration": "50 ms"})

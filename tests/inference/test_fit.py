@@ -7,6 +7,7 @@ import tomllib
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from learning_data import universal_widths
 from scipy import stats
 from scipy.constants import physical_constants
 
@@ -15,7 +16,6 @@ from hpcdsmc import Case, HpcdsmcWarning, InputError
 from hpcdsmc.cli import cli
 from hpcdsmc.inference.noise import strays_among_repeats
 from hpcdsmc.io.tables.shots import Shots
-from hpcdsmc.models.moments.universal import universal_widths
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
@@ -272,6 +272,20 @@ def test_too_few_times_and_times_in_the_wrong_unit_are_refused(table):
 def test_an_experiment_is_outside_the_forward_models(table, data):
     with pytest.raises(InputError, match="outside the forward models"):
         hpcdsmc.fit(table(shots(case())), data / "formats" / "case-v1-experiment.toml")
+
+
+def test_a_refusal_names_the_physics_that_the_model_lacks(table):
+    with pytest.raises(InputError, match=r"molecules are lost. But the ansatz.*outside the forward models"):
+        hpcdsmc.fit(table(shots(case())), case(loss__lifetime="1 s"), model="ansatz")
+
+
+@pytest.mark.parametrize("gravity", [False, True])
+def test_gravity_leaves_a_fit_alone(table, gravity):
+    data = table(shots(case()))
+    ours, plain = (hpcdsmc.fit(data, each, "temperature") for each in (case(trap__gravity=gravity), case()))
+    assert ours.parameters["temperature"].value == pytest.approx(
+        plain.parameters["temperature"].value, 1e-9, 0
+    )
 
 
 def test_the_command_reads_pixels_and_writes_json_and_a_plot(tmp_path):

@@ -36,7 +36,7 @@ def test_model_alone_is_typeset_and_self_contained(page, model):
     summands = re.findall(r'<span class="A">(<math.*?</math>)', html)
     texts = ["".join(ElementTree.fromstring(summand).itertext()) for summand in summands]
     assert len(texts) == len(model.coefficients)
-    assert "−3.290×105σ⊥" in texts
+    assert "−3.290×105σ⟂" in texts
     assert "noise floor" in html
 
 

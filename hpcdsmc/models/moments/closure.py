@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from hpcdsmc.case.run import Run
 from hpcdsmc.kernels import hierarchy
 from hpcdsmc.models.moments import hermite
 from hpcdsmc.models.moments.conditions import Conditions
+from hpcdsmc.models.protocol import QUENCH_FEATURES
 from hpcdsmc.physics.ansatz import fermion_viscosity_matrix
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
 
-ORDERS = (2, 4, 6)
+Order = Literal[2, 4, 6]
+ORDERS: tuple[Order, ...] = get_args(Order)
+SUPPORTS = QUENCH_FEATURES
 PHASE_PER_STEP = 0.1  # of the fastest trap frequency
 MOST_STEPS = 10**6
 

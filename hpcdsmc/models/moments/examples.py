@@ -8,10 +8,11 @@ import numpy as np
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
-from hpcdsmc.models.assumptions import check_learnable
-from hpcdsmc.models.moments.closure import MOST_STEPS, PHASE_PER_STEP, Closure
+from hpcdsmc.models.axes import natural_axes, reduced_widths
+from hpcdsmc.models.moments.closure import MOST_STEPS, PHASE_PER_STEP, SUPPORTS, Closure
 from hpcdsmc.models.moments.conditions import Conditions
-from hpcdsmc.models.records import Record, natural_axes, reduced_widths
+from hpcdsmc.models.protocol import supported_case
+from hpcdsmc.models.records import Record
 from hpcdsmc.trace import Trace
 
 FEWEST_SAMPLES = 10  # of each width
@@ -26,7 +27,7 @@ class Example:
 
     @classmethod
     def of(cls, trace: Trace, until: float = np.inf) -> "Example":
-        case = check_learnable(trace, "universal")
+        case = supported_case(trace, "universal", SUPPORTS)
         if case.run.start_from:
             raise InputError(
                 f"{trace.source} starts from a snapshot, and universal needs a gas that starts in "
@@ -49,6 +50,11 @@ class Example:
     @cached_property
     def noise(self) -> Floats:
         return self.record.noise if self.simulated else self.record.white_noise
+
+    @property
+    def noise_floor(self) -> float:
+        """Of the noisiest width."""
+        return float((self.noise / self.record.spread).max())
 
     def widths(self, closure: Closure, as_simulated: bool = True) -> Floats:
         run = self.case.run if as_simulated and self.simulated else None

@@ -1,42 +1,44 @@
-"""The model file of a universal model."""
+"""The model file of the kind "universal"."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from hpcdsmc.models.document import Node
-from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure
+from pydantic import Field, NonNegativeFloat, create_model
+
+from hpcdsmc.models import files
+from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, POSITIVE, Closure, Order
 from hpcdsmc.models.moments.conditions import Conditions
-from hpcdsmc.models.monomials import model_file
+from hpcdsmc.validation import Schema, validated
 
+KIND = "universal"
 MOST_TRACES = 1000
-LARGEST_COEFFICIENT = 100
-
-_KEYS = ("order", "coefficients", "learner", "forms", "training")
+_LARGEST = 100  # coefficient
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(Conditions):
     """A training trace, and how well it was predicted without its trap. Figures are for the worst width."""
 
     source: str
-    conditions: Conditions
-    delta2: float
-    noise_floor: float
+    delta2: NonNegativeFloat
+    noise_floor: NonNegativeFloat
 
 
-@dataclass(frozen=True)
-class Form:
+class Form(Schema):
     """A closure that training tried, and its Δ2 over the traces, each predicted without its trap."""
 
-    order: int
-    corrections: tuple[str, ...]
-    median_delta2: float
-    worst_delta2: float
+    order: Order
+    corrections: str  # their names, with commas between
+    median_delta2: NonNegativeFloat
+    worst_delta2: NonNegativeFloat
 
 
-Contents = tuple[Closure, str, tuple[Form, ...], tuple[Trial, ...]]  # the text is the learner's name
+class _StoredClosure(Schema):
+    order: Order
+    coefficients: dict[str, Any]
+    learner: str
+    forms: list[Form] = Field(max_length=1000)
+    training: list[Trial] = Field(min_length=1, max_length=MOST_TRACES)
 
 
 def body(closure: Closure, learner: str, forms: Sequence[Form], trials: Sequence[Trial]) -> dict[str, Any]:
@@ -45,58 +47,19 @@ def body(closure: Closure, learner: str, forms: Sequence[Form], trials: Sequence
         "order": closure.order,
         "coefficients": dict(closure.coefficients),
         "learner": learner,
-        "forms": [vars(form) | {"corrections": ", ".join(form.corrections)} for form in forms],
-        "training": [
-            {"source": trial.source, **trial.conditions._asdict()}
-            | {"delta2": trial.delta2, "noise_floor": trial.noise_floor}
-            for trial in trials
-        ],
+        "forms": [form.model_dump() for form in forms],
+        "training": [{"source": trial.source} | trial.model_dump() for trial in trials],
     }
 
 
-def read(path: Path) -> Contents:
-    root = model_file.read_document(path, model_file.UNIVERSAL_KIND, _KEYS)
-    return (
-        Closure(_order(root["order"]), _coefficients(root["coefficients"])),
-        root["learner"].of_type(str),
-        tuple(map(_form, root["forms"].items(0, 1000))),
-        tuple(map(_trial, root["training"].items(1, MOST_TRACES))),
-    )
-
-
-def _order(node: Node) -> int:
-    if node.number() not in ORDERS:
-        raise node.error(f"is {node.value}. It must be one of {', '.join(map(str, ORDERS))}.")
-    return int(node.value)
-
-
-def _coefficients(node: Node) -> Mapping[str, float]:
-    present = node.with_keys([*GAS, *CORRECTIONS, *NUMERICAL]).value
-    names = [*GAS, *(name for name in CORRECTIONS if name in present), *NUMERICAL]
-    for name in names:
-        lowest = 0 if name in POSITIVE else -LARGEST_COEFFICIENT
-        if not lowest < node[name].number() < LARGEST_COEFFICIENT:
-            raise node[name].error(
-                f"is {node[name].value}. It must lie between {lowest} and {LARGEST_COEFFICIENT}."
-            )
-    return {name: node[name].number() for name in names}
-
-
-def _form(node: Node) -> Form:
-    node.with_keys(("order", "corrections", "median_delta2", "worst_delta2"))
-    corrections = tuple(filter(None, node["corrections"].of_type(str).split(", ")))
-    return Form(_order(node["order"]), corrections, _size(node["median_delta2"]), _size(node["worst_delta2"]))
-
-
-def _trial(node: Node) -> Trial:
-    node.with_keys(("source", *Conditions._fields, "delta2", "noise_floor"))
-    if (statistics := node["statistics"].of_type(str)) not in ("fermion", "boson"):
-        raise node["statistics"].error(f'is {statistics!r:.60}. It must be "fermion" or "boson".')
-    conditions = Conditions(statistics, *(_size(node[name]) for name in Conditions._fields[1:]))
-    return Trial(node["source"].of_type(str), conditions, _size(node["delta2"]), _size(node["noise_floor"]))
-
-
-def _size(node: Node) -> float:
-    if node.number() < 0:
-        raise node.error(f"is {node.value}. It cannot be negative.")
-    return node.number()
+def read(path: Path) -> tuple[Closure, str, tuple[Form, ...], tuple[Trial, ...]]:
+    stored = files.read(path, KIND, _StoredClosure)
+    fields: dict[str, Any] = {
+        name: (Annotated[float, Field(gt=0 if name in POSITIVE else -_LARGEST, lt=_LARGEST)], default)
+        for names, default in ((GAS, ...), (CORRECTIONS, 0.0), (NUMERICAL, ...))
+        for name in names
+    }
+    schema = create_model("Coefficients", __base__=Schema, **fields)
+    coefficients = validated(schema, stored.coefficients, str(path), "coefficients", files.RESTORE)
+    closure = Closure(stored.order, coefficients.model_dump(exclude_unset=True))
+    return closure, stored.learner, tuple(stored.forms), tuple(stored.training)

@@ -8,7 +8,8 @@ import numpy as np
 
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.kernels import ode
-from hpcdsmc.models.monomials.terms import Axes, Term
+from hpcdsmc.models.axes import Axes
+from hpcdsmc.models.monomials.terms import Term
 
 STEPS_PER_PERIOD = 50  # of the fastest mode; the phase is then right to 2 parts in a million
 
@@ -36,21 +37,19 @@ class Equations:
             self, terms=tuple(term.times(value) for term, value in pairs if value or term.enforced)
         )
 
-    def released(self) -> "Equations":
+    def unenforced(self) -> "Equations":
         """With no term enforced."""
         return replace(self, terms=tuple(replace(term, enforced=False) for term in self.terms))
 
-    def heating_factors(self, warmth: float) -> Floats:
-        """What each coefficient is multiplied by when T0 is `warmth` times as high, in the same trap.
+    def heating_factors(self, ratio: float) -> Floats:
+        """What each coefficient is multiplied by when T0 is `ratio` times as high, in the same trap.
 
         Lengths grow as √T0. Viscous terms also grow with the Knudsen number, as T0, like the ansatz's.
         """
-        return np.array([warmth ** (term.dimensions[0] / 2 + term.viscous) for term in self.terms])
+        return np.array([ratio ** (term.dimensions[0] / 2 + term.viscous) for term in self.terms])
 
-    def heated(self, warmth: float) -> "Equations":
-        return (
-            self if warmth == 1 else self.with_coefficients(self.coefficients * self.heating_factors(warmth))
-        )
+    def heated(self, ratio: float) -> "Equations":
+        return self if ratio == 1 else self.with_coefficients(self.coefficients * self.heating_factors(ratio))
 
     def basis(self, states: Floats) -> Floats:
         """[state, equation, term]: what each term adds to each σ̈ for a coefficient of one."""
@@ -60,6 +59,12 @@ class Equations:
 
     def acceleration(self, states: Floats) -> Floats:
         return self.basis(states) @ self.coefficients
+
+    def split_forces(self, states: Floats) -> tuple[Floats, Floats]:
+        """The forcing and the viscous part of σ̈ at each state, in m/s²."""
+        parts = self.basis(states) * self.coefficients
+        viscous = np.array([term.viscous for term in self.terms])
+        return parts[:, :, ~viscous].sum(axis=2), parts[:, :, viscous].sum(axis=2)
 
     def linearised(self, widths: Floats) -> tuple[Floats, Floats]:
         """O and Γ of δσ̈ + 2 Γ δσ̇ + O δσ = 0, about rest at `widths`."""

@@ -6,14 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.models.monomials import model_file, notation
-from hpcdsmc.models.monomials.dataset import record_to_score
 from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.monomials.sampling import record_to_score
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.prediction import Prediction, accept, predict, times_over
-from hpcdsmc.models.records import Record, check_symmetry, quench_start, warmth
+from hpcdsmc.models.prediction import Prediction, integrated, times_over
+from hpcdsmc.models.protocol import QUENCH_FEATURES, predict_case
+from hpcdsmc.models.records import Record, check_symmetry, quench_start, temperature_ratio
 from hpcdsmc.trace import Trace
 
 
@@ -24,6 +26,8 @@ class Model:
     equations: Equations
     records: tuple[Record, ...]
     settings: Settings
+
+    name = "a model of one quench"
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Model":
@@ -44,13 +48,18 @@ class Model:
 
     @property
     def case(self) -> Case | None:
-        """The experiment that the coefficients refer to: that of the first training trace."""
-        return self.records[0].case
+        """The quench that the coefficients refer to: that of the first training trace."""
+        return self.records[0].quench
 
     @property
     def coefficients(self) -> dict[str, float]:
         """In SI, under the names of the terms."""
         return {term.name: term.coefficient for term in self.equations.terms}
+
+    @property
+    def supports(self) -> frozenset[str]:
+        """The features of a case that it accounts for. `nd` builds in those of the case that it learned."""
+        return QUENCH_FEATURES.union(case.features if (case := self.records[0].case) else ())
 
     def predict(self, duration: str | None = None, case: Case | None = None) -> Prediction:
         """The widths from the start of the first training trace and at its times, or for another quench.
@@ -59,47 +68,52 @@ class Model:
         """
         record = self.records[0]
         if case is None:
-            start, times, interval = record.initial_state, record.t, record.interval
-        elif record.experiment:
-            if (own := self._record_of(case)) is None:
-                raise InputError(
-                    f"{case.source} is not the experiment in {record.source}, and a model of an experiment "
-                    "holds for no other. Simulate the case with `hpcdsmc run`, or leave out --case."
-                )
-            record = own
-            start, interval = record.initial_state, case.run.sample_every
-            times = np.union1d(record.t[0], case.run.sample_times.clip(record.t[0]))
-        else:
-            accept(case, "a model of one quench")
-            check_symmetry(case, record.axes)
-            start, times, interval = (
-                quench_start(case, record.axes),
-                case.run.sample_times,
+            times, interval = record.t, record.interval
+        elif record.unsupported:
+            record = self._trained_on(case)
+            times, interval = (
+                np.union1d(record.t[0], case.run.sample_times.clip(record.t[0])),
                 case.run.sample_every,
             )
-        if duration is not None:
-            times = times_over(duration, times[0], interval)
-        equations = self.equations.heated(warmth(case, self.case))
-        return predict(equations, start, times, case or self.case, np.nanmax(np.abs(record.widths)))
+        else:
+            return predict_case(self, case, duration)
+        times = times if duration is None else times_over(duration, times[0], interval)
+        return self._from_record(record, times, case or self.case)
 
-    def _record_of(self, case: Case | None) -> Record | None:
-        """Equations that were learned from an experiment have its whole sequence built in."""
+    def predict_at(self, case: Case, times: Floats) -> Prediction:
+        first = self.records[0]
+        if first.unsupported:
+            return self._from_record(self._trained_on(case), times, case)
+        check_symmetry(case, first.axes)
+        equations = self.equations.heated(temperature_ratio(case, self.case))
+        return integrated(equations, quench_start(case, first.axes), 0.0, times, case, first.size)
+
+    def range_warnings(self, case: Case) -> list[str]:
+        return []
+
+    def _from_record(self, record: Record, times: Floats, case: Case | None) -> Prediction:
+        return integrated(self.equations, record.initial_state, record.t[0], times, case, record.size)
+
+    def _trained_on(self, case: Case) -> Record:
+        """Equations that have loss or ramps built in hold for that very sequence alone."""
         for record in self.records:
-            own = record.experiment
-            if case and own and (own.gas, own.experiment) == (case.gas, case.experiment):
+            if _has_sequence_of(record, case):
                 return record
-        return None
+        raise InputError(
+            f"{case.source} is not the experiment in {self.records[0].source}, and a model of an experiment "
+            "holds for no other. Simulate the case with `hpcdsmc run`, or leave out --case."
+        )
 
     def delta2(self, trace: Trace) -> dict[str, float]:
         """Δ2 of each width against any trace of the same gas and trap. Infinite if the model diverges."""
         record = record_to_score(trace, self.equations.axes)
         # A start that was fitted to these data, or to this experiment, beats one that is read off them.
+        first_alike = next((own for own in self.records if _has_sequence_of(own, trace.case)), None)
         for own in self.records:
-            same = own is self._record_of(trace.case) or np.array_equal(own.widths, record.widths, True)
+            same = own is first_alike or np.array_equal(own.widths, record.widths, True)
             if same and own.start is not None and own.t[0] == record.t[0]:
                 record = replace(record, start=own.start)
-        errors = record.delta2(record.simulate(self.equations, self.case))
-        return dict(zip(record.axes, errors.tolist(), strict=True))
+        return record.by_width(record.score(self.equations, self.case))
 
     def to_latex(self) -> str:
         """The equations as an `align*` environment, in SI."""
@@ -108,3 +122,10 @@ class Model:
     def to_python(self) -> str:
         """The source of a module that imports nothing, with a function `derivative(t, state)`."""
         return notation.python(self.equations, self.records[0].initial_state)
+
+
+def _has_sequence_of(record: Record, case: Case | None) -> bool:
+    own = record.case
+    return bool(
+        record.unsupported and case and own and (own.gas, own.experiment) == (case.gas, case.experiment)
+    )

@@ -1,4 +1,4 @@
-"""The model file. Its `kind` says what form the equations take, and `state` names their variables."""
+"""The model file of the kind "monomials"."""
 
 import math
 from collections.abc import Sequence
@@ -7,91 +7,92 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import Field, create_model
 
-from hpcdsmc import __version__
 from hpcdsmc.case import Case
-from hpcdsmc.io.atomic import replacing
-from hpcdsmc.models.assumptions import departures
-from hpcdsmc.models.document import Node, dumps
-from hpcdsmc.models.monomials.dataset import FEWEST_SAMPLES, MOST_PERIODS, MOST_SAMPLES
+from hpcdsmc.errors import InputError
+from hpcdsmc.models import files
+from hpcdsmc.models.axes import CARTESIAN, CYLINDRICAL, Axes, checked_axes
+from hpcdsmc.models.files import RESTORE, Number
 from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
 from hpcdsmc.models.monomials.libraries import library
-from hpcdsmc.models.monomials.settings import MOST_EDITS, Option, Settings
-from hpcdsmc.models.monomials.terms import (
-    CARTESIAN,
-    CYLINDRICAL,
-    Axes,
-    Term,
-    checked_axes,
-    parse_term,
-    state_names,
-)
-from hpcdsmc.models.records import Record, warmth
+from hpcdsmc.models.monomials.sampling import FEWEST_SAMPLES, MOST_PERIODS, MOST_SAMPLES
+from hpcdsmc.models.monomials.settings import Option, Settings
+from hpcdsmc.models.monomials.terms import Term, parse_term, state_names
+from hpcdsmc.models.records import Record, temperature_ratio
+from hpcdsmc.validation import Schema, field_error, naming_field, validated
 
-FORMAT = "hpcdsmc-model"
-FORMAT_VERSION = 1
-KIND, UNIVERSAL_KIND = "monomials", "universal"
+KIND = "monomials"
 
-_HEADER_KEYS = ("format", "version", "hpcdsmc", "kind")
-_KEYS = ("state", "terms", "step_s", "settings", "training")
-_OTHER_KIND = {
-    KIND: "holds the equations of one trap, not a universal model. Open it with hpcdsmc.Model.load.",
-    UNIVERSAL_KIND: "holds a universal model, which has no equations of one trap to report on or export. "
-    "Give it to `hpcdsmc predict` with --case, or open it with hpcdsmc.UniversalModel.load.",
-}
-_MOST_TERMS = 1000
+
+class _StoredTerm(Schema):
+    term: str
+    coefficient: Number
+    group: str
+    enforced: bool
+
+
+class _StoredSettings(Schema):
+    strategy: str
+    learner: str
+    options: dict[str, Any]
+    recipe: str
+    refine: bool
+    vortical: bool
+    add: list[str]
+    remove: list[str]
+    fix: dict[str, Number]
+
+
+class _StoredRecord(Schema):
+    """It also has a key for each width."""
+
+    source: str
+    case: dict[str, Any] | None
+    start: list[Number] | None
+    t_s: list[Number] = Field(min_length=FEWEST_SAMPLES, max_length=MOST_SAMPLES)
+
+
+class _StoredModel(Schema):
+    state: list[str] = Field(min_length=2, max_length=6)
+    terms: list[_StoredTerm] = Field(min_length=1, max_length=1000)
+    step_s: Number
+    settings: _StoredSettings
+    training: list[Any] = Field(min_length=1, max_length=MOST_SAMPLES // FEWEST_SAMPLES)
 
 
 def write(path: Path, equations: Equations, records: Sequence[Record], settings: Settings) -> None:
     body = {
         "state": state_names(equations.axes),
         "terms": [
-            {
-                "term": term.name,
-                "coefficient": term.coefficient,
-                "group": term.group,
-                "enforced": term.enforced,
-            }
-            for term in equations.terms
+            {"term": t.name, "coefficient": t.coefficient, "group": t.group, "enforced": t.enforced}
+            for t in equations.terms
         ],
         "step_s": equations.step,
         "settings": asdict(settings),
         "training": [_written_record(record) for record in records],
     }
-    write_document(path, KIND, body)
-
-
-def write_document(path: Path, kind: str, body: dict[str, Any]) -> None:
-    header = dict(zip(_HEADER_KEYS, (FORMAT, FORMAT_VERSION, __version__, kind), strict=True))
-    with replacing(path) as temporary:
-        temporary.write_text(dumps(header | body) + "\n", "ascii")
-
-
-def read_document(path: Path, kind: str, keys: Sequence[str]) -> Node:
-    root = Node.read(path)
-    if (found := _checked_kind(root)) != kind:
-        raise root.error(_OTHER_KIND[found])
-    return root.with_keys([*_HEADER_KEYS, *keys])
-
-
-def kind_of(path: Path) -> str:
-    return _checked_kind(Node.read(path))
+    files.write(path, KIND, body)
 
 
 def read(path: Path) -> tuple[Equations, tuple[Record, ...], Settings]:
-    root = read_document(path, KIND, _KEYS)
-    axes, settings = _axes(root["state"]), _settings(root["settings"])
-    records = tuple(_record(node, axes) for node in root["training"].items(1, MOST_SAMPLES // FEWEST_SAMPLES))
-    with root["training"].blamed():
+    stored, source = files.read(path, KIND, _StoredModel), str(path)
+    with naming_field(source, "state"):
+        axes = checked_axes([name.removeprefix("sigma_") for name in stored.state[: len(stored.state) // 2]])
+        if stored.state != state_names(axes):
+            raise InputError(f"must be the widths and then their velocities: {', '.join(state_names(axes))}.")
+    records = tuple(_record(each, axes, source, f"training[{k}]") for k, each in enumerate(stored.training))
+    with naming_field(source, "training"):
         for record in records:
-            warmth(record.case, records[0].case)
-    if settings.strategy != "nd" and (records[0].case is None or axes not in (CYLINDRICAL, CARTESIAN)):
-        raise root["settings"]["strategy"].error(
-            "needs a case, and the widths perp,z or x,y,z. Restore them."
+            temperature_ratio(record.quench, records[0].quench)
+    with naming_field(source, "settings"):
+        settings = _settings(stored.settings, axes, records[0].quench)
+    shortest = max(record.duration for record in records) / (MOST_PERIODS * STEPS_PER_PERIOD)
+    if stored.step_s < shortest:
+        raise field_error(
+            source, "step_s", f"is too short for the training times. It must be at least {shortest:.2g}."
         )
-    with root["settings"].blamed():
-        library(settings, axes, records[0].case)
-    return Equations(axes, _terms(root["terms"], axes), _step(root["step_s"], records)), records, settings
+    return Equations(axes, _terms(stored.terms, axes, source), stored.step_s), records, settings
 
 
 def _written_record(record: Record) -> dict[str, Any]:
@@ -101,94 +102,55 @@ def _written_record(record: Record) -> dict[str, Any]:
     }
     return {
         "source": record.source,
-        "case": case.to_dict() if (case := record.case or record.experiment) else None,
+        "case": record.case.to_dict() if record.case else None,
         "start": None if record.start is None else record.start.tolist(),
         "t_s": record.t.tolist(),
     } | widths
 
 
-def _checked_kind(root: Node) -> str:
-    if not isinstance(root.value, dict) or root.value.get("format") != FORMAT:
-        raise root.error(f'does not say "format": "{FORMAT}". Give a model file from `hpcdsmc learn`.')
-    if root["version"].number() not in range(1, FORMAT_VERSION + 1):
-        raise root["version"].error(
-            f"is {root['version'].value}, and this hpcdsmc reads models up to version {FORMAT_VERSION}. "
-            "Upgrade it."
-        )
-    if root["kind"].of_type(str) not in _OTHER_KIND:
-        raise root["kind"].error(
-            f"is {root['kind'].value!r:.60}, and this hpcdsmc knows only {KIND!r} and {UNIVERSAL_KIND!r}. "
-            "Correct it, or upgrade hpcdsmc."
-        )
-    return root["kind"].of_type(str)
-
-
-def _axes(node: Node) -> Axes:
-    names = [item.of_type(str) for item in node.items(2, 6)]
-    with node.blamed():
-        axes = checked_axes([name.removeprefix("sigma_") for name in names[: len(names) // 2]])
-    if names != state_names(axes):
-        raise node.error(f"must be the widths and then their velocities: {', '.join(state_names(axes))}.")
-    return axes
-
-
-def _terms(node: Node, axes: Axes) -> tuple[Term, ...]:
+def _terms(stored: Sequence[_StoredTerm], axes: Axes, source: str) -> tuple[Term, ...]:
     terms: dict[str, Term] = {}
-    for item in node.items(1, _MOST_TERMS):
-        name = item.with_keys(("term", "coefficient", "group", "enforced"))["term"].of_type(str)
-        with item["term"].blamed():
-            term = parse_term(name, axes)
-        if term.name in terms:
-            raise item["term"].error(f"repeats {term.name!r}. List each term once.")
-        if (group := item["group"].of_type(str)) not in ("A", term.group):
-            raise item["group"].error(f'is {group!r:.60}. For this term it must be "A" or "{term.group}".')
+    for k, each in enumerate(stored):
+        with naming_field(source, f"terms[{k}].term"):
+            if (term := parse_term(each.term, axes)).name in terms:
+                raise InputError(f"repeats {term.name!r}. List each term once.")
+        if each.group not in ("A", term.group):
+            problem = f'is {each.group!r:.60}. For this term it must be "A" or "{term.group}".'
+            raise field_error(source, f"terms[{k}].group", problem)
         terms[term.name] = replace(
-            term.times(item["coefficient"].number()),
-            enforced=item["enforced"].of_type(bool),
-            in_ansatz=group == "A",
+            term, coefficient=each.coefficient, enforced=each.enforced, in_ansatz=each.group == "A"
         )
     return tuple(terms.values())
 
 
-def _step(node: Node, records: Sequence[Record]) -> float:
-    shortest = max(record.duration for record in records) / (MOST_PERIODS * STEPS_PER_PERIOD)
-    if node.number() < shortest:
-        raise node.error(f"is too short for the training times. It must be at least {shortest:.2g}.")
-    return node.number()
+def _settings(stored: _StoredSettings, axes: Axes, case: Case | None) -> Settings:
+    for key in (key for key, value in stored.options.items() if not isinstance(value, Option)):
+        raise InputError(f"the option {key!r:.60} must be a number, text, true or false.")
+    values: dict[str, Any] = dict(stored, add=tuple(stored.add), remove=tuple(stored.remove))
+    settings = Settings(**values)
+    if settings.strategy != "nd" and (case is None or axes not in (CYLINDRICAL, CARTESIAN)):
+        raise InputError("the strategy needs a case, and the widths perp,z or x,y,z. Restore them.")
+    library(settings, axes, case)
+    return settings
 
 
-def _settings(node: Node) -> Settings:
-    node.with_keys(asdict(Settings()))
-    for key, value in node["options"].of_type(dict).items():
-        if not isinstance(value, Option):
-            raise node["options"][key].error("must be a number, text, true or false.")
-    values: dict[str, Any] = (
-        {key: node[key].of_type(str) for key in ("strategy", "learner", "recipe")}
-        | {key: node[key].of_type(bool) for key in ("refine", "vortical")}
-        | {
-            key: tuple(item.of_type(str) for item in node[key].items(0, MOST_EDITS))
-            for key in ("add", "remove")
-        }
-        | {"fix": {key: node["fix"][key].number() for key in node["fix"].of_type(dict)}}
+def _record(data: Any, axes: Axes, source: str, place: str) -> Record:
+    columns: dict[str, Any] = {f"sigma_{axis}_m": (list[Number | None], ...) for axis in axes}
+    stored = validated(
+        create_model("Widths", __base__=_StoredRecord, **columns), data, source, place, RESTORE
     )
-    with node.blamed():
-        return Settings(options=node["options"].value, **values)
-
-
-def _record(node: Node, axes: Axes) -> Record:
-    names = [f"sigma_{axis}_m" for axis in axes]
-    t = node.with_keys(("source", "case", "start", "t_s", *names))["t_s"].numbers(
-        FEWEST_SAMPLES, MOST_SAMPLES
-    )
+    t, widths = np.array(stored.t_s), [np.array(getattr(stored, name), float) for name in columns]
     if not (np.diff(t) > 0).all():
-        raise node["t_s"].error("must increase. Restore it, or learn the model again.")
-    widths = np.column_stack([node[name].numbers(len(t), len(t), gaps=True) for name in names])
-    for name, values in zip(names, widths.T, strict=True):
-        if np.isfinite(values).sum() < FEWEST_SAMPLES or np.nanmin(values) == np.nanmax(values):
-            raise node[name].error(f"must hold {FEWEST_SAMPLES} numbers that vary. Learn the model again.")
-    case = None
-    if node["case"].value is not None:
-        case = Case.from_dict(node["case"].of_type(dict), source=node.source)
-    implied = case and not departures(case) and node["start"].value is None
-    start = None if implied else node["start"].numbers(2 * len(axes), 2 * len(axes))
-    return Record.of(node["source"].of_type(str), axes, t, widths, case, start)
+        raise field_error(source, f"{place}.t_s", f"must increase. {RESTORE}")
+    for name, values in zip(columns, widths, strict=True):
+        with naming_field(source, f"{place}.{name}"):
+            if len(values) != len(t):
+                raise InputError(f"has {len(values)} entries. It must have {len(t)}.")
+            if np.isfinite(values).sum() < FEWEST_SAMPLES or np.nanmin(values) == np.nanmax(values):
+                raise InputError(f"must hold {FEWEST_SAMPLES} numbers that vary. Learn the model again.")
+    case = None if stored.case is None else Case.from_dict(stored.case, source=source)
+    start = None if stored.start is None else np.array(stored.start)
+    record = Record(stored.source, axes, t, np.column_stack(widths), case, start)
+    if (count := len(stored.start or ())) != 2 * len(axes) and not (start is None and record.quench):
+        raise field_error(source, f"{place}.start", f"has {count} entries. It must have {2 * len(axes)}.")
+    return record

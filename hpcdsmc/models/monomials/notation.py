@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from hpcdsmc.arrays import Floats
+from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.terms import Axes, Monomial, Term, state_names
+from hpcdsmc.models.monomials.terms import Monomial, Term, state_names
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LATEX_TERMS_PER_LINE = 3
@@ -18,7 +19,7 @@ def summands(equations: Equations, equation: int) -> Iterator[tuple[float, Monom
                 yield term.coefficient * monomial.factor, monomial, term
 
 
-def factors(monomial: Monomial, axes: Axes) -> list[tuple[str, bool, int]]:
+def _factors(monomial: Monomial, axes: Axes) -> list[tuple[str, bool, int]]:
     """The axis of each factor, whether it is a velocity, and its power. The velocities come first."""
     variables = [(axis, dotted) for dotted in (False, True) for axis in axes]
     present = [
@@ -49,7 +50,7 @@ def text(equations: Equations) -> str:
                 ("σ̇" if dotted else "σ")
                 + subscript(name)
                 + str(power).translate(_SUPERSCRIPTS) * (power != 1)
-                for name, dotted, power in factors(monomial, equations.axes)
+                for name, dotted, power in _factors(monomial, equations.axes)
             )
             mark = term.group + ("*" if term.enforced else " ")
             lines.append(f"  {mark} {coefficient:+.4e}  {f'd/dt({product})' if monomial.rate else product}")
@@ -60,7 +61,7 @@ def latex(equations: Equations) -> str:
     lines = []
     for i, axis in enumerate(equations.axes):
         parts = [
-            _latex_summand(value, monomial, equations.axes) for value, monomial, _ in summands(equations, i)
+            latex_summand(value, monomial, equations.axes) for value, monomial, _ in summands(equations, i)
         ]
         for first in range(0, max(len(parts), 1), _LATEX_TERMS_PER_LINE):
             left = "" if first else latex_width(axis, "ddot") + " ={}"
@@ -96,11 +97,15 @@ def python(equations: Equations, start: Floats) -> str:
     return "\n".join([*lines, f"    return [{', '.join(f'd{name}' for name in names)}]", ""])
 
 
-def _latex_summand(coefficient: float, monomial: Monomial, axes: Axes) -> str:
-    mantissa, exponent = f"{coefficient:+.4e}".split("e")
+def latex_summand(coefficient: float, monomial: Monomial, axes: Axes, decimals: int = 4) -> str:
+    mantissa, exponent = f"{coefficient:+.{decimals}e}".split("e")
+    power = rf" \times 10^{{{int(exponent)}}}" * bool(int(exponent))
+    return rf"{mantissa}{power}\, {latex_product(monomial, axes)}"
+
+
+def latex_product(monomial: Monomial, axes: Axes) -> str:
     product = " ".join(
         latex_width(axis, "dot" * dotted) + f"^{{{power}}}" * (power != 1)
-        for axis, dotted, power in factors(monomial, axes)
+        for axis, dotted, power in _factors(monomial, axes)
     )
-    product = rf"\frac{{d}}{{dt}}({product})" if monomial.rate else product
-    return mantissa + rf" \times 10^{{{int(exponent)}}}" * bool(int(exponent)) + rf"\, {product}"
+    return rf"\frac{{d}}{{dt}}({product})" if monomial.rate else product

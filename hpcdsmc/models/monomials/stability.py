@@ -14,7 +14,7 @@ HORIZON = 10  # training times
 def stays_bounded(equations: Equations, records: Sequence[Record], horizon: float = HORIZON) -> bool:
     """Whether the widths stay near the data, from every start and for `horizon` times their duration."""
     return not any(
-        np.isnan(record.simulate(equations, records[0].case, record.t[0] + span)).any()
+        np.isnan(record.simulate(equations, records[0].quench, record.t[0] + span)).any()
         for record in records
         for span in [np.array([0, horizon * record.duration])]
     )

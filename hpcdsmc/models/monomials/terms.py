@@ -5,21 +5,19 @@ or "z: d/dt(sigma_z^2)". The vortical terms, like "alpha_z^2", are in every equa
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import Literal
 
 import numpy as np
 
-from hpcdsmc.arrays import Floats, Ints
+from hpcdsmc.arrays import Ints
 from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.models.axes import CARTESIAN, CYLINDRICAL, Axes, directions
 
-Axes = tuple[str, ...]
 Group = Literal["A", "F", "V"]  # in the ansatz; added forcing; added viscous
 
-AXES = ("x", "y", "perp", "z")
-CYLINDRICAL, CARTESIAN = ("perp", "z"), ("x", "y", "z")
 LARGEST_POWER = 9
 
 _NAME = re.compile(r"\s*(?P<axis>\w+)\s*:\s*(?:d/dt\s*\((?P<rate>.*)\)|(?P<plain>.*?))\s*")
@@ -30,27 +28,6 @@ _FACTOR = re.compile(
 
 def state_names(axes: Axes) -> list[str]:
     return [f"{prefix}sigma_{axis}" for prefix in ("", "d") for axis in axes]
-
-
-def checked_axes(names: Sequence[str]) -> Axes:
-    """The widths that `names` lists, in their usual order."""
-    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
-    axes = tuple(axis for axis in AXES if axis in listed)
-    if not axes or len(axes) != len(listed) or ("perp" in axes and {"x", "y"} & set(axes)):
-        raise InputError(
-            f"the widths cannot be {listed!r:.100}. List some of x,y,z, or of perp,z, once each."
-        )
-    return axes
-
-
-def directions(axes: Axes) -> Floats:
-    """A row for each of x, y and z, with a one under the width that describes it."""
-    return np.array([[own in axis.replace("perp", "xy") for axis in axes] for own in "xyz"], float)
-
-
-def reduced(matrix: Floats, axes: Axes) -> Floats:
-    """A matrix over x, y and z as one over `axes`. In a sum, σ⊥ counts twice."""
-    return matrix[directions(axes).argmax(axis=0)] @ directions(axes)
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from learning_data import ansatz_of, paper_case, reference_model
 from hpcdsmc import Case, Study
 from hpcdsmc.analysis.modes import bulk_coefficients, viscous_coefficients
 from hpcdsmc.analysis.published import published_equations
-from hpcdsmc.models.monomials.libraries import ansatz_equations
-from hpcdsmc.models.monomials.terms import CARTESIAN, CYLINDRICAL
+from hpcdsmc.models.ansatz import ansatz_equations
+from hpcdsmc.models.axes import CARTESIAN, CYLINDRICAL
 
 
 def thermal(case):

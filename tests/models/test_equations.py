@@ -8,9 +8,10 @@ from learning_data import paper_case, published, published_name, reference_model
 
 import hpcdsmc
 from hpcdsmc.models import signals
+from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.monomials.libraries import library
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.monomials.terms import CYLINDRICAL, parse_term
+from hpcdsmc.models.monomials.terms import parse_term
 from hpcdsmc.plugin import Problem, Segment
 
 

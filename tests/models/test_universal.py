@@ -14,7 +14,6 @@ import hpcdsmc
 from hpcdsmc import Case, HpcdsmcWarning, InputError, Trace, UniversalModel
 from hpcdsmc.cli import cli
 from hpcdsmc.models.moments.closure import GAS, NUMERICAL, Closure
-from hpcdsmc.models.moments.universal import universal_cautions
 
 SAMPLE = DATA / "formats" / "model-v1-universal.json"
 PANCAKE = DATA / "reference" / "lambda_8.toml"
@@ -84,12 +83,12 @@ def test_only_a_simulation_gets_the_viscosity_of_cells():
 def test_leaving_the_trained_range_is_a_warning(case, words):
     with pytest.warns(HpcdsmcWarning, match=words):
         (caution,) = hpcdsmc.predict_universal(case, "1 ms").info["warnings"]
-    assert universal_cautions(case.gas, case.trap) == [caution]
+    assert UniversalModel.load().cautions(case.gas, case.trap) == [caution]
 
 
 @pytest.mark.parametrize("case", [quench(), quench(factor=1), quench(tilt="180 deg"), quench(0.1, 3, 1e4)])
 def test_no_warning_within_the_range(case):
-    assert universal_cautions(case.gas, case.trap) == []
+    assert UniversalModel.load().cautions(case.gas, case.trap) == []
 
 
 def test_too_long_a_prediction_is_refused():
@@ -168,11 +167,11 @@ def test_command_refuses(command, output, reason, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "reason"),
     [
-        (lambda model: model.update(order=40), "order is 40"),
-        (lambda model: model["coefficients"].update(heat=-1), "coefficients.heat is -1"),
+        (lambda model: model.update(order=40), "order: is 40. It must be 2, 4 or 6"),
+        (lambda model: model["coefficients"].update(heat=-1), "coefficients.heat: is -1"),
         (lambda model: model["coefficients"].update(densty=1), "Did you mean 'density'"),
-        (lambda model: model["coefficients"].pop("skew"), "skew is missing"),
-        (lambda model: model["training"].clear(), "training has 0 entries"),
+        (lambda model: model["coefficients"].pop("skew"), "skew: is missing"),
+        (lambda model: model["training"].clear(), "training: has 0 entries"),
         (lambda model: model["training"][1].update(delta2="2%"), r"training\[1\].delta2"),
         (lambda model: model.update(kind="monomials"), "equations of one trap"),
     ],

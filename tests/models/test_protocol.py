@@ -1,4 +1,4 @@
-"""Experiments that are more than a quench: the ansatz's models say so, and nd learns them."""
+"""What each model supports: the rest is refused by name, and nd learns it."""
 
 from functools import cache
 
@@ -8,7 +8,9 @@ from learning_data import DATA, paper_case, reference
 
 import hpcdsmc
 from hpcdsmc import Case, HpcdsmcWarning, InputError, Model, Trace
-from hpcdsmc.models.assumptions import loss_cautions
+from hpcdsmc.analysis.published import published_model
+from hpcdsmc.learning.learn import loss_warnings
+from hpcdsmc.models.ansatz import AnsatzModel
 from hpcdsmc.physics.equilibrium import Equilibrium
 
 BEAM = {"power": "1 W", "waists": ["60 um", "45 um"], "wavelength": "1064 nm", "polarisability": "2000 au"}
@@ -45,7 +47,7 @@ def test_models_of_a_quench_name_what_breaks_them(sections, words):
 
 def test_gravity_and_a_displaced_start_leave_the_widths_alone():
     moved = experiment(trap={"gravity": True}, start={"displacement": ["5 um", "0 um", "0 um"]})
-    assert moved.experiment
+    assert moved.features.keys() == {"gravity", "displaced_start"}
     ours, plain = (hpcdsmc.predict_universal(case).width("z") for case in (moved, experiment()))
     assert ours == pytest.approx(plain, rel=1e-9, abs=0)
 
@@ -72,7 +74,7 @@ def test_nd_learns_an_expansion_and_keeps_to_that_experiment(tmp_path):
 def test_falling_number_in_a_table_is_pointed_out():
     t = reference().t
     scatter = np.random.default_rng(0).normal(5e5, 5e4, len(t))
-    assert loss_cautions(Trace({"t_s": t, "number": scatter}), "pi") == []
+    assert loss_warnings(Trace({"t_s": t, "number": scatter}), "pi") == []
     lossy = Trace({**reference().columns, "number": scatter * np.exp(-3 * t)}, reference().case)
     with pytest.warns(HpcdsmcWarning, match=r"falls by 2\d%.*--strategy nd"):
         hpcdsmc.learn(lossy, "av", until="20 ms")
@@ -83,3 +85,32 @@ def test_ansatz_of_a_dilute_gas_does_not_diverge():
     prediction = hpcdsmc.predict_ansatz(paper_case("8", {"gas.dipole": "0.02 D"}), "5 ms")
     ratio = prediction.width("z") / prediction.width("perp")
     assert np.ptp(ratio) < 0.01 * ratio[0] < 0.1 * np.ptp(prediction.width("z")) / prediction.width("perp")[0]
+
+
+def models():
+    stored = Model.load(DATA / "formats" / "model-v1.json")
+    return [AnsatzModel(), AnsatzModel(running_viscosity=True), hpcdsmc.UniversalModel.load(), stored]
+
+
+@pytest.mark.parametrize("index", range(4))
+def test_new_physics_is_refused_until_a_model_takes_it_on(index, monkeypatch):
+    case, model = paper_case(), models()[index]
+    monkeypatch.setattr(Case, "features", {"gravity": "gravity acts", "spin": "the spins flip"})
+    with pytest.raises(InputError, match=f"toml the spins flip. But {model.name} describes"):
+        model.predict("1 ms", case)
+
+
+@pytest.mark.parametrize("index", range(4))
+def test_prediction_at_late_times_still_starts_at_the_quench(index):
+    case, model = paper_case(), models()[index]
+    whole = model.predict("2 ms", case)
+    late = model.predict_at(case, whole.t[12:])
+    assert late.width("z") == pytest.approx(whole.width("z")[12:], rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("gravity", [False, True])
+def test_gravity_changes_no_learned_coefficient_and_keeps_the_published_model(gravity):
+    plain, case = paper_case(), paper_case("8", {"trap.gravity": gravity})
+    ours, theirs = (hpcdsmc.learn(Trace(reference().columns, each), "av") for each in (case, plain))
+    assert ours.coefficients == pytest.approx(theirs.coefficients, rel=1e-9, abs=0)
+    assert published_model(ours)

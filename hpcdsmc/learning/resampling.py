@@ -4,25 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.learning.dataset import Dataset
 from hpcdsmc.learning.fitting import fit, offered_terms
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.learning.regression import Regression
-from hpcdsmc.models.monomials.dataset import Dataset
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.plugin import Learner, Problem, Segment
 
 _BLOCKS = 8  # in the length of the data
 
 
-def held_out_delta2(model: Model, learner: Learner) -> list[Floats]:
+def held_out_delta2(model: Model, learner: Learner) -> list[dict[str, float]]:
     """For each trace, Δ2 over its second half of a model that was learned from the first halves."""
     halves = [record.until(record.t[0] + record.duration / 2) for record in model.records]
     blind = fit(halves, model.settings, learner)
     errors = []
     for record, half in zip(model.records, blind.records, strict=True):
         states = replace(record, start=half.start).simulate(blind.equations, model.case)
-        errors.append(record.delta2(states, record.t > half.t[-1]))
+        errors.append(record.by_width(record.delta2(states, record.t > half.t[-1])))
     return errors
 
 

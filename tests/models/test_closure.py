@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from learning_data import paper_case
+from learning_data import paper_case, universal_widths
 from scipy.integrate import solve_ivp
 
 from hpcdsmc.models.moments import hermite
 from hpcdsmc.models.moments.closure import GAS, NUMERICAL, ORDERS, Closure
-from hpcdsmc.models.moments.universal import UniversalModel, universal_widths
+from hpcdsmc.models.moments.universal import UniversalModel
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
