@@ -79,7 +79,7 @@ def parse_either(text: object, *dimensions: Dimension) -> tuple[float, Dimension
     fix = "Write it like " + " or ".join(f'"{dimension.example}"' for dimension in dimensions) + "."
     try:
         with localcontext(_ARITHMETIC):
-            number, unit, two_pi = _split(_spelt_out(text) if POLARISABILITY in dimensions else text)
+            number, unit, two_pi = _split(_resolve_au_and_h(text) if POLARISABILITY in dimensions else text)
             for dimension in dimensions:
                 if (factor := _factor(unit, dimension)) is not None:
                     # "2*pi*100 Hz" is how physicists write 100 Hz: the 2π is the conversion, applied once.
@@ -128,7 +128,7 @@ def customary(value: float, dimension: Dimension) -> str:
     return f"{value:.4g} {unit}" if unit in ("deg", "D", "mu_B") else readable(value, unit)
 
 
-def _spelt_out(text: object) -> object:
+def _resolve_au_and_h(text: object) -> object:
     """In a polarisability, au is not the astronomical unit, and the h of h·Hz is not the hour."""
     if not isinstance(text, str) or len(text) > _LONGEST_TEXT:
         return text

@@ -57,7 +57,7 @@ for command in (
     cli.add_command(command)
 
 
-# All ranks of these meet the same error, and one of them tells it.
+# All ranks of these meet the same error, and rank 0 prints it.
 _COLLECTIVE = ("check", "run", "converge", "study", "doctor")
 _BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.EACCES, errno.ENOENT, errno.ENOTDIR, errno.EISDIR)
 
@@ -83,11 +83,11 @@ def main() -> None:
         _fail(partial(console.error, "interrupted."), 1)
 
 
-def _fail(tell: Callable[[], None], status: int) -> NoReturn:
+def _fail(show: Callable[[], None], status: int) -> NoReturn:
     if launch().rank == 0 or not set(sys.argv[1:2]) & set(_COLLECTIVE):
         if launch().size > 1:
             time.sleep(0.1)  # for the launcher to forward the output first; see console.print_json
-        tell()
+        show()
     else:
-        time.sleep(0.5)  # a launcher may end rank 0, before it has spoken, as soon as any rank fails
+        time.sleep(0.5)  # a launcher may end rank 0, before it has printed, as soon as any rank fails
     sys.exit(status)

@@ -1,7 +1,6 @@
-"""What every command uses to speak."""
+"""Messages, tables and JSON on the terminal."""
 
 import json
-import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -14,7 +13,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the fi
 
 
 def aside(line: str) -> None:
-    """To standard error. The work goes on if nobody listens, or the log's disk is full."""
+    """To standard error. The work goes on if the pipe is closed, or the log's disk is full."""
     with suppress(OSError):
         click.echo(line, err=True)
 
@@ -34,8 +33,9 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def print_json(figures: Any) -> None:
     """Strict JSON: a figure that is not finite becomes null."""
-    # Line by line: Open MPI loses a line that it has half forwarded when standard error speaks.
-    for line in json.dumps(_finite(figures), indent=2, allow_nan=False).split("\n"):
+    finite = json.loads(json.dumps(figures), parse_constant=lambda _: None)
+    # Line by line: Open MPI loses a line that it has half forwarded when standard error is written to.
+    for line in json.dumps(finite, indent=2).split("\n"):
         click.echo(line)
 
 
@@ -61,11 +61,3 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:,.1f} {unit}"
     return f"{seconds:.0f} s"
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

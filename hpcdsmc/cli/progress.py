@@ -22,8 +22,8 @@ option = click.option(
     help="By default a bar on a terminal, and lines elsewhere.",
 )
 
-_LINES = 20  # in a run, and one whenever the log has been silent for:
-_SILENCE = 300  # s
+_LINES = 20  # in a run, at least
+_LONGEST_GAP = 300  # s between two lines
 _LAUNCHERS = ("mpirun", "mpiexec", "prterun", "orterun")
 
 
@@ -36,8 +36,8 @@ def showing(style: str, duration: float) -> Iterator[Report]:
         def start_then_report(time: float) -> None:
             nonlocal report
             if report is None:
-                bar = style == "bar" or (style == "auto" and _is_watched())
-                report = stack.enter_context(_bar(time, duration)) if bar else _Lines(time, duration)
+                bar = style == "bar" or (style == "auto" and _has_terminal())
+                report = stack.enter_context(_bar(time, duration)) if bar else _LogLines(time, duration)
             report(time)
 
         yield (lambda _: None) if style == "none" else start_then_report
@@ -46,31 +46,25 @@ def showing(style: str, duration: float) -> Iterator[Report]:
 @contextmanager
 def _bar(start: float, duration: float) -> Iterator[Report]:
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+    from rich.progress import Progress
 
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(),
-        "left",
-    )
+    columns = Progress.get_default_columns()
     terminal = Console(stderr=True, force_terminal=True)
-    with Progress(*columns, console=terminal, refresh_per_second=2, transient=True) as bar:
+    with Progress(*columns, "left", console=terminal, refresh_per_second=2, transient=True) as bar:
         task = bar.add_task("", total=duration, completed=start)  # type: ignore[arg-type]
         yield lambda time: bar.update(task, completed=time, description=_position(time, duration))
 
 
-class _Lines:
+class _LogLines:
     def __init__(self, start: float, duration: float) -> None:
         self._start, self._duration = start, duration
-        self._began = self._spoke = monotonic()
+        self._began = self._printed = monotonic()
         self._part = -1
 
     def __call__(self, time: float) -> None:
         now, part = monotonic(), int(_LINES * time / self._duration + 1e-9)
-        if part > self._part or now > self._spoke + _SILENCE:
-            self._part, self._spoke = part, now
+        if part > self._part or now > self._printed + _LONGEST_GAP:
+            self._part, self._printed = part, now
             line = f"{time / self._duration:4.0%}  {_position(time, self._duration)}"
             if time > self._start:
                 left = (now - self._began) * max(self._duration - time, 0) / (time - self._start)
@@ -82,7 +76,7 @@ def _position(time: float, duration: float) -> str:
     return f"t = {readable(time, 's')} of {readable(duration, 's')}"
 
 
-def _is_watched() -> bool:
+def _has_terminal() -> bool:
     """Whether errors reach a terminal. mpirun gives its ranks pipes, so then its own output decides."""
     import psutil
 

@@ -4,7 +4,6 @@ import io
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,11 +16,9 @@ from hpcdsmc.io.images import Image
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Animation, AnimationFrame, Block, Heading, Paragraph, Picture, Table
-from hpcdsmc.report.camera import Exposure
+from hpcdsmc.report.snapshot_sample import SnapshotSample
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
-
-Item = TypeVar("Item")
 
 MOST_FRAMES = 32
 _MOST_STILLS = 5
@@ -38,34 +35,31 @@ def blocks(trace: Trace) -> Iterator[Block]:
     if not paths:
         return
     try:
-        exposures = [Exposure.of(path) for path in paths[:: math.ceil(len(paths) / MOST_FRAMES)]]
-        last = exposures[-1] if len(exposures) == len(paths) else Exposure.of(paths[-1])
+        samples = [SnapshotSample.of(path) for path in paths[:: math.ceil(len(paths) / MOST_FRAMES)]]
+        last = samples[-1] if len(samples) == len(paths) else SnapshotSample.of(paths[-1])
     except InputError as error:
         yield Paragraph(f"The snapshots are not shown: {error}", warning=True)
         return
-    stills = [*_spread(exposures, _MOST_STILLS)[:-1], last]
+    places = np.linspace(0, len(samples) - 1, min(len(samples), _MOST_STILLS))
+    stills = [*(samples[round(place)] for place in places[:-1]), last]
     yield Heading("Images")
     yield _picture(stills)
     yield _widths(stills)
-    if len(exposures) > 2:
-        yield _animation(exposures)
+    if len(samples) > 2:
+        yield _animation(samples)
 
 
-def _spread(items: Sequence[Item], most: int) -> list[Item]:
-    return [items[round(index)] for index in np.linspace(0, len(items) - 1, min(len(items), most))]
-
-
-def _side(exposures: Sequence[Exposure]) -> float:
+def _side(samples: Sequence[SnapshotSample]) -> float:
     """In m, to two digits."""
-    return float(f"{_WIDTHS_IN_VIEW * max(each.core.max() for each in exposures):.2g}")
+    return float(f"{_WIDTHS_IN_VIEW * max(each.core.max() for each in samples):.2g}")
 
 
-def _image(exposure: Exposure, along: str, side: float) -> Image:
-    pixels = int(np.clip(math.sqrt(exposure.offsets.shape[1]) / 4, 32, 80))
-    return exposure.image(along, (side, side), pixels)
+def _image(sample: SnapshotSample, along: str, side: float) -> Image:
+    pixels = int(np.clip(math.sqrt(sample.offsets.shape[1]) / 4, 32, 80))
+    return sample.image(along, (side, side), pixels)
 
 
-def _picture(stills: Sequence[Exposure]) -> Picture:
+def _picture(stills: Sequence[SnapshotSample]) -> Picture:
     sides = [_side([each]) for each in stills]
     one_field = max(sides) <= _MOST_ZOOM * min(sides)
     sides = [max(sides)] * len(sides) if one_field else sides
@@ -84,8 +78,8 @@ def _picture(stills: Sequence[Exposure]) -> Picture:
         row[0].set_ylabel(f"{views[0].axes[1]} (µm)")
         if one_scale:
             figure.colorbar(drawn, ax=row, label="per µm²", shrink=0.8, pad=0.02)
-    for top, bottom, exposure in zip(*rows, stills, strict=True):
-        top.set_title(f"t = {readable(exposure.time, 's')}")
+    for top, bottom, sample in zip(*rows, stills, strict=True):
+        top.set_title(f"t = {readable(sample.time, 's')}")
         bottom.set_xlabel("x (µm)")
     scale = "" if one_scale else " Each has its own colours, up to the peak per µm² that it states."
     caption = f"Column densities from the side and from above, about the cloud's centre.{scale}"
@@ -105,12 +99,12 @@ def _draw(panel: Axes, image: Image, peak: float) -> AxesImage:
     )
 
 
-def _widths(stills: Sequence[Exposure]) -> Table:
+def _widths(stills: Sequence[SnapshotSample]) -> Table:
     rows = []
-    for exposure in stills:
-        side, above = (fit.widths if (fit := exposure.fit(along)) else [math.nan] * 2 for along in _VIEWS)
-        pairs = zip((side[0], above[1], side[1]), exposure.rms, strict=True)
-        rows.append([readable(exposure.time, "s"), *(as_text(1e6 * each) for pair in pairs for each in pair)])
+    for sample in stills:
+        side, above = (fit.widths if (fit := sample.fit(along)) else [math.nan] * 2 for along in _VIEWS)
+        pairs = zip((side[0], above[1], side[1]), sample.rms, strict=True)
+        rows.append([readable(sample.time, "s"), *(as_text(1e6 * each) for pair in pairs for each in pair)])
     return Table(
         ["time", *(f"σ{axis}, {kind}" for axis in "xyz" for kind in ("fit", "rms"))],
         rows,
@@ -119,18 +113,18 @@ def _widths(stills: Sequence[Exposure]) -> Table:
     )
 
 
-def _animation(exposures: Sequence[Exposure]) -> Animation:
-    side = _side(exposures)
+def _animation(samples: Sequence[SnapshotSample]) -> Animation:
+    side = _side(samples)
 
-    def view(exposure: Exposure, along: str) -> tuple[bytes, str]:
-        density, png = _image(exposure, along, side).density, io.BytesIO()
+    def view(sample: SnapshotSample, along: str) -> tuple[bytes, str]:
+        density, png = _image(sample, along, side).density, io.BytesIO()
         imsave(png, density, vmin=0, cmap=_COLOURS, origin="lower", format="png")
         return png.getvalue(), f"{_VIEWS[along]}: up to {as_text(1e-12 * density.max())} per µm²"
 
     return Animation(
         [
             AnimationFrame(f"t = {readable(each.time, 's')}", [view(each, a) for a in _VIEWS])
-            for each in exposures
+            for each in samples
         ],
         f"Every frame is {readable(side, 'm')} wide and follows the cloud's centre. Its colours run from "
         "zero to its brightest pixel, which it states.",

@@ -17,7 +17,7 @@ from hpcdsmc.batch.study import cooling_section, page
 from hpcdsmc.batch.study.abscissa import Abscissa
 from hpcdsmc.cli import cli
 from hpcdsmc.cli.observables import _cell
-from hpcdsmc.report import camera, readings_section, snapshot_section
+from hpcdsmc.report import readings_section, snapshot_sample, snapshot_section
 from hpcdsmc.report.blocks import Animation, Picture
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
@@ -80,9 +80,9 @@ def test_an_animation_is_bounded_and_the_stills_reach_the_end(run, monkeypatch):
 
 
 def test_an_image_of_some_particles_holds_all_molecules_that_are_left(run, monkeypatch):
-    monkeypatch.setattr(camera, "MOST_PARTICLES", 100)
-    trace, exposure = hpcdsmc.load_trace(run), camera.Exposure.of(max(run.glob("snapshots/*")))
-    assert exposure.image("y", (0.1, 0.1), 10).density.sum() * 1e-4 == pytest.approx(trace["number"][-1])
+    monkeypatch.setattr(snapshot_sample, "MOST_PARTICLES", 100)
+    trace, sample = hpcdsmc.load_trace(run), snapshot_sample.SnapshotSample.of(max(run.glob("snapshots/*")))
+    assert sample.image("y", (0.1, 0.1), 10).density.sum() * 1e-4 == pytest.approx(trace["number"][-1])
     assert trace["number"][-1] < trace["number"][0] / 2
 
 

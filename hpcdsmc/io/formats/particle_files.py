@@ -35,8 +35,8 @@ def write_particles(
 
         def begin() -> tuple[Path, list[int]]:
             temporary = on_root.enter_context(replacing(path))
-            with _failing_clearly(path):
-                _require_room(
+            with _write_errors(path):
+                _require_free_space(
                     path, 8 * len(COLUMNS) * header.count + sum(v.nbytes for v in (extra or {}).values())
                 )
                 return temporary, openpmd.create(temporary, header, path.stem.split("_")[0], extra or {})
@@ -46,8 +46,8 @@ def write_particles(
             Column(header.path(name), offset, values)
             for name, offset, values in zip(COLUMNS, offsets, _columns(particles), strict=True)
         ]
-        world.on_each(_failing_clearly(path)(lambda: reserve(temporary, columns, first)))
-        with _failing_clearly(path):
+        world.on_each(_write_errors(path)(lambda: reserve(temporary, columns, first)))
+        with _write_errors(path):
             write_columns(world, temporary, columns, first, int(counts.max()))
         world.on_root(on_root.close)
 
@@ -80,14 +80,14 @@ def _checksums(world: World, particles: Particles, first: int) -> list[int]:
     return [(high * 2**32 + low) % 2**64 for high, low in world.sum(halves).tolist()]
 
 
-def _require_room(path: Path, size: int) -> None:
+def _require_free_space(path: Path, size: int) -> None:
     """Asked first, because the HDF5 library does not recover from a write that fails."""
     if shutil.disk_usage(path.parent).free < size + _SPARE_BYTES:
         raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)} for its {size / 1e6:,.1f} MB")
 
 
 @contextmanager
-def _failing_clearly(path: Path) -> Iterator[None]:
+def _write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:

@@ -45,7 +45,7 @@ class Snapshot:
         """The particles, at most `size` at a time. If the file is damaged, the last chunk is an error."""
         from hpcdsmc.kernels.checksum import checksum
 
-        size = _whole("size", size, 10**12)
+        size = _whole_number("size", size, 10**12)
         with openpmd.reading(self.path) as (file, header):
             sums = np.zeros(len(COLUMNS), np.uint64)
             for first in range(0, max(header.count, 1), size):
@@ -62,7 +62,7 @@ class Snapshot:
         """
         if along not in IMAGE_AXES:
             raise InputError(f'along is {along!r}. Give "x", "y" or "z".')
-        pixels = _whole("pixels", pixels, _MOST_PIXELS)
+        pixels = _whole_number("pixels", pixels, _MOST_PIXELS)
         plane = ["xyz".index(axis) for axis in IMAGE_AXES[along]]
         centre, widths = self._centre_and_widths(plane)
         side = 8 * widths.max() if field_of_view is None else units.parse(field_of_view, units.LENGTH)
@@ -81,7 +81,7 @@ class Snapshot:
         return centre, np.sqrt(square - centre**2)
 
 
-def _whole(name: str, number: float, most: int) -> int:
+def _whole_number(name: str, number: float, most: int) -> int:
     if not (isinstance(number, Real) and 1 <= number <= most and number % 1 == 0):
         raise InputError(f"{name} is {number!r:.100}. Give a whole number from 1 to {most:g}.")
     return int(number)

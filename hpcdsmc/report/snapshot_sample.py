@@ -1,4 +1,4 @@
-"""Images of a snapshot that frame the cloud's core, whatever has strayed from it."""
+"""A sample of a snapshot's particles, for images centred on the cloud's core whatever has left it."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _FIT_PIXELS, _FIT_WIDTHS = 48, 10  # along a side
 
 
 @dataclass(frozen=True, eq=False)
-class Exposure:
+class SnapshotSample:
     time: float  # s
     offsets: NDArray[np.float32]  # m from the median, of some of the particles; a row for each axis
     weight: float  # molecules for each of those
@@ -27,7 +27,7 @@ class Exposure:
     core: Floats  # m, the widths of a Gaussian with the same quartiles
 
     @classmethod
-    def of(cls, path: Path) -> "Exposure":
+    def of(cls, path: Path) -> "SnapshotSample":
         snapshot = load_snapshot(path)
         stride = math.ceil(snapshot.count / MOST_PARTICLES)
         kept, sums = [], np.zeros((2, 3))
