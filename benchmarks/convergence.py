@@ -23,11 +23,11 @@ from tables import print_table
 
 import hpcdsmc
 from hpcdsmc import Case, Trace
+from hpcdsmc.analysis.convergence.extrapolation import CELL_ORDER, Floats, Measured, fit_widths
+from hpcdsmc.analysis.convergence.measurement import Measurement
+from hpcdsmc.analysis.convergence.results import Convergence
 from hpcdsmc.batch.convergence.directory import LadderDirectory
-from hpcdsmc.batch.convergence.extrapolation import CELL_ORDER, Estimate, Floats, fit_widths
-from hpcdsmc.batch.convergence.ladder import plan, variant
-from hpcdsmc.batch.convergence.measurement import Measurement
-from hpcdsmc.batch.convergence.results import Convergence
+from hpcdsmc.batch.convergence.ladder import plan, run_name, variant
 from hpcdsmc.case.resolution import expected_bias, shown_bias
 from hpcdsmc.parallel.world import World
 from hpcdsmc.report import style
@@ -93,7 +93,7 @@ CELL_PARTICLES = (2, 3, 4, 8, 32)
 
 
 def run(case: Case, folder: Path) -> Trace:
-    return hpcdsmc.simulate(case, LadderDirectory(folder).run(case), resume=True)
+    return hpcdsmc.simulate(case, LadderDirectory(folder).run(run_name(case)).path, resume=True)
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class Evidence:
         return cls(
             shape,
             hpcdsmc.converge(coarse, folder / shape.name),
-            [run(case, folder / shape.name) for rung in plan(coarse) for case in rung.cases],
+            [run(case, folder / shape.name) for rung in plan(coarse) for case in rung],
             [run(paper(shape.aspect_ratio, **FINE, seed=n), folder / "fine" / shape.name) for n in (1, 2)],
             run(default, folder / "default" / shape.name),
         )
@@ -163,7 +163,7 @@ class PowerLaw:
     errors: Floats
     limit: float
     excess: float
-    order: Estimate
+    order: Measured
     chi_square: float
 
     @classmethod
@@ -175,7 +175,7 @@ class PowerLaw:
         misfit = np.sum(((law(x, *best) - rates) / errors) ** 2)
         # Where the rungs scatter about the law by more than their noise, the error grows to match.
         error = np.sqrt(covariance[2, 2] * max(misfit / (len(x) - 3), 1))
-        return cls(x, rates, errors, best[0], best[1], Estimate(best[2], error), misfit)
+        return cls(x, rates, errors, best[0], best[1], Measured(best[2], error), misfit)
 
     def draw(self, panel: Axes, expected: float, name: str) -> None:
         ends = np.array([self.x.min() / 1.15, self.x.max() * 1.15])
@@ -260,7 +260,7 @@ def estimate_row(name: str, result: Convergence) -> list[str]:
     return [name, f"{settings.particles:,}", f"{100 * expected:.1f}", "; ".join(measured)]
 
 
-def percent(estimate: Estimate) -> str:
+def percent(estimate: Measured) -> str:
     return f"{100 * estimate.value:.1f} ± {100 * estimate.error:.1f}"
 
 

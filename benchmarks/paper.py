@@ -29,8 +29,7 @@ from hpcdsmc.analysis.analyse import ansatz_for, describe, worst
 from hpcdsmc.analysis.modes import bulk_coefficients, modes, viscous_coefficients
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import ByWidth
-from hpcdsmc.batch.study.series import Point, series_in
-from hpcdsmc.batch.study.series_figures import SEEDS, draw_errors
+from hpcdsmc.analysis.study.series import RatioRuns, series_in
 from hpcdsmc.engine import simulation
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
@@ -40,6 +39,7 @@ from hpcdsmc.models.records import thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.report import style
 from hpcdsmc.report.comparison_section import ratio_axis
+from hpcdsmc.report.study.series_figures import SEEDS, draw_errors
 
 Floats = NDArray[np.float64]
 
@@ -124,7 +124,7 @@ def _at_rest(model: hpcdsmc.Model) -> tuple[Equations, Floats]:
     return model.equations, widths
 
 
-def simulate(point: Point, control: Control, folder: Path) -> hpcdsmc.Trace:
+def simulate(point: RatioRuns, control: Control, folder: Path) -> hpcdsmc.Trace:
     changes = {
         "run.particles": 1.5e5,
         "run.cell_particles": control.cell_particles,
@@ -136,7 +136,7 @@ def simulate(point: Point, control: Control, folder: Path) -> hpcdsmc.Trace:
         return hpcdsmc.simulate(case, folder / control.folder / f"aspect_ratio={point.ratio:g}", resume=True)
 
 
-def gases(points: Sequence[Point], folder: Path) -> Sides:
+def gases(points: Sequence[RatioRuns], folder: Path) -> Sides:
     study = {p.ratio: Gas(p.ratio, models(p, "av")[0], models(p, "pi")[0]) for p in points}
     sides = {"published": {ratio: gas.published() for ratio, gas in study.items()}, "study": study}
     for name, control in CONTROLS.items():
@@ -146,7 +146,7 @@ def gases(points: Sequence[Point], folder: Path) -> Sides:
     return sides
 
 
-def models(point: Point, strategy: str) -> list[hpcdsmc.Model]:
+def models(point: RatioRuns, strategy: str) -> list[hpcdsmc.Model]:
     """The first is of the first seed, by the first learner."""
     results = [model for run in point.runs for model in run.models if model.strategy == strategy]
     return [hpcdsmc.Model.load(result.path) for result in results]
@@ -156,7 +156,7 @@ def _both(errors: ByWidth | None) -> str:
     return " / ".join(f"{100 * each:.1f}" for each in errors.values()) if errors else "–"
 
 
-def print_errors(points: Sequence[Point]) -> None:
+def print_errors(points: Sequence[RatioRuns]) -> None:
     print("Δ2 in percent on the other seed, σ⊥ / σz, the worse of the two seeds\n")
     scores = [
         point.errors(unseen=True)
@@ -227,7 +227,7 @@ def _worse(model: hpcdsmc.Model) -> str:
     return f"{100 * max(describe(model, error_bars=False).delta2.values()):.0f}"
 
 
-def print_pi_models(points: Sequence[Point]) -> None:
+def print_pi_models(points: Sequence[RatioRuns]) -> None:
     """Over all seeds and learners."""
     rows = []
     for point in points:
@@ -253,7 +253,7 @@ def draw_sides(panel: Axes, sides: Sides, names: Iterable[str], quantity: Callab
     ratio_axis(panel, list(sides["study"]))
 
 
-def headline(points: Sequence[Point]) -> Figure:
+def headline(points: Sequence[RatioRuns]) -> Figure:
     figure = Figure((8.6, 5.4), layout="constrained")
     upper, lower = figure.subfigures(2, squeeze=False).flat
     point, model = points[-1], models(points[-1], "pi")[0]

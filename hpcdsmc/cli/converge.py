@@ -1,7 +1,6 @@
 """`converge`."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,9 +13,9 @@ from hpcdsmc.units import readable
 
 if TYPE_CHECKING:
     from hpcdsmc import Case
-    from hpcdsmc.batch.convergence.extrapolation import Estimate
+    from hpcdsmc.analysis.convergence.extrapolation import Measured
+    from hpcdsmc.analysis.convergence.results import Convergence
     from hpcdsmc.batch.convergence.ladder import Rung
-    from hpcdsmc.batch.convergence.results import Convergence
 
 
 @click.command()
@@ -47,11 +46,13 @@ def converge(
 
     world = World()
     with world.ending_together():
-        from hpcdsmc.batch.convergence.converge import Observer, conduct
+        from hpcdsmc.batch.convergence.converge import run_ladder
+        from hpcdsmc.batch.runner import Batch, Display
 
         case = world.on_root(lambda: load_case(case_file, assignments))
-    observer = Observer(partial(_print_plan, case, world.size), partial(_following, style))
-    result = conduct(case, output, world, observer, accuracy, repeats, wall_time)
+    display = None if style == "none" else Display(console.aside, partial(progress.showing, style))
+    batch = Batch("the ladder", output, world, wall_time, display)
+    result = run_ladder(case, batch, accuracy, repeats, partial(_print_plan, case, world.size))
     if world.rank == 0 and as_json:
         console.print_json({"output": output, **result.to_dict()})
     elif world.rank == 0:
@@ -61,37 +62,27 @@ def converge(
 
 
 def _print_plan(case: "Case", ranks: int, rungs: Sequence["Rung"]) -> None:
+    from hpcdsmc.batch.convergence.ladder import settings
     from hpcdsmc.preflight.resources import seconds_needed
 
-    costs = [sum(seconds_needed(each, ranks) for each in rung.cases) for rung in rungs]
+    costs = [sum(seconds_needed(each, ranks) for each in rung) for rung in rungs]
     console.aside(
         f"The whole ladder takes about {console.duration(sum(costs))} on {console.count(ranks, 'rank')}, "
         f"{sum(costs) / seconds_needed(case, ranks):.1f} times the case itself:"
     )
     for rung, cost in zip(rungs, costs, strict=True):
-        runs = console.count(len(rung.cases), "run")
-        console.aside(f"  {runs} of {_settings(rung.cases[0])}: {console.duration(cost)}")
-
-
-@contextmanager
-def _following(style: str, case: "Case", number: int, last: int) -> Iterator[progress.Report]:
-    if style != "none":
-        console.aside(f"Run {number} of {last}: {_settings(case)}, seed {case.run.seed}")
-    with progress.showing(style, case.run.duration) as report:
-        yield report
-
-
-def _settings(case: "Case") -> str:
-    step = "adaptive" if case.run.adaptive_step else readable(case.run.time_step, "s")
-    return f"{case.run.particles:,} particles, {step} steps"
+        runs = console.count(len(rung), "run")
+        console.aside(f"  {runs} of {settings(rung[0])}: {console.duration(cost)}")
 
 
 def _print_errors(result: "Convergence") -> None:
+    from hpcdsmc.batch.convergence.ladder import settings
+
     rows = [("width", "bias", "of the cells", "of the step", "noise", "offset of the mean")]
     for axis, width in result.widths.items():
         bias, cells, step, noise = map(_percent, (width.bias, width.cell_bias, width.step_bias, width.noise))
         rows.append((axis, bias, cells, step, noise, _percent(width.offset, "+.3f")))
-    console.print_rows(rows, f"Error of one run with {_settings(result.case)}: Δ2 against the limit, in %")
+    console.print_rows(rows, f"Error of one run with {settings(result.case)}: Δ2 against the limit, in %")
     if order := result.order:
         click.echo(f"  The cells' error has the order {order.value:.2f} ± {order.error:.2f}; 2/3 is assumed.")
 
@@ -122,7 +113,7 @@ def _print_files(output: Path) -> None:
     console.print_rows([("figure", str(directory.figure)), ("limit", f"{directory.limit} and .csv")], "Files")
 
 
-def _percent(estimate: "Estimate | None", form: str = ".2f") -> str:
+def _percent(estimate: "Measured | None", form: str = ".2f") -> str:
     if estimate is None:
         return "-"
     return f"{100 * estimate.value:{form}} ± {100 * estimate.error:{form.lstrip('+')}}"

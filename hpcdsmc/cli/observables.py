@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from hpcdsmc.analysis import readings
 from hpcdsmc.analysis.observe import observe
-from hpcdsmc.batch.study import readings as study_readings
-from hpcdsmc.batch.study import sweep
-from hpcdsmc.batch.study.readings import Reading
+from hpcdsmc.analysis.study import readings as study_readings
+from hpcdsmc.analysis.study.readings import Reading
+from hpcdsmc.analysis.study.runs import shown
 from hpcdsmc.batch.study.results import load_study
 from hpcdsmc.cli import console
 from hpcdsmc.errors import InputError
@@ -60,12 +60,12 @@ def of_study(paths: Sequence[Path], table: Path | None, form: Form) -> None:
         ]
         console.print_json({"runs": entries})
     elif form == "text":
-        shown = study_readings.final_columns(found), study_readings.symbols(found)
-        console.print_rows(study_readings.rows(found, *shown))
+        columns = study_readings.final_columns(found), study_readings.symbols(found)
+        console.print_rows(study_readings.rows(found, *columns))
 
 
 def _record(reading: Reading) -> dict[str, Any]:
-    swept = {k: v if isinstance(v, int | float) else sweep.shown(v) for k, v in reading.run.values.items()}
+    swept = {k: v if isinstance(v, int | float) else shown(v) for k, v in reading.run.values.items()}
     record: dict[str, Any] = swept | dict(reading.observables.end)
     record["elastic_to_inelastic_overall"] = reading.observables.elastic_to_inelastic
     for symbol, estimate in reading.rethermalisation.items():

@@ -45,23 +45,26 @@ def study(
     world = World()
     with world.ending_together():
         from hpcdsmc import Study
-        from hpcdsmc.batch.study.run import Observer, conduct
+        from hpcdsmc.batch.runner import Batch, Display
+        from hpcdsmc.batch.study.run import run_all, run_one
         from hpcdsmc.case.document import parse_assignment
 
         planned = world.on_root(lambda: Study.from_toml(study_file, dict(map(parse_assignment, assignments))))
-    observer = Observer() if style == "none" else Observer(console.aside, partial(progress.showing, style))
-    outcome = conduct(planned, output, world, observer, wall_time, only, learn_only)
-    if world.rank == 0 and outcome.results and as_json:
-        console.print_json(outcome.results.to_dict())
-    elif world.rank == 0 and outcome.results:
-        _print_results(outcome.results)
-    outcome.require_success()
+    display = None if style == "none" else Display(console.aside, partial(progress.showing, style))
+    batch = Batch("the study", output, world, wall_time, display)
+    if only is None:
+        run_all(planned, batch, learn_only, partial(_print_results, as_json))
+    else:
+        run_one(planned, batch, only)
 
 
-def _print_results(results: "StudyResults") -> None:
-    from hpcdsmc.batch.study import overview
+def _print_results(as_json: bool, results: "StudyResults") -> None:
+    from hpcdsmc.analysis.study import overview
     from hpcdsmc.batch.study.directory import StudyDirectory
 
+    if as_json:
+        console.print_json(results.to_dict())
+        return
     title = "Runs, and Δ2 of each model's worst width" if results.runs[0].models else "Runs"
     console.print_rows(overview.rows(results.runs), title)
     if overview.has_other_seeds(results.runs):

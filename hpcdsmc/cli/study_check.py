@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def show(study: "Study", ranks: int, nodes: int, as_json: bool) -> None:
     from hpcdsmc import check
-    from hpcdsmc.batch.study import sweep
+    from hpcdsmc.analysis.study.runs import swept_rows
     from hpcdsmc.io.output_lock import settled
 
     planned = [replace(run, case=settled(run.case, None, resume=False)) for run in study.runs]
@@ -27,7 +27,7 @@ def show(study: "Study", ranks: int, nodes: int, as_json: bool) -> None:
             [each.regime, f"{run.case.run.particles:,}", console.duration(each.seconds)]
             for run, each in assessed
         ]
-        swept = sweep.rows([run.values for run in study.runs])
+        swept = swept_rows(study.runs)
         console.print_rows((left + right for left, right in zip(swept, costs, strict=True)), "Runs")
         console.print_rows(
             [
@@ -38,12 +38,12 @@ def show(study: "Study", ranks: int, nodes: int, as_json: bool) -> None:
             f"The study: {console.count(len(study.runs), 'run')} and "
             f"{console.count(len(study.runs) * len(study.methods), 'model')}",
         )
-    _print_cautions([each.warnings for _, each in assessed])
+    _print_warnings([each.warnings for _, each in assessed])
 
 
-def _print_cautions(by_run: list[list[str]]) -> None:
+def _print_warnings(by_run: list[list[str]]) -> None:
     from hpcdsmc.batch.study.sweep import ranges
 
-    for caution in dict.fromkeys(caution for cautions in by_run for caution in cautions):
-        numbers = [number for number, cautions in enumerate(by_run, 1) if caution in cautions]
-        console.warning(f"run{'s' * (len(numbers) > 1)} {ranges(numbers)}: {caution}")
+    for warning in dict.fromkeys(warning for warnings in by_run for warning in warnings):
+        numbers = [number for number, warnings in enumerate(by_run, 1) if warning in warnings]
+        console.warning(f"run{'s' * (len(numbers) > 1)} {ranges(numbers)}: {warning}")

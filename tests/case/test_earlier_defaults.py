@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from hpcdsmc import Case, HpcdsmcWarning, Study, check, load_trace, simulate, write_job
-from hpcdsmc.batch.study import earlier
+from hpcdsmc.batch.study import preparation
 from hpcdsmc.batch.study.directory import StudyDirectory
 from hpcdsmc.batch.study.preparation import prepare
 from hpcdsmc.io import output_lock as claim
@@ -35,7 +35,7 @@ def tables(old):
 
 @pytest.fixture
 def once_the_default(old, monkeypatch):
-    for module in claim, earlier:
+    for module in claim, preparation:
         monkeypatch.setattr(module, "particles_by_number", lambda _: old.run.particles)
 
 

@@ -15,7 +15,8 @@ from launching import python
 from studies import study, study_file
 
 from hpcdsmc import Case, HpcdsmcError, InputError, Study, load_snapshot, write_job
-from hpcdsmc.batch.study.run import Observer, conduct
+from hpcdsmc.batch.runner import Batch
+from hpcdsmc.batch.study.run import run_one
 from hpcdsmc.parallel.world import World
 
 AWKWARD = 'it\'s "50%j" $(touch x) `touch y` #1; é'
@@ -175,7 +176,7 @@ def test_users_text_stays_text_in_the_copy(data, tmp_path):
 @pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 def test_array_has_only_the_runs_that_are_left(tmp_path):
     planned = study({"run.seed": [1, 2, 3, 4]})
-    conduct(planned, tmp_path, World(), Observer(), None, only=2)
+    run_one(planned, Batch("the study", tmp_path, World()), 2)
     assert directives(write_job(planned, tmp_path).scripts[0])["array"] == "1,3-4"
     assert [script.name for script in write_job(study({"run.seed": [2]}), tmp_path).scripts] == [
         "learn.sbatch"

@@ -13,12 +13,12 @@ from click.testing import CliRunner
 import hpcdsmc
 from hpcdsmc import InputError, Study
 from hpcdsmc.analysis.observe import observe
-from hpcdsmc.batch.study import cooling_section, page
-from hpcdsmc.batch.study.abscissa import Abscissa
 from hpcdsmc.cli import cli
 from hpcdsmc.cli.observables import _cell
 from hpcdsmc.report import readings_section, snapshot_sample, snapshot_section
 from hpcdsmc.report.blocks import Animation, Picture
+from hpcdsmc.report.study import cooling_section, page
+from hpcdsmc.report.study.sweep_axis import SweepAxis
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
@@ -152,7 +152,7 @@ def test_a_study_of_tilts_is_drawn_with_its_theory(tmp_path):
     assert "rethermalisation" in [block.name for block in blocks if isinstance(block, Picture)]
 
 
-def test_the_abscissa_is_what_the_user_meant_to_vary():
+def test_the_sweep_axis_is_what_the_user_meant_to_vary():
     points = [
         {
             "run.duration": f"{time + 1} s",
@@ -163,8 +163,8 @@ def test_the_abscissa_is_what_the_user_meant_to_vary():
         for time in (1, 5, 25)
         for shape in ("linear", "exponential")
     ]
-    found = Abscissa.of(points)
+    found = SweepAxis.of(points)
     assert (found.label, found.places[::2], found.logarithmic) == ("ramp.a.duration (s)", [1, 5, 25], True)
     assert found.series[:2] == ["ramp.a.shape = linear", "ramp.a.shape = exponential"]
-    assert Abscissa.of(points[:2]).ticks == ["linear", "exponential"]
-    assert Abscissa.of([{"run.seed": 1}, {"run.seed": 2}]) is None
+    assert SweepAxis.of(points[:2]).ticks == ["linear", "exponential"]
+    assert SweepAxis.of([{"run.seed": 1}, {"run.seed": 2}]) is None

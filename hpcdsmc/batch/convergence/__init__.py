@@ -1,1 +1,1 @@
-"""How far a run is from the limit of many particles and short steps."""
+"""Runs of one case at several resolutions, and the settings that they recommend."""

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from scipy.optimize import brentq
 
+from hpcdsmc.analysis.convergence.measurement import Measurement
+from hpcdsmc.analysis.convergence.results import Recommendation
 from hpcdsmc.batch.convergence.ladder import variant
-from hpcdsmc.batch.convergence.measurement import Measurement
-from hpcdsmc.batch.convergence.results import Recommendation
 from hpcdsmc.case.resolution import round_up
 from hpcdsmc.case.run import longest_step
 from hpcdsmc.preflight import resources
@@ -27,7 +27,7 @@ def recommend(measurement: Measurement, accuracy: float) -> Recommendation | Non
     return min(options, key=lambda option: option.seconds, default=None)
 
 
-def doubts(measurement: Measurement, accuracy: float) -> list[str]:
+def warnings_for(measurement: Measurement, accuracy: float) -> list[str]:
     return [*_about_scope(measurement), *_about_range(measurement), *_about_noise(measurement, accuracy)]
 
 

@@ -1,22 +1,19 @@
 """The files of a ladder."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-from hpcdsmc.batch.convergence.ladder import run_name
+from hpcdsmc.batch.directory import BatchDirectory
 from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import require_same_run
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.formats.trace_writer import write_csv
-from hpcdsmc.io.formats.traces import read_hdf5, write_hdf5
+from hpcdsmc.io.formats.traces import write_hdf5
+from hpcdsmc.io.output_lock import stored_trace
 from hpcdsmc.trace import Trace
 
 
-@dataclass(frozen=True)
-class LadderDirectory:
-    path: Path
-
+class LadderDirectory(BatchDirectory):
     @property
     def figure(self) -> Path:
         return self.path / "convergence.png"
@@ -25,15 +22,13 @@ class LadderDirectory:
     def limit(self) -> Path:
         return self.path / "extrapolated.h5"
 
-    def run(self, case: Case) -> Path:
-        return self.path / "runs" / run_name(case)
-
     def require_own(self, case: Case) -> None:
         """Refuse a directory with other work. Ladders of one case at several resolutions can share one."""
         for name, work in ("trace.h5", "a run"), ("study.json", "a study"):
             if (self.path / name).exists():
                 raise InputError(f"{self.path} holds {work}. Choose another directory for the ladder.")
-        if (trace := self._any_trace()) and (earlier := trace.case):
+        traces = (stored_trace(self.run(name)) for name in self.run_names())
+        if (trace := next(filter(None, traces), None)) and (earlier := trace.case):
             free = {
                 key: getattr(earlier.run, key) for key in ("particles", "time_step", "adaptive_step", "seed")
             }
@@ -42,9 +37,3 @@ class LadderDirectory:
     def write_limit(self, trace: Trace) -> None:
         write_hdf5(trace, self.limit)
         write_csv(trace, self.limit.with_suffix(".csv"))
-
-    def _any_trace(self) -> Trace | None:
-        for path in sorted(self.path.glob("runs/*/trace.h5")):
-            with suppress(InputError):
-                return read_hdf5(path)
-        return None

@@ -6,17 +6,18 @@ one gets a rung above it.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from hpcdsmc.analysis.convergence.measurement import FEWEST_SAMPLES
 from hpcdsmc.case import Case
 from hpcdsmc.case.resolution import expected_bias
 from hpcdsmc.case.run import longest_step
 from hpcdsmc.errors import InputError
+from hpcdsmc.units import readable
 
 RATIO = 4  # of the particles on neighbouring rungs
 MOST_REPEATS = 100
 FEWEST_PARTICLES = 1000
-FEWEST_SAMPLES = 10
 
 _RUNS = (1, 4, 8)  # on each rung, from the top
 _STEP_RUNS = 4  # with another time step, on the middle rung
@@ -25,19 +26,7 @@ _LARGEST_BIAS, _SMALLEST_RUNG = 0.35, 4000
 _LONGEST_STEP = 6.5  # as a multiple of the step that resolves the case; up to here the error goes as Δt²
 
 
-@dataclass(frozen=True)
-class Rung:
-    """Runs that differ only in their seeds."""
-
-    cases: tuple[Case, ...]
-
-    @property
-    def particles(self) -> int:
-        return self.cases[0].run.particles
-
-    @property
-    def time_step(self) -> float:
-        return self.cases[0].run.time_step
+Rung = tuple[Case, ...]  # runs that differ only in their seeds
 
 
 def plan(case: Case, repeats: int = 1) -> tuple[Rung, ...]:
@@ -52,7 +41,7 @@ def plan(case: Case, repeats: int = 1) -> tuple[Rung, ...]:
     def rung(particles: int, time_step: float, runs: int, first_seed: int) -> Rung:
         # No two runs share a seed, since they would share their noise.
         seeds = range(first_seed, first_seed + 4 * runs * repeats, 4)
-        return Rung(tuple(variant(case, particles, time_step, seed % 2**63) for seed in seeds))
+        return tuple(variant(case, particles, time_step, seed % 2**63) for seed in seeds)
 
     rungs = [
         rung(counts[level], run.time_step, _RUNS[level], run.seed + (level - own_level) % 3)
@@ -74,6 +63,11 @@ def run_name(case: Case) -> str:
     """Of its directory. `steps` counts those between two samples."""
     steps = "adaptive" if case.run.adaptive_step else case.run.steps_per_sample
     return f"particles={case.run.particles},steps={steps},seed={case.run.seed}"
+
+
+def settings(case: Case) -> str:
+    step = "adaptive" if case.run.adaptive_step else readable(case.run.time_step, "s")
+    return f"{case.run.particles:,} particles, {step} steps"
 
 
 def _other_step(case: Case) -> float:

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import tomli_w
 
+from hpcdsmc.batch.directory import is_pending
 from hpcdsmc.batch.slurm import request, template
 from hpcdsmc.batch.slurm.submission import submit_chain
 from hpcdsmc.batch.study.directory import StudyDirectory
 from hpcdsmc.batch.study.names import digest
-from hpcdsmc.batch.study.preparation import is_pending, prepare
+from hpcdsmc.batch.study.preparation import prepare
 from hpcdsmc.batch.study.study import Study, read_case_or_study
 from hpcdsmc.batch.study.sweep import built_in, ranges
 from hpcdsmc.case import Case

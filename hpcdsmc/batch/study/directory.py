@@ -1,28 +1,28 @@
 """The files of a study, and study.json, which lists the runs that belong to it."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from hpcdsmc.analysis.study.runs import (
+    PlannedRun,
+)
+from hpcdsmc.batch.directory import BatchDirectory
 from hpcdsmc.batch.study.methods import Method
 from hpcdsmc.batch.study.names import file_name
-from hpcdsmc.batch.study.study import PlannedRun, Study
+from hpcdsmc.batch.study.study import Study
 from hpcdsmc.batch.study.sweep import MOST_RUNS, built_in
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.io.run_directory import RunDirectory
 
 FORMAT = "hpcdsmc-study"
 FORMAT_VERSION = 1
 _LARGEST_INDEX = 20_000_000  # bytes
 
 
-@dataclass(frozen=True)
-class StudyDirectory:
-    path: Path
-
+class StudyDirectory(BatchDirectory):
     @property
     def index(self) -> Path:
         return self.path / "study.json"
@@ -30,16 +30,6 @@ class StudyDirectory:
     @property
     def report(self) -> Path:
         return self.path / "report.html"
-
-    def run(self, name: str) -> RunDirectory:
-        return RunDirectory(self.path / "runs" / name)
-
-    def run_names(self) -> list[str]:
-        """Of all runs that are here, whether or not the study still lists them."""
-        return sorted(path.name for path in self.path.glob("runs/*") if file_name(path.name) == path.name)
-
-    def run_error(self, name: str) -> Path:
-        return self.run(name).path / "error.txt"
 
     def model(self, name: str, method: Method) -> Path:
         return self.path / "models" / name / f"{file_name(f'{method.strategy}-{method.learner}')}.json"

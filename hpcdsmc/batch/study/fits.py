@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from hpcdsmc.batch.study import failures
+from hpcdsmc.batch import failures
 from hpcdsmc.batch.study.directory import StudyDirectory
 from hpcdsmc.batch.study.methods import Method
 from hpcdsmc.errors import HpcdsmcError, InputError
@@ -28,14 +28,14 @@ def fit(name: str, trace: Trace, method: Method, directory: StudyDirectory) -> s
     """Learn a model and save it. Returns the reason if that fails."""
     error_file = directory.model_error(name, method)
     try:
-        with warnings.catch_warnings(record=True) as doubts:
+        with warnings.catch_warnings(record=True) as caught:
             model = learn(trace, method.strategy, method.learner, recipe=method.recipe)
         model.save(directory.model(name, method))
     except Exception as error:
         return failures.record(error_file, error)
     failures.clear(error_file)
-    for doubt in doubts:
-        warnings.warn(f"{name}, {method}: {doubt.message}", doubt.category, stacklevel=1)
+    for warning in caught:
+        warnings.warn(f"{name}, {method}: {warning.message}", warning.category, stacklevel=1)
     return None
 
 

@@ -3,7 +3,10 @@
 import hashlib
 import re
 
-from hpcdsmc.batch.study.sweep import Values, shown
+from hpcdsmc.analysis.study.runs import (
+    Values,
+    shown,
+)
 
 _LONGEST = 120  # characters
 _UNSAFE = re.compile(r"[^A-Za-z0-9_.,=+-]")

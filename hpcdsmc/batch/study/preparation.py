@@ -1,12 +1,18 @@
-"""All that can be found wrong with a study before any of it runs. This does not start MPI."""
+"""A study matched to the runs that its directory holds, before any more begin. This does not start MPI."""
 
-from hpcdsmc.batch.study import earlier
+import re
+from dataclasses import replace
+
+from hpcdsmc.analysis.study.runs import PlannedRun
+from hpcdsmc.batch.directory import is_pending
 from hpcdsmc.batch.study.directory import StudyDirectory
+from hpcdsmc.batch.study.names import file_name
 from hpcdsmc.batch.study.study import Study
 from hpcdsmc.case import Case
+from hpcdsmc.case.continuation import physics_of
+from hpcdsmc.case.run import particles_by_number
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.run_directory import RunDirectory
-from hpcdsmc.preflight.assessment import require_runnable
+from hpcdsmc.io.output_lock import settled, stored_trace, with_particles
 
 
 def prepare(study: Study, directory: StudyDirectory, only: int | None = None) -> tuple[Study, list[int]]:
@@ -18,7 +24,7 @@ def prepare(study: Study, directory: StudyDirectory, only: int | None = None) ->
         raise InputError(f"{study.source} has no run {only!r}. Give a number from 1 to {len(study.runs)}.")
     try:
         directory.require_own()
-        study = earlier.settling(earlier.adopting(study, directory), directory, only)
+        study = _with_stored_particles(_with_stored_names(study, directory), directory, only)
     except OSError as error:
         raise InputError(
             f"cannot use {directory.path}: {error.strerror}. Choose another directory."
@@ -27,11 +33,51 @@ def prepare(study: Study, directory: StudyDirectory, only: int | None = None) ->
     return study, [number for number, run in chosen if is_pending(run.case, directory.run(run.name))]
 
 
-def is_pending(case: Case, directory: RunDirectory) -> bool:
-    """Whether a run is still to finish. One that could not is an error."""
-    trace = earlier.trace_of(directory)
-    earlier.require_continuable(case, trace, directory.path)
-    if earlier.is_finished(case, trace):
-        return False
-    require_runnable(case, starting=trace is None)
-    return True
+def _with_stored_names(study: Study, directory: StudyDirectory) -> Study:
+    """Sweeping one more key changes every name. A run that is there under its old name keeps that."""
+    present = [name for name in directory.run_names() if file_name(name) == name]
+    planned = {run.name for run in study.runs}
+    unlisted: dict[Case, list[tuple[str, float]]] = {}
+    for name in present if planned - set(present) else ():
+        if name not in planned and (trace := stored_trace(directory.run(name))) and trace.case:
+            unlisted.setdefault(physics_of(trace.case), []).append((name, trace.case.run.duration))
+
+    def renamed(run: PlannedRun) -> PlannedRun:
+        forms = [] if run.name in present else _by_any_default(run.case)
+        candidates = next((unlisted[key] for form in forms if unlisted.get(key := physics_of(form))), [])
+        for name, duration in candidates:
+            may_grow = not re.search("(^|,)duration=", f"{name},{run.name}")  # or a name would be untrue
+            if duration == run.case.run.duration or (may_grow and duration < run.case.run.duration):
+                candidates.remove((name, duration))
+                return replace(run, name=name)
+        return run
+
+    return replace(study, runs=tuple(map(renamed, study.runs)))
+
+
+def _with_stored_particles(study: Study, directory: StudyDirectory, only: int | None) -> Study:
+    """Each run with the particles that it has already. With `only`, the others go by the study's index."""
+    listed = {} if only is None else _listed_particles(directory)
+
+    def settle(number: int, run: PlannedRun) -> Case:
+        if only in (None, number):
+            return settled(run.case, directory.run(run.name).path, resume=True)
+        known = run.name in listed and run.case.run.is_default("particles")
+        return with_particles(run.case, listed[run.name]) if known else run.case
+
+    return replace(
+        study, runs=tuple(replace(run, case=settle(k, run)) for k, run in enumerate(study.runs, 1))
+    )
+
+
+def _by_any_default(case: Case) -> list[Case]:
+    """The case, and what it was while the default of run.particles went by the number of molecules."""
+    former = with_particles(case, particles_by_number(case.gas))
+    return [case, former] if case.run.is_default("particles") else [case]
+
+
+def _listed_particles(directory: StudyDirectory) -> dict[str, int]:
+    try:
+        return {run.name: run.case.run.particles for run in directory.read_index().runs}
+    except InputError:
+        return {}

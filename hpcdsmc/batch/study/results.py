@@ -4,41 +4,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any
 
-from hpcdsmc.batch.study import failures, fits
+from hpcdsmc.analysis.study.runs import (
+    ModelResult,
+    PlannedRun,
+    RunResult,
+    State,
+    by_seed,
+)
+from hpcdsmc.batch import failures
+from hpcdsmc.batch.study import fits
 from hpcdsmc.batch.study.directory import StudyDirectory
-from hpcdsmc.batch.study.earlier import is_finished, trace_of
 from hpcdsmc.batch.study.methods import Method
-from hpcdsmc.batch.study.study import PlannedRun
-from hpcdsmc.batch.study.sweep import Values
-from hpcdsmc.case import Case
 from hpcdsmc.trace import Trace
-
-State = Literal["waiting", "unfinished", "finished", "failed"]
-AnyRun = TypeVar("AnyRun", PlannedRun, "RunResult")
-
-
-@dataclass(frozen=True)
-class ModelResult:
-    strategy: str
-    learner: str
-    path: Path  # for Model.load
-    state: State
-    error: str | None = None
-    delta2: dict[str, float] | None = None  # of each width, on the run that it was learned from
-    other_seed_delta2: dict[str, float] | None = None  # on the next finished run that differs only in seed
-
-
-@dataclass(frozen=True)
-class RunResult:
-    name: str
-    values: Values  # the swept ones
-    case: Case
-    path: Path  # for load_trace
-    state: State
-    error: str | None
-    models: tuple[ModelResult, ...]
 
 
 @dataclass(frozen=True)
@@ -61,9 +40,9 @@ class StudyResults:
         figure_format: str = "pdf",
     ) -> None:
         """Write the study's page. The options are those of `hpcdsmc.write_report`."""
-        from hpcdsmc.batch.study import page
+        from hpcdsmc.report.study import page
 
-        page.write(self, Path(path), title, figures, figure_format)
+        page.write(self.runs, self.path, Path(path), title, figures, figure_format)
 
 
 def load_study(path: str | PathLike[str]) -> StudyResults:
@@ -76,22 +55,14 @@ def load_study(path: str | PathLike[str]) -> StudyResults:
     return StudyResults(directory.path, tuple(results[run.name] for run in study.runs))
 
 
-def by_seed(runs: Sequence[AnyRun]) -> list[list[AnyRun]]:
-    """Groups of the runs whose cases differ only in the seed."""
-    groups: dict[Case, list[AnyRun]] = {}
-    for run in runs:
-        groups.setdefault(replace(run.case, run=replace(run.case.run, seed=0)), []).append(run)
-    return list(groups.values())
-
-
 def _results(
     siblings: Sequence[PlannedRun], methods: Sequence[Method], directory: StudyDirectory
 ) -> Iterator[RunResult]:
-    traces = {run.name: trace_of(directory.run(run.name)) for run in siblings}
-    finished = [run.name for run in siblings if is_finished(run.case, traces[run.name])]
+    traces = {run.name: directory.finished_trace(run.name, run.case) for run in siblings}
+    finished = [name for name, trace in traces.items() if trace]
     others = {a: traces[b] for a, b in zip(finished, finished[1:] + finished[:1], strict=True) if a != b}
     for run in siblings:
-        trace = traces[run.name] if run.name in finished else None
+        trace = traces[run.name]
         error = None if trace else failures.recorded(directory.run_error(run.name))
         begun: State = "unfinished" if directory.run(run.name).holds_run() else "waiting"
         yield RunResult(

@@ -6,10 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hpcdsmc.analysis.study.runs import (
+    PlannedRun,
+    Values,
+    described,
+)
 from hpcdsmc.batch.study import methods, sweep
 from hpcdsmc.batch.study.methods import Method
 from hpcdsmc.batch.study.names import run_name
-from hpcdsmc.batch.study.sweep import Values
 from hpcdsmc.case import Case
 from hpcdsmc.case.case import FORMAT_VERSION, is_path, read_case_file
 from hpcdsmc.case.document import flattened, nested, respelt
@@ -17,13 +21,6 @@ from hpcdsmc.errors import InputError, suggestion
 
 _OWN_SECTIONS = ("sweep", "points", "learn")
 _COLUMNS = ("times", "values", "factors", "energies", "cross_sections")
-
-
-@dataclass(frozen=True)
-class PlannedRun:
-    name: str  # of its directory
-    values: Values  # the swept ones
-    case: Case
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,7 @@ class Study:
     @classmethod
     def from_toml(cls, path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Study":
         """Read a study file. `overrides` replace values of every run, like `{"run.particles": 1e4}`."""
-        return _from_file(read_case_file(Path(path)), Path(path), overrides or {})
+        return _build(read_case_file(Path(path)), overrides or {}, str(path), Path(path).parent)
 
     @classmethod
     def from_dict(
@@ -47,7 +44,7 @@ class Study:
         """Read nested dictionaries that are laid out like a study file."""
         if not isinstance(data, Mapping):
             raise InputError(f"{source}: {data!r:.100} is not a dictionary. For a file, use Study.from_toml.")
-        return _build(data, _swept(data, source, Path()), overrides or {}, source)
+        return _build(data, overrides or {}, source, Path())
 
     def to_dict(self) -> dict[str, Any]:
         """The study with each run spelt out as a point. `from_dict` reads it back exactly."""
@@ -60,22 +57,9 @@ def read_case_or_study(path: Path, overrides: Mapping[str, Any]) -> Case | Study
     """A file is a study if it has one of a study's own sections."""
     data = read_case_file(path)
     if data.keys() & _OWN_SECTIONS:
-        return _from_file(data, path, overrides)
+        return _build(data, overrides, str(path), path.parent)
     _refuse_misspelt_sections(data, str(path))
     return Case.from_dict(data, overrides, source=str(path))
-
-
-def _from_file(data: Mapping[str, Any], path: Path, overrides: Mapping[str, Any]) -> Study:
-    return _build(data, _swept(data, str(path), path.parent), overrides, str(path))
-
-
-def _swept(data: Mapping[str, Any], source: str, folder: Path) -> list[Values]:
-    _refuse_misspelt_sections(data, source)
-    try:
-        swept = sweep.combinations(data.get("sweep", {}), data.get("points", [{}]))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    return [_anchored(values, folder) for values in swept]
 
 
 def _anchored(values: Values, folder: Path) -> Values:
@@ -108,7 +92,13 @@ def _refuse_misspelt_sections(data: Mapping[str, Any], source: str) -> None:
             raise InputError(f"{source}: unknown section [{name}]. {fix}")
 
 
-def _build(data: Mapping[str, Any], swept: list[Values], overrides: Mapping[str, Any], source: str) -> Study:
+def _build(data: Mapping[str, Any], overrides: Mapping[str, Any], source: str, folder: Path) -> Study:
+    _refuse_misspelt_sections(data, source)
+    try:
+        combinations = sweep.combinations(data.get("sweep", {}), data.get("points", [{}]))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    swept = [_anchored(values, folder) for values in combinations]
     for key in overrides:
         if any(respelt(key) in map(respelt, values) for values in swept):
             raise InputError(
@@ -117,7 +107,7 @@ def _build(data: Mapping[str, Any], swept: list[Values], overrides: Mapping[str,
     base = {name: table for name, table in data.items() if name not in _OWN_SECTIONS}
     runs = []
     for values in swept:
-        where = f"{source} ({sweep.described(values)})" if values else source
+        where = f"{source} ({described(values)})" if values else source
         case = Case.from_dict(base, {**overrides, **values}, source=where)
         runs.append(PlannedRun(run_name(values), values, case))
     _refuse_repeats(runs, source)
@@ -134,6 +124,6 @@ def _refuse_repeats(runs: Sequence[PlannedRun], source: str) -> None:
         for mark, fault in (run.case, "are the same case"), (run.name.lower(), "would share a directory"):
             if (first := seen.setdefault(mark, number)) != number:
                 raise InputError(
-                    f"{source}: run {first} ({sweep.described(runs[first - 1].values)}) and run {number} "
-                    f"({sweep.described(run.values)}) {fault}. Remove one, or correct its values."
+                    f"{source}: run {first} ({described(runs[first - 1].values)}) and run {number} "
+                    f"({described(run.values)}) {fault}. Remove one, or correct its values."
                 )

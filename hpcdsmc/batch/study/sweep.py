@@ -6,12 +6,11 @@ from itertools import groupby, product
 from numbers import Integral, Real
 from typing import Any
 
+from hpcdsmc.analysis.study.runs import Values
 from hpcdsmc.case.document import flattened
 from hpcdsmc.errors import InputError
 
 MOST_RUNS = 1000  # Slurm's arrays reach this index by default
-
-Values = dict[str, Any]  # under dotted keys, as users wrote them
 
 
 def combinations(sweep: Any, points: Any) -> list[Values]:
@@ -37,24 +36,6 @@ def built_in(value: Any) -> Any:
     if isinstance(value, Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, Integral) else float(value)
     return value if isinstance(value, bool) else str(value)
-
-
-def shown(value: Any) -> str:
-    """A value for people to read. 8 and 8.0 look the same."""
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(shown, value))}]"
-    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def described(values: Values) -> str:
-    return ", ".join(f"{key} = {shown(value):.60}" for key, value in values.items())
-
-
-def rows(swept: Sequence[Values]) -> list[list[str]]:
-    """A header, and each run's number and values."""
-    keys = list(dict.fromkeys(key for values in swept for key in values))
-    body = [[str(k), *(shown(values.get(key, "–")) for key in keys)] for k, values in enumerate(swept, 1)]
-    return [["run", *(key.partition(".")[2] for key in keys)], *body]
 
 
 def ranges(numbers: Sequence[int]) -> str:

@@ -12,7 +12,8 @@ from launching import hpcdsmc as command
 
 import hpcdsmc
 from hpcdsmc import HpcdsmcWarning, InputError, UnfinishedError
-from hpcdsmc.batch.convergence.converge import Observer, conduct, read_accuracy
+from hpcdsmc.batch.convergence.converge import read_accuracy, run_ladder
+from hpcdsmc.batch.runner import Batch, Display
 from hpcdsmc.cli import cli
 from hpcdsmc.parallel.world import World
 
@@ -61,11 +62,17 @@ def test_a_stopped_ladder_goes_on_to_the_same_figures(done, tmp_path):
     path, _, figures = done
     case = hpcdsmc.Case.from_toml(path)
 
-    def following(_case, number, _last):
-        return nullcontext(lambda time: number == 3 and time > 1e-3 and signal.raise_signal(signal.SIGUSR1))
+    said = []
+
+    def progress(_):
+        return nullcontext(
+            lambda time: len(said) == 3 and time > 1e-3 and signal.raise_signal(signal.SIGUSR1)
+        )
 
     with pytest.raises(UnfinishedError, match="the ladder stopped on SIGUSR1"):
-        conduct(case, tmp_path, World(), Observer(following=following), 0.03, 1, None)
+        run_ladder(
+            case, Batch("the ladder", tmp_path, World(), None, Display(said.append, progress)), 0.03, 1
+        )
     with pytest.raises(UnfinishedError, match="wall time"):
         hpcdsmc.converge(case, tmp_path, wall_time="1 s")
     assert len(list(tmp_path.glob("runs/*"))) == 3

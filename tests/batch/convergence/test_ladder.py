@@ -9,7 +9,7 @@ from hpcdsmc.preflight.resources import seconds_needed
 
 
 def runs(case, repeats=1):
-    return [each for rung in plan(case, repeats) for each in rung.cases]
+    return [each for rung in plan(case, repeats) for each in rung]
 
 
 @pytest.mark.parametrize(("particles", "top", "most_cost"), [(2_000_000, 1, 3.2), (100_000, 4, 13)])
@@ -26,8 +26,8 @@ def test_only_a_coarse_case_gets_a_rung_above_it(particles, top, most_cost):
 )
 def test_the_other_step_divides_the_sampling(own, other):
     last = plan(gases.case(time_step=own))[-1]
-    assert last.time_step == pytest.approx(other)
-    assert Case.from_dict(last.cases[0].to_dict()) == last.cases[0]
+    assert last[0].run.time_step == pytest.approx(other)
+    assert Case.from_dict(last[0].to_dict()) == last[0]
 
 
 @pytest.mark.parametrize("seed", [1, 2**63 - 1])

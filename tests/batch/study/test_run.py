@@ -21,11 +21,13 @@ from hpcdsmc import (
     run_study,
     simulate,
 )
-from hpcdsmc.batch.study import fits, page
-from hpcdsmc.batch.study import run as conduct
-from hpcdsmc.batch.study.run import Observer
+from hpcdsmc.batch import runner
+from hpcdsmc.batch.runner import Batch, Display
+from hpcdsmc.batch.study import fits
+from hpcdsmc.batch.study.run import run_all, run_one
 from hpcdsmc.io.run_directory import locked
 from hpcdsmc.parallel.world import World
+from hpcdsmc.report.study import page
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
@@ -54,12 +56,11 @@ def learned(original, tmp_path):
     return shutil.copytree(original, tmp_path / "learned")
 
 
-def steps(planned, path, observer=None, **choices):
+def steps(planned, path, display=None, only=None, learn_only=False):
     """What a pass over the study says that it does, before the report."""
     said = []
-    conduct.conduct(
-        planned, path, World(), observer or Observer(said.append), None, **choices
-    ).require_success()
+    batch = Batch("the study", path, World(), None, display or Display(said.append))
+    run_one(planned, batch, only) if only else run_all(planned, batch, learn_only)
     return [line for line in said if not line.startswith("Writing")]
 
 
@@ -171,7 +172,7 @@ def test_failed_run_is_reported_as_text_and_tried_again(tmp_path, monkeypatch):
         return simulate(case, *arguments, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(conduct, "simulate", failing)
+        patch.setattr(runner, "simulate", failing)
         with pytest.raises(HpcdsmcError, match=r"Run 1 \(seed=1\) failed: ZeroDivisionError") as raised:
             run_study(study(SEEDS), tmp_path)
     assert (raised.value.exit_status, str(raised.value).count("boom")) == (1, 1)
@@ -199,14 +200,14 @@ def test_failed_fit_leaves_the_others(tmp_path):
     ids=["in a run", "as a run ends", "as a run begins"],
 )
 def test_no_signal_is_lost(tmp_path, at, expected):
-    def following(_):
+    def progress(_):
         if at is None:
             os.kill(os.getpid(), signal.SIGUSR1)
         return nullcontext(lambda time: at and np.isclose(time, at) and os.kill(os.getpid(), signal.SIGUSR1))
 
     interrupt = signal.getsignal(signal.SIGINT)
     with pytest.raises(UnfinishedError, match="the study stopped on SIGUSR1"):
-        steps(study(SEEDS), tmp_path, Observer(following=following))
+        steps(study(SEEDS), tmp_path, Display(progress=progress))
     assert states(tmp_path) == expected
     assert signal.getsignal(signal.SIGINT) is interrupt
 

@@ -8,9 +8,9 @@ import pytest
 from scipy.signal import lfilter
 
 from hpcdsmc import HpcdsmcError, Trace
+from hpcdsmc.analysis.convergence.measurement import Measurement
 from hpcdsmc.batch.convergence.converge import summarise
 from hpcdsmc.batch.convergence.ladder import plan
-from hpcdsmc.batch.convergence.measurement import Measurement
 
 CASE = gases.case(duration="50 ms", time_step="25 us", particles=1_000_000)
 T = CASE.run.sample_times
@@ -47,7 +47,7 @@ class Ringing:
 
     def measure(self, seed=0, repeats=1, case=CASE):
         generator = np.random.default_rng(seed)
-        cases = [each for rung in plan(case, repeats) for each in rung.cases]
+        cases = [each for rung in plan(case, repeats) for each in rung]
         return Measurement(case, [self.trace(each, generator) for each in cases])
 
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from hpcdsmc.analysis.results import ByWidth, Linearisation, Mode
+from hpcdsmc.analysis.study.series import RatioFit
 from hpcdsmc.analysis.uncertainty import Estimate
-from hpcdsmc.batch.study.series import Fit
 from hpcdsmc.models.monomials.notation import latex_width
 from hpcdsmc.report import style
 from hpcdsmc.report.comparison_section import ratio_axis
@@ -52,7 +52,7 @@ def draw_errors(panel: Axes, ratios: Sequence[float], scores: Errors, axis: str)
     ratio_axis(panel, ratios)
 
 
-def modes(fits: Sequence[Fit]) -> Figure:
+def modes(fits: Sequence[RatioFit]) -> Figure:
     """A column for each mode: its frequency less the ansatz's, over its damping rate."""
     ratios, count = [fit.ratio for fit in fits], len(fits[0].ours.widths)
     sides: list[tuple[list[Linearisation | None], dict[str, Any]]] = [

@@ -10,10 +10,10 @@ from learning_data import ansatz_of, synthetic
 from studies import study
 
 from hpcdsmc import Model, learn, load_trace, run_study
-from hpcdsmc.batch.study import page, series_section
-from hpcdsmc.batch.study.results import ModelResult, RunResult
-from hpcdsmc.batch.study.series import series_in
+from hpcdsmc.analysis.study.runs import ModelResult, RunResult
+from hpcdsmc.analysis.study.series import series_in
 from hpcdsmc.report.blocks import Picture, Table
+from hpcdsmc.report.study import page, series_section
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
@@ -75,7 +75,7 @@ def test_a_failed_fit_and_a_missing_seed_leave_gaps(results):
 def test_tilted_dipoles_get_three_widths_and_no_published_values(tmp_path, monkeypatch):
     planned = study(RATIOS, {"duration": "20 ms"}, gas=FERMIONS).runs
     traces, runs = {tmp_path / run.name: synthetic(run.case) for run in planned}, []
-    monkeypatch.setattr("hpcdsmc.batch.study.series.load_trace", traces.get)
+    monkeypatch.setattr("hpcdsmc.analysis.study.series.load_trace", traces.get)
     for run, (path, trace) in zip(planned, traces.items(), strict=True):
         (model := learn(trace, "av")).save(path)
         result = ModelResult("av", "mstls", path, "finished", delta2=model.delta2(trace))

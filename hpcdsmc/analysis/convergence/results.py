@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from hpcdsmc.batch.convergence.extrapolation import Estimate
+from hpcdsmc.analysis.convergence.extrapolation import Measured
 from hpcdsmc.case import Case
 from hpcdsmc.trace import Trace
 
@@ -12,11 +12,11 @@ from hpcdsmc.trace import Trace
 class WidthError:
     """As fractions, in Δ2 against the limit. A width that barely moves has only its offset."""
 
-    offset: Estimate  # of the width's mean over time, relative to it; Δ2 is blind to this
-    bias: Estimate | None = None
-    cell_bias: Estimate | None = None
-    step_bias: Estimate | None = None  # None for an adaptive step, too
-    noise: Estimate | None = None  # of one run
+    offset: Measured  # of the width's mean over time, relative to it; Δ2 is blind to this
+    bias: Measured | None = None
+    cell_bias: Measured | None = None
+    step_bias: Measured | None = None  # None for an adaptive step, too
+    noise: Measured | None = None  # of one run
     limit_noise: float | None = None  # of the extrapolated trace
 
 
@@ -37,7 +37,7 @@ class Convergence:
     case: Case
     accuracy: float  # wanted, in Δ2, of bias and noise together
     widths: dict[str, WidthError]  # by axis
-    order: Estimate | None  # p of the error ∝ particles^(−p), if the ladder shows it
+    order: Measured | None  # p of the error ∝ particles^(−p), if the ladder shows it
     recommendation: Recommendation | None
     warnings: list[str]
     limit: Trace  # extrapolated to many particles and short steps
@@ -58,4 +58,4 @@ class Convergence:
 
 
 def _plain(value: Any) -> Any:
-    return value._asdict() if isinstance(value, Estimate) else value
+    return value._asdict() if isinstance(value, Measured) else value

@@ -7,13 +7,21 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from hpcdsmc.batch.convergence.extrapolation import CELLS, Design, Estimate, Fit, fit_widths, observed_order
-from hpcdsmc.batch.convergence.ladder import FEWEST_SAMPLES
-from hpcdsmc.batch.convergence.results import WidthError
+from hpcdsmc.analysis.convergence.extrapolation import (
+    CELLS,
+    Design,
+    Measured,
+    WidthFit,
+    fit_widths,
+    observed_order,
+)
+from hpcdsmc.analysis.convergence.results import WidthError
 from hpcdsmc.case import Case
 from hpcdsmc.case.cells import coarseness
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.trace import Trace
+
+FEWEST_SAMPLES = 10
 
 _SHOWN = 4.0  # standard errors by which the cells' error must stand out, for its order to mean anything
 
@@ -37,7 +45,7 @@ class Measurement:
         return min(int(min(ends)), len(self.case.run.sample_times))
 
     @cached_property
-    def fits(self) -> dict[str, Fit]:
+    def fits(self) -> dict[str, WidthFit]:
         runs, own = [trace.case.run for trace in self.traces if trace.case], self.case.run
         design = Design(
             np.array([run.particles / own.particles for run in runs]),
@@ -53,7 +61,7 @@ class Measurement:
         )
 
     @property
-    def moving(self) -> list[Fit]:
+    def moving(self) -> list[WidthFit]:
         return [fit for fit in self.fits.values() if fit.moves]
 
     @property
@@ -65,7 +73,7 @@ class Measurement:
         return {axis: _width_error(fit) for axis, fit in self.fits.items()}
 
     @cached_property
-    def order(self) -> Estimate | None:
+    def order(self) -> Measured | None:
         """From the width that shows it best. They share their noise, so a mean would gain little."""
         slope = self.design.weights(CELLS)
         shown = [fit for fit in self.moving if (size := fit.size(slope)).value > _SHOWN * size.error]
@@ -87,13 +95,13 @@ class Measurement:
 
 
 def _axes(case: Case) -> tuple[str, ...]:
-    """Where x and y are alike, their mean is the less noisy."""
+    """Where x and y are alike, their mean is the less noisy. Any physics beyond a quench may part them."""
     round_trap = all(omega[0] == omega[1] for omega in (case.trap.initial_omega, case.trap.omega))
-    alike = round_trap and case.experiment is None and math.isclose(abs(math.cos(case.gas.tilt)), 1)
+    alike = round_trap and not case.features and math.isclose(abs(math.cos(case.gas.tilt)), 1)
     return ("perp", "z") if alike else ("x", "y", "z")
 
 
-def _width_error(fit: Fit) -> WidthError:
+def _width_error(fit: WidthFit) -> WidthError:
     design = fit.design
     offset = fit.mean(design.bias_weights(1, 1)).over(fit.mean(design.limit_weights).value)
     if not fit.moves:

@@ -7,8 +7,11 @@ from functools import cached_property
 from hpcdsmc.analysis.analyse import ansatz_delta2, describe, worst
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import Analysis, ByWidth
-from hpcdsmc.batch.study import sweep
-from hpcdsmc.batch.study.results import RunResult, by_seed
+from hpcdsmc.analysis.study.runs import (
+    RunResult,
+    by_seed,
+    described,
+)
 from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.records import Record
@@ -17,7 +20,7 @@ _RATIO, _SEED = "trap.aspect_ratio", "run.seed"
 
 
 @dataclass(frozen=True)
-class Fit:
+class RatioFit:
     """A model at one aspect ratio, and the paper's if it has one for that case."""
 
     ratio: float
@@ -27,7 +30,7 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Point:
+class RatioRuns:
     """The finished runs at one aspect ratio, one for each seed."""
 
     runs: tuple[RunResult, ...]
@@ -45,8 +48,9 @@ class Point:
         """Δ2 of the ansatz and of each method: on its training run or on the next seed, the worst of all."""
         errors = {"ansatz": worst(map(ansatz_delta2, self.records))}
         for models in zip(*(run.models for run in self.runs), strict=True):
-            name = f"{models[0].strategy} by {models[0].learner}"
-            errors[name] = worst(model.other_seed_delta2 if unseen else model.delta2 for model in models)
+            errors[models[0].method] = worst(
+                each.other_seed_delta2 if unseen else each.delta2 for each in models
+            )
         return errors
 
     @property
@@ -57,39 +61,39 @@ class Point:
             dict(zip(b.axes, b.delta2(a.widths).tolist(), strict=True)) for a, b in pairs if a is not b
         )
 
-    def fit(self, strategy: str) -> Fit | None:
+    def fit(self, strategy: str) -> RatioFit | None:
         """Of the first seed and the first learner that have a model."""
         for result in (model for run in self.runs for model in run.models):
             if result.strategy == strategy and result.state == "finished":
                 model = Model.load(result.path)
                 theirs = published_model(model)
                 published = describe(theirs, error_bars=False) if theirs else None
-                return Fit(self.ratio, model, describe(model), published)
+                return RatioFit(self.ratio, model, describe(model), published)
         return None
 
 
 @dataclass(frozen=True)
 class Series:
     label: str  # the other swept values, if there are any
-    points: tuple[Point, ...]  # by rising aspect ratio
+    points: tuple[RatioRuns, ...]  # by rising aspect ratio
 
-    def fits(self, strategy: str, go_on: Callable[[], None] = lambda: None) -> list[Fit]:
-        """`go_on` is called before each point."""
-        fits: list[Fit] = []
+    def fits(self, strategy: str, check_stop: Callable[[], None] = lambda: None) -> list[RatioFit]:
+        """`check_stop` is called before each point."""
+        fits: list[RatioFit] = []
         for point in self.points:
-            go_on()
+            check_stop()
             fits += filter(None, [point.fit(strategy)])
         return fits
 
 
 def series_in(runs: Sequence[RunResult]) -> list[Series]:
-    """Each has models of a plain quench at two aspect ratios or more."""
-    swept = [r for r in runs if r.state == "finished" and _RATIO in r.values and r.case.experiment is None]
-    groups: dict[str, list[Point]] = {}
+    """Each has models of a harmonic quench, with no other physics, at two aspect ratios or more."""
+    swept = [r for r in runs if r.state == "finished" and _RATIO in r.values and not r.case.features]
+    groups: dict[str, list[RatioRuns]] = {}
     for siblings in by_seed(swept):
         if any(model.delta2 for run in siblings for model in run.models):
             others = {key: value for key, value in siblings[0].values.items() if key not in (_RATIO, _SEED)}
-            groups.setdefault(sweep.described(others), []).append(Point(tuple(siblings)))
+            groups.setdefault(described(others), []).append(RatioRuns(tuple(siblings)))
     return [
         Series(label, tuple(sorted(points, key=lambda point: point.ratio)))
         for label, points in groups.items()

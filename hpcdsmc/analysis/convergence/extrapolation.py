@@ -25,12 +25,12 @@ _MOVING = 2.5  # the least spread of a width in time, over the noise in its limi
 _MOST_SATURATION = 2.0  # on the coarsest rung
 
 
-class Estimate(NamedTuple):
+class Measured(NamedTuple):
     value: float
     error: float  # one standard error
 
-    def over(self, scale: float) -> "Estimate":
-        return Estimate(self.value / scale, self.error / scale)
+    def over(self, scale: float) -> "Measured":
+        return Measured(self.value / scale, self.error / scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class WidthFit:
     """Of one width. A size is a standard deviation over time, in the width's unit."""
 
     design: Design
@@ -110,7 +110,7 @@ class Fit:
     def signal(self, weights: Floats) -> Floats:
         return weights @ self._swings
 
-    def size(self, weights: Floats) -> Estimate:
+    def size(self, weights: Floats) -> Measured:
         """Of a weighted sum of the runs, as it would be without their noise."""
         signal, gain = self.signal(weights), self.design.noise_gain(weights) ** 2
         square = max(np.mean(signal**2) - gain * self.noise.value**2, 0.0)
@@ -119,18 +119,18 @@ class Fit:
         variance = 4 * gain * along + 2 * gain**2 * self._noise_overlap * (1 + 1 / len(self._draws))
         return _root(square, math.sqrt(variance))
 
-    def bias(self, particles: float, step: float) -> Estimate:
+    def bias(self, particles: float, step: float) -> Measured:
         """In Δ2, at these multiples of the case's own settings."""
         return self.size(self.design.bias_weights(particles, step)).over(self.motion)
 
-    def mean(self, weights: Floats) -> Estimate:
+    def mean(self, weights: Floats) -> Measured:
         """Of a weighted sum of the runs, over time."""
         means = self.runs.mean(axis=1)
         scatter = math.sqrt(np.mean((self.design.repeats @ means) ** 2))
-        return Estimate(float(weights @ means), scatter * self.design.noise_gain(weights))
+        return Measured(float(weights @ means), scatter * self.design.noise_gain(weights))
 
     @cached_property
-    def noise(self) -> Estimate:
+    def noise(self) -> Measured:
         """Of one run of the case."""
         return _root(float(np.mean(self._draws**2)), math.sqrt(2 * self._noise_overlap / len(self._draws)))
 
@@ -143,7 +143,7 @@ class Fit:
     def moves(self) -> bool:
         return self.motion > _MOVING * self.noise.value * self.design.noise_gain(self.design.limit_weights)
 
-    def departure(self) -> Estimate:
+    def departure(self) -> Measured:
         """How far the cells' order is above the assumed one, to first order in the difference."""
         design = self.design
         slope = self.signal(design.weights(CELLS))
@@ -155,9 +155,9 @@ class Fit:
         # Only the part of the bend that the straight fit cannot mimic is used, so their noises are unrelated.
         square = self.size(design.weights(CELLS)).value ** 2
         if not square:
-            return Estimate(0.0, math.inf)
+            return Measured(0.0, math.inf)
         error = design.noise_gain(weights) * math.sqrt(self._noise_along(slope))
-        return Estimate(float(np.mean(self.signal(weights) * slope)), error).over(square)
+        return Measured(float(np.mean(self.signal(weights) * slope)), error).over(square)
 
     @cached_property
     def _swings(self) -> Floats:
@@ -178,11 +178,11 @@ class Fit:
         return float(np.mean((self._draws @ signal / len(signal)) ** 2))
 
 
-def fit_widths(design: Design, widths: dict[str, Floats]) -> dict[str, Fit]:
+def fit_widths(design: Design, widths: dict[str, Floats]) -> dict[str, WidthFit]:
     """The widths share one design, which saturates as the worst of them does."""
     largest = np.array([design.coarseness(design.particles.min()), design.steps.max() ** STEP_ORDER])
     for _ in range(_MOST_PASSES):
-        fits = {axis: Fit(design, runs) for axis, runs in widths.items()}
+        fits = {axis: WidthFit(design, runs) for axis, runs in widths.items()}
         sizes = [
             [fit.size(design.weights(term)).value / fit.motion for term in (CELLS, STEP)]
             for fit in fits.values()
@@ -195,7 +195,7 @@ def fit_widths(design: Design, widths: dict[str, Floats]) -> dict[str, Fit]:
     return fits
 
 
-def observed_order(design: Design, runs: Floats) -> Estimate:
+def observed_order(design: Design, runs: Floats) -> Measured:
     """The p of a cells' error ∝ particles^(−p) that fits one width best, by Newton's method."""
     order = CELL_ORDER
     for _ in range(_MOST_PASSES):
@@ -204,9 +204,9 @@ def observed_order(design: Design, runs: Floats) -> Estimate:
         last, order = order, float(np.clip(order + power * change, *_ORDERS))
         if abs(order - last) < 1e-3:
             break
-    return Estimate(order, power * error)
+    return Measured(order, power * error)
 
 
-def _root(square: float, error: float) -> Estimate:
+def _root(square: float, error: float) -> Measured:
     """The error is the upward one, which stays finite at zero."""
-    return Estimate(math.sqrt(square), math.sqrt(square + error) - math.sqrt(square))
+    return Measured(math.sqrt(square), math.sqrt(square + error) - math.sqrt(square))

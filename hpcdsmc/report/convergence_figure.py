@@ -6,10 +6,11 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from hpcdsmc.batch.convergence.extrapolation import Fit, Floats
-from hpcdsmc.batch.convergence.measurement import Measurement
-from hpcdsmc.batch.convergence.results import Convergence
+from hpcdsmc.analysis.convergence.extrapolation import Floats, WidthFit
+from hpcdsmc.analysis.convergence.measurement import Measurement
+from hpcdsmc.analysis.convergence.results import Convergence
 from hpcdsmc.io.atomic import replacing
+from hpcdsmc.models.monomials.notation import width_label
 from hpcdsmc.report import style
 
 
@@ -18,7 +19,7 @@ def write(measurement: Measurement, result: Convergence, path: Path) -> None:
         figure, panels = style.panels(len(measurement.fits), 2, 2.2, width_ratios=(3, 2), sharex="col")
         for (axis, fit), left, right in zip(measurement.fits.items(), panels[::2], panels[1::2], strict=True):
             _draw_width(left, 1e3 * result.limit.t, fit)
-            left.set_ylabel(rf"$\sigma_{{{axis.replace('perp', chr(0x22A5))}}}$ (µm)")
+            left.set_ylabel(width_label(axis))
             _draw_errors(right, fit, result)
         panels[-2].set_xlabel("time (ms)")
         panels[-1].set_xlabel("particles")
@@ -32,14 +33,14 @@ def write(measurement: Measurement, result: Convergence, path: Path) -> None:
             figure.savefig(temporary, format="png", dpi=130)
 
 
-def _draw_width(panel: Axes, time: Floats, fit: Fit) -> None:
+def _draw_width(panel: Axes, time: Floats, fit: WidthFit) -> None:
     design = fit.design
     own = np.flatnonzero((design.particles == 1) & (design.steps == 1))[0]
     panel.plot(time, 1e6 * fit.runs[own], color=style.GREY, label="one run of the case")
     panel.plot(time, 1e6 * design.limit_weights @ fit.runs, color="black", linewidth=0.7, label="limit")
 
 
-def _draw_errors(panel: Axes, fit: Fit, result: Convergence) -> None:
+def _draw_errors(panel: Axes, fit: WidthFit, result: Convergence) -> None:
     """At the case's own time step."""
     design, own = fit.design, result.case.run.particles
     panel.set_xscale("log")

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 
+from hpcdsmc.analysis.study.runs import (
+    ModelResult,
+    RunResult,
+    swept_rows,
+)
 from hpcdsmc.analysis.wording import NONE, percent
-from hpcdsmc.batch.study import sweep
-from hpcdsmc.batch.study.results import ModelResult, RunResult
 
 
 def rows(runs: Sequence[RunResult], *, other_seed: bool = False) -> list[list[str]]:
     """A header, and each run with its swept values, its state and the Δ2 of each of its models."""
-    header, *body = sweep.rows([run.values for run in runs])
+    header, *body = swept_rows(runs)
     return [
-        [*header, "state", *(f"{model.strategy} by {model.learner}" for model in runs[0].models)],
+        [*header, "state", *(model.method for model in runs[0].models)],
         *(
             [*row, run.state, *(_worst(model, other_seed) for model in run.models)]
             for row, run in zip(body, runs, strict=True)
@@ -29,7 +32,13 @@ def failures(runs: Sequence[RunResult]) -> Iterator[str]:
             yield run_failure(number, run.name, run.error)
         for model in run.models:
             if model.error:
-                yield fit_failure(number, run.name, f"{model.strategy} by {model.learner}", model.error)
+                yield fit_failure(number, run.name, model.method, model.error)
+
+
+def unfinished(runs: Sequence[RunResult]) -> Iterator[str]:
+    for number, run in enumerate(runs, 1):
+        if run.state in ("waiting", "unfinished"):
+            yield f"Run {number} ({run.name}) has not {'begun' if run.state == 'waiting' else 'finished'}."
 
 
 def run_failure(number: int, name: str, reason: str) -> str:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from hpcdsmc.analysis import readings
 from hpcdsmc.analysis.observe import Observables, is_observable, observe
+from hpcdsmc.analysis.study.runs import (
+    RunResult,
+    shown,
+)
 from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import NONE, measured
-from hpcdsmc.batch.study import sweep
-from hpcdsmc.batch.study.results import RunResult
 from hpcdsmc.io.formats.traces import load_trace
 
 FINAL = ("number", "temperature_K", "phase_space_density", "T_over_TF", "T_over_Tc", "efficiency")
@@ -29,11 +31,11 @@ class Reading:
         )
 
 
-def read(runs: Sequence[RunResult], go_on: Callable[[], None] = lambda: None) -> list[Reading]:
-    """Of the finished runs. `go_on` is called between them, and may raise to give up."""
+def read(runs: Sequence[RunResult], check_stop: Callable[[], None] = lambda: None) -> list[Reading]:
+    """Of the finished runs. `check_stop` is called between them, and may raise to give up."""
     found = []
     for run in runs:
-        go_on()
+        check_stop()
         if run.state == "finished" and is_observable(trace := load_trace(run.path)):
             found.append(Reading(run, observe(trace)))
     return found
@@ -60,7 +62,7 @@ def rows(found: Sequence[Reading], finals: Sequence[str], relaxations: Sequence[
     for each in found:
         end, estimates = each.observables.end, each.rethermalisation
         table.append(
-            [sweep.shown(each.run.values.get(key, NONE)) for key in keys]
+            [shown(each.run.values.get(key, NONE)) for key in keys]
             + [readings.figure(end.get(name, math.nan) / q.unit) for name, q in quantities.items()]
             + [measured(estimates[symbol]) if symbol in estimates else NONE for symbol in relaxations]
         )

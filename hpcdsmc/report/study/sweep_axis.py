@@ -7,15 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcdsmc import units
-from hpcdsmc.batch.study import sweep
-from hpcdsmc.batch.study.sweep import Values
+from hpcdsmc.analysis.study.runs import (
+    Values,
+    shown,
+)
 from hpcdsmc.errors import InputError
 
 _DIMENSIONS = [each for each in vars(units).values() if isinstance(each, units.Dimension)]
 
 
 @dataclass(frozen=True)
-class Abscissa:
+class SweepAxis:
     key: str
     label: str  # with the unit
     places: list[float]  # of each point
@@ -23,10 +25,10 @@ class Abscissa:
     series: list[str]  # of each point: what tells it from the others at its place
 
     @classmethod
-    def of(cls, points: Sequence[Values]) -> "Abscissa | None":
+    def of(cls, points: Sequence[Values]) -> "SweepAxis | None":
         """The key with the most values, and by preference none of [run]. None if only the seed changes."""
         keys = dict.fromkeys(key for point in points for key in point if key != "run.seed")
-        texts = {key: [sweep.shown(point.get(key, "–")) for point in points] for key in keys}
+        texts = {key: [shown(point.get(key, "–")) for point in points] for key in keys}
         if not (varied := [key for key in keys if len(set(texts[key])) > 1]):
             return None
         key = max(varied, key=lambda key: (not key.startswith("run."), len(set(texts[key]))))
@@ -45,6 +47,11 @@ class Abscissa:
     @property
     def logarithmic(self) -> bool:
         return not self.ticks and 0 < 10 * min(self.places) < max(self.places) < math.inf
+
+    @property
+    def members(self) -> dict[str, list[int]]:
+        """The indices of each series' points, under its label."""
+        return {label: [k for k, own in enumerate(self.series) if own == label] for label in self.series}
 
 
 def _numbers(values: Sequence[Any]) -> tuple[list[float], str] | None:

@@ -10,20 +10,20 @@ from hpcdsmc.analysis.analyse import ansatz_for
 from hpcdsmc.analysis.modes import bulk_coefficients
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import Analysis, Linearisation, TermRow
+from hpcdsmc.analysis.study.series import RatioFit, Series
 from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import NONE, measured, percent
-from hpcdsmc.batch.study import series_figures
-from hpcdsmc.batch.study.series import Fit, Series
 from hpcdsmc.models.monomials.notation import subscript
 from hpcdsmc.models.monomials.stability import resting_widths
 from hpcdsmc.report import comparison_section, mathml, model_figures
 from hpcdsmc.report.blocks import Block, Heading, Paragraph, Picture, Table
 from hpcdsmc.report.model_section import FORCES_CAPTION, term_cells
+from hpcdsmc.report.study import series_figures
 
 
-def blocks(series: Series, go_on: Callable[[], None]) -> Iterator[Block]:
-    """`go_on` is called between the slow steps."""
-    av, pi = (series.fits(strategy, go_on) for strategy in ("av", "pi"))
+def blocks(series: Series, check_stop: Callable[[], None]) -> Iterator[Block]:
+    """`check_stop` is called between the slow steps."""
+    av, pi = (series.fits(strategy, check_stop) for strategy in ("av", "pi"))
     credit = " Published values are those of Wang and Messenger." * any(fit.published for fit in av + pi)
     yield Paragraph(
         f"The aspect ratio is λ = (ωz / ω⊥)². Δ₂ is the worst over the seeds. All else is of the first seed "
@@ -60,7 +60,7 @@ def _errors(series: Series) -> Iterator[Block]:
         yield Table(("λ", "width", *scores[0]), body, f"Δ₂ {title}.")
 
 
-def _verification(fits: Sequence[Fit]) -> Iterator[Block]:
+def _verification(fits: Sequence[RatioFit]) -> Iterator[Block]:
     yield Heading("Ansatz verification")
     known = [fit for fit in fits if fit.ours.hydrodynamic_volume_m3]
     if known:
@@ -84,7 +84,7 @@ def _verification(fits: Sequence[Fit]) -> Iterator[Block]:
         )
 
 
-def _bulk(fits: Sequence[Fit]) -> Table:
+def _bulk(fits: Sequence[RatioFit]) -> Table:
     rows = []
     for fit in fits:
         for side, model in ("here", fit.model), ("published", published_model(fit.model)):
@@ -101,7 +101,7 @@ def _bulk(fits: Sequence[Fit]) -> Table:
     )
 
 
-def _oscillations(fits: Sequence[Fit]) -> Iterator[Block]:
+def _oscillations(fits: Sequence[RatioFit]) -> Iterator[Block]:
     yield Heading("Small oscillations of the physics-informed models")
     yield Picture(
         "modes",
@@ -142,7 +142,7 @@ def _corrections(ours: list[list[Estimate]], ansatz: list[list[Estimate]], unit:
     return [measured(Estimate(a.value - b.value, a.error), unit) for a, b in pairs]
 
 
-def _flattest(fit: Fit) -> Iterator[Block]:
+def _flattest(fit: RatioFit) -> Iterator[Block]:
     model, record = fit.model, fit.model.records[0]
     yield Heading(f"The physics-informed model at λ = {fit.ratio:g}")
     caption = "The run, the ansatz and the model. Under each width is the model minus the data, in µm."
@@ -151,7 +151,7 @@ def _flattest(fit: Fit) -> Iterator[Block]:
         yield Picture("forces", model_figures.forces(model, ansatz), FORCES_CAPTION)
 
 
-def _terms(fits: Sequence[Fit]) -> Iterator[Block]:
+def _terms(fits: Sequence[RatioFit]) -> Iterator[Block]:
     """Only beside the published ones: each model's own section lists its terms."""
     pairs = [(fit, fit.published) for fit in fits if fit.published]
     if pairs:
@@ -173,7 +173,7 @@ def _ratio(value: float) -> Markup:
     return Markup('<span style="white-space: nowrap">{:g}</span>').format(value)
 
 
-def _sides(fit: Fit) -> list[tuple[str, Analysis]]:
+def _sides(fit: RatioFit) -> list[tuple[str, Analysis]]:
     return [("here", fit.ours)] + ([("published", fit.published)] if fit.published else [])
 
 

@@ -1,0 +1,1 @@
+"""The numerical error of a case, from its runs at several resolutions."""

@@ -1,0 +1,47 @@
+"""The runs of a batch on disk, and which of them are still to do. Importing this does not start MPI."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hpcdsmc.case import Case
+from hpcdsmc.case.continuation import physics_of, require_same_run
+from hpcdsmc.io.output_lock import is_complete, stored_trace
+from hpcdsmc.io.run_directory import RunDirectory
+from hpcdsmc.preflight.assessment import require_runnable
+from hpcdsmc.trace import Trace
+
+
+@dataclass(frozen=True)
+class BatchDirectory:
+    path: Path
+
+    def run(self, name: str) -> RunDirectory:
+        return RunDirectory(self.path / "runs" / name)
+
+    def run_error(self, name: str) -> Path:
+        return self.run(name).path / "error.txt"
+
+    def run_names(self) -> list[str]:
+        """Of all runs that are here, whether or not the batch still lists them."""
+        return sorted(path.name for path in self.path.glob("runs/*"))
+
+    def finished_trace(self, name: str, case: Case) -> Trace | None:
+        trace = stored_trace(self.run(name))
+        return replace(trace, source=name) if trace and _is_finished(case, trace) else None
+
+
+def is_pending(case: Case, directory: RunDirectory) -> bool:
+    """Whether a run is still to finish. One that could not is an error.
+
+    A trace that cannot be read is left to the engine, which has the checkpoints.
+    """
+    if (trace := stored_trace(directory)) and trace.case:
+        require_same_run(case, trace.case, trace.t[-1], directory.path)
+        if _is_finished(case, trace):
+            return False
+    require_runnable(case, starting=trace is None)
+    return True
+
+
+def _is_finished(case: Case, trace: Trace) -> bool:
+    return trace.case is not None and physics_of(trace.case) == physics_of(case) and is_complete(trace, case)
