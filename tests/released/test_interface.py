@@ -68,3 +68,9 @@ def test_the_python_of_the_readme_gives_what_its_commands_gave(folder):
     assert model.coefficients == hpcdsmc.Model.load(folder / "model.json").coefficients
     assert "σ" in str(model)
     assert model.predict(duration="200 ms").plot().axes
+
+
+def test_traces_and_observables_are_indexed_by_column(folder):
+    trace = hpcdsmc.load_trace(folder / "run")
+    assert len(trace) == len(trace["energy_J"]) == 401
+    assert hpcdsmc.observe(trace)["temperature_K"][0] == pytest.approx(700e-9, rel=0.05, abs=0)

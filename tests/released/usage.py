@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import shutil
 from contextlib import chdir
 from pathlib import Path
 
@@ -89,6 +90,7 @@ strategies = ["av"]
 
 SHORT = {"run.duration": "3 ms", "run.particles": 2000, "run.snapshot_every": "3 ms"}
 _SHORT = shlex.join(f"--set={key}={value}" for key, value in SHORT.items())
+_REFERENCE = " ".join(f"lambda_{ratio}.csv --case lambda_{ratio}.toml" for ratio in (0.32, 2, 8))
 
 JSON_COMMANDS = {
     "check": "check cigar.toml",
@@ -100,10 +102,11 @@ JSON_COMMANDS = {
     "report of an experiment": "report experiment",
     "report of a rethermalisation": "report rethermalisation",
     "learn": "learn run -o again.json --strategy av",
+    "learn universal": f"learn {_REFERENCE} -o universal.json --strategy universal --until 20ms",
     "study": "study study.toml -o study",
     "report of a study": "report study",
     "converge": f"converge cigar.toml -o ladder {_SHORT}",
-    "fit": "fit dilute.csv --case dilute.toml",
+    "fit": "fit lab.csv --case hydrodynamic.toml --pixel-size 2.6um",
     "learners": "learners",
     "learners --check": "learners --check mstls",
     "doctor": "doctor",
@@ -127,9 +130,8 @@ def follow_readme(folder):
     cases = {"cigar": cigar, "study": cigar + STUDY, "experiment": EXPERIMENT}
     for name, text in (cases | {"rethermalisation": RETHERMALISATION}).items():
         (folder / f"{name}.toml").write_text(text, "utf-8")
-    (folder / "dilute.toml").write_bytes((DATA / "calibration/dilute.toml").read_bytes())
-    rows = (DATA / "calibration/dilute.csv").read_text("utf-8").splitlines(keepends=True)
-    (folder / "dilute.csv").write_text("".join(rows[:1] + rows[1::10]), "utf-8")
+    for source in ("calibration", "reference"):
+        shutil.copytree(DATA / source, folder, dirs_exist_ok=True)
     for line in README.splitlines():
         command(folder, line)
     for name in ("experiment", "rethermalisation"):
@@ -147,7 +149,7 @@ def returned_objects(folder):
     study = hpcdsmc.Study.from_toml(folder / "study.toml")
     results = hpcdsmc.run_study(study, folder / "study")
     analysis = hpcdsmc.analyse(model, resamples=3)
-    fit = hpcdsmc.fit(folder / "dilute.csv", folder / "dilute.toml")
+    fit = hpcdsmc.fit(folder / "lab.csv", folder / "hydrodynamic.toml", pixel_size="2.6 um")
     return {
         "Case": case,
         "Case.gas": case.gas,
