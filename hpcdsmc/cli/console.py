@@ -12,18 +12,18 @@ from hpcdsmc.parallel.launcher import Launch, launch
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON, in SI.")
 
 
-def aside(line: str) -> None:
+def log(line: str) -> None:
     """To standard error. The work goes on if the pipe is closed, or the log's disk is full."""
     with suppress(OSError):
         click.echo(line, err=True)
 
 
 def error(message: str) -> None:
-    aside(f"{click.style('error:', fg='red', bold=True)} {message}")
+    log(f"{click.style('error:', fg='red', bold=True)} {message}")
 
 
 def warning(message: str) -> None:
-    aside(f"{click.style('warning:', fg='yellow', bold=True)} {message}")
+    log(f"{click.style('warning:', fg='yellow', bold=True)} {message}")
 
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -50,7 +50,7 @@ def converge(
         from hpcdsmc.batch.runner import Batch, Display
 
         case = world.on_root(lambda: load_case(case_file, assignments))
-    display = None if style == "none" else Display(console.aside, partial(progress.showing, style))
+    display = None if style == "none" else Display(console.log, partial(progress.showing, style))
     batch = Batch("the ladder", output, world, wall_time, display)
     result = run_ladder(case, batch, accuracy, repeats, partial(_print_plan, case, world.size))
     if world.rank == 0 and as_json:
@@ -66,13 +66,13 @@ def _print_plan(case: "Case", ranks: int, rungs: Sequence["Rung"]) -> None:
     from hpcdsmc.preflight.resources import seconds_needed
 
     costs = [sum(seconds_needed(each, ranks) for each in rung) for rung in rungs]
-    console.aside(
+    console.log(
         f"The whole ladder takes about {console.duration(sum(costs))} on {console.count(ranks, 'rank')}, "
         f"{sum(costs) / seconds_needed(case, ranks):.1f} times the case itself:"
     )
     for rung, cost in zip(rungs, costs, strict=True):
         runs = console.count(len(rung), "run")
-        console.aside(f"  {runs} of {settings(rung[0])}: {console.duration(cost)}")
+        console.log(f"  {runs} of {settings(rung[0])}: {console.duration(cost)}")
 
 
 def _print_errors(result: "Convergence") -> None:

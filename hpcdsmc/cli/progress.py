@@ -69,7 +69,7 @@ class _LogLines:
             if time > self._start:
                 left = (now - self._began) * max(self._duration - time, 0) / (time - self._start)
                 line += f", {console.duration(now - self._began)} gone, {console.duration(left)} left"
-            console.aside(line)
+            console.log(line)
 
 
 def _position(time: float, duration: float) -> str:

@@ -50,7 +50,7 @@ def study(
         from hpcdsmc.case.document import parse_assignment
 
         planned = world.on_root(lambda: Study.from_toml(study_file, dict(map(parse_assignment, assignments))))
-    display = None if style == "none" else Display(console.aside, partial(progress.showing, style))
+    display = None if style == "none" else Display(console.log, partial(progress.showing, style))
     batch = Batch("the study", output, world, wall_time, display)
     if only is None:
         run_all(planned, batch, learn_only, partial(_print_results, as_json))
