@@ -15,7 +15,7 @@ from hpcdsmc.report.blocks import Formula
 def formulas(equations: Equations) -> Iterator[Formula]:
     for i, axis in enumerate(equations.axes):
         parts = [
-            (term.group, _math(latex_summand(value, monomial, equations.axes, decimals=3)))
+            (term.group, _math("{}" + latex_summand(value, monomial, equations.axes, decimals=3)))
             for value, monomial, term in summands(equations, i)
         ]
         yield Formula(_math(latex_width(axis, "ddot") + " ="), parts)
