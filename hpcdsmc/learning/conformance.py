@@ -9,6 +9,8 @@ from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.plugin import Learner, Problem, Segment
 
+Check = Callable[[Learner], str | None]  # how a learner fails, or None
+
 _STEP = 0.02
 _TOLERANCE = 0.01  # of each weight
 
@@ -44,9 +46,7 @@ def _misses(learner: Learner, problem: Problem, truth: list[float]) -> str | Non
     return f"no candidate is {truth} to {_TOLERANCE:.0%}, with exact zeros. The first is {candidates[0]}."
 
 
-def _recovers(
-    truth: list[float], orders: list[int], lengths: tuple[int, ...] = (1000,)
-) -> Callable[[Learner], str | None]:
+def _recovers(truth: list[float], orders: list[int], lengths: tuple[int, ...] = (1000,)) -> Check:
     return lambda learner: _misses(learner, _problem(truth, orders, lengths), truth)
 
 
@@ -94,7 +94,7 @@ def _global_random_state() -> str:
     return str(np.random.get_state())  # noqa: NPY002
 
 
-_CHECKS: dict[str, Callable[[Learner], str | None]] = {
+_CHECKS: dict[str, Check] = {
     "finds a sparse equation": _recovers([1, 0, -2, 0, 0, 0.5], [0] * 6),
     "takes the columns' derivatives": _recovers([1, -0.5, 0, 0, 0.8, 0], [0, 1, 1, 0, 2, 2]),
     "fits a single term": _recovers([1.5], [0]),

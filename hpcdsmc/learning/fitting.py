@@ -8,8 +8,7 @@ import numpy as np
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.learning import selection
 from hpcdsmc.learning.dataset import Dataset
-from hpcdsmc.learning.pruning import cost, prune
-from hpcdsmc.learning.refinement import Objective, UnfittableError, refine
+from hpcdsmc.learning.refinement import Objective, UnfittableError, cost, prune, refine
 from hpcdsmc.learning.regression import is_required
 from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
 from hpcdsmc.models.monomials.libraries import library

@@ -13,8 +13,7 @@ from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure, Order
 from hpcdsmc.models.moments.examples import FINEST_DELTA2, Example
-from hpcdsmc.models.moments.universal import UniversalModel
-from hpcdsmc.models.moments.universal_file import MOST_TRACES, Form, Trial
+from hpcdsmc.models.moments.universal import MOST_TRACES, Form, Trial, UniversalModel
 from hpcdsmc.plugin import Learner, Problem, Segment
 
 FEWEST_TRAPS = 3
@@ -108,12 +107,7 @@ def train(examples: Sequence[Example], learner: Learner, learner_name: str) -> U
     enough = max(_TOLERANCE * min(each.score for each in candidates), FINEST_DELTA2)
     chosen = next(each for each in candidates if each.score <= enough)
     trials = tuple(
-        Trial(
-            **each.conditions.model_dump(),
-            source=each.record.source,
-            delta2=error,
-            noise_floor=each.noise_floor,
-        )
+        Trial(source=each.record.source, delta2=error, noise_floor=each.noise_floor, **dict(each.conditions))
         for each, error in zip(examples, chosen.errors.tolist(), strict=True)
     )
     forms = tuple(each.form for each in candidates)

@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
+from pydantic import Field, create_model
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case.cells import cell_sides, relative_size
@@ -19,10 +20,10 @@ from hpcdsmc.physics.ansatz import fermion_viscosity_matrix
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
+from hpcdsmc.validation import Schema
 
 Order = Literal[2, 4, 6]
 ORDERS: tuple[Order, ...] = get_args(Order)
-SUPPORTS = QUENCH_FEATURES
 PHASE_PER_STEP = 0.1  # of the fastest trap frequency
 MOST_STEPS = 10**6
 
@@ -35,12 +36,22 @@ CORRECTIONS = ("density", "shape", "density^2", "density shape", "shape^2")
 POSITIVE = frozenset(GAS | NUMERICAL) - {"skew"}
 
 _HALF_DENSE = 20  # the collisionality at which the term "density" is one half
+_LARGEST = 100  # coefficient in a file
+
+_FIELDS: dict[str, Any] = {
+    name: (Annotated[float, Field(gt=0 if name in POSITIVE else -_LARGEST, lt=_LARGEST)], default)
+    for names, default in ((GAS, ...), (CORRECTIONS, 0.0), (NUMERICAL, ...))
+    for name in names
+}
+StoredCoefficients: Any = create_model("StoredCoefficients", __base__=Schema, **_FIELDS)
 
 
 @dataclass(frozen=True)
 class Closure:
     order: int
     coefficients: Mapping[str, float]  # all of GAS and NUMERICAL, and some of CORRECTIONS
+
+    supports = QUENCH_FEATURES
 
     @property
     def corrections(self) -> tuple[str, ...]:

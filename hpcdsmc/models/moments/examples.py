@@ -9,7 +9,7 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.models.axes import natural_axes, reduced_widths
-from hpcdsmc.models.moments.closure import MOST_STEPS, PHASE_PER_STEP, SUPPORTS, Closure
+from hpcdsmc.models.moments.closure import MOST_STEPS, PHASE_PER_STEP, Closure
 from hpcdsmc.models.moments.conditions import Conditions
 from hpcdsmc.models.protocol import supported_case
 from hpcdsmc.models.records import Record
@@ -27,7 +27,7 @@ class Example:
 
     @classmethod
     def of(cls, trace: Trace, until: float = np.inf) -> "Example":
-        case = supported_case(trace, "universal", SUPPORTS)
+        case = supported_case(trace, "universal", Closure.supports)
         if case.run.start_from:
             raise InputError(
                 f"{trace.source} starts from a snapshot, and universal needs a gas that starts in "

@@ -7,21 +7,57 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import Field, NonNegativeFloat
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.models import files
 from hpcdsmc.models.axes import CARTESIAN, natural_axes
-from hpcdsmc.models.moments import universal_file
-from hpcdsmc.models.moments.closure import GAS, MOST_STEPS, NUMERICAL, PHASE_PER_STEP, SUPPORTS, Closure
+from hpcdsmc.models.moments.closure import (
+    GAS,
+    MOST_STEPS,
+    NUMERICAL,
+    PHASE_PER_STEP,
+    Closure,
+    Order,
+    StoredCoefficients,
+)
 from hpcdsmc.models.moments.conditions import Conditions
 from hpcdsmc.models.moments.examples import Example
-from hpcdsmc.models.moments.universal_file import Form, Trial
 from hpcdsmc.models.prediction import Prediction, check_steps, prediction_of
 from hpcdsmc.models.protocol import predict_case
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
 from hpcdsmc.trace import Trace
+from hpcdsmc.validation import Schema
+
+KIND = "universal"  # of its file
+MOST_TRACES = 1000
+
+
+class Trial(Conditions):
+    """A training trace, and how well it was predicted without its trap. Figures are for the worst width."""
+
+    source: str
+    delta2: NonNegativeFloat
+    noise_floor: NonNegativeFloat
+
+
+class Form(Schema):
+    """A closure that training tried, and its Δ2 over the traces, each predicted without its trap."""
+
+    order: Order
+    corrections: str  # their names, with commas between
+    median_delta2: NonNegativeFloat
+    worst_delta2: NonNegativeFloat
+
+
+class _StoredClosure(Schema):
+    order: Order
+    coefficients: StoredCoefficients
+    learner: str
+    forms: list[Form] = Field(max_length=1000)
+    training: list[Trial] = Field(min_length=1, max_length=MOST_TRACES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +70,29 @@ class UniversalModel:
     trials: tuple[Trial, ...]
 
     name = "the universal model"
-    supports = SUPPORTS
+    supports = Closure.supports
 
     @classmethod
     def load(cls, path: str | PathLike[str] | None = None) -> "UniversalModel":
         """A model file or, without a path, the model that comes with hpcdsmc."""
-        return _shipped() if path is None else cls(*universal_file.read(Path(path)))
+        if path is None:
+            return _shipped()
+        stored = files.read(Path(path), KIND, _StoredClosure)
+        closure = Closure(stored.order, stored.coefficients.model_dump(exclude_unset=True))
+        return cls(closure, stored.learner, tuple(stored.forms), tuple(stored.training))
 
     def save(self, path: str | PathLike[str]) -> None:
-        files.write(Path(path), universal_file.KIND, self.to_dict())
+        files.write(Path(path), KIND, self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """What `hpcdsmc learn --json` prints."""
-        return universal_file.body(self.closure, self.learner, self.forms, self.trials)
+        return {
+            "order": self.closure.order,
+            "coefficients": self.coefficients,
+            "learner": self.learner,
+            "forms": [form.model_dump() for form in self.forms],
+            "training": [{"source": trial.source} | trial.model_dump() for trial in self.trials],
+        }
 
     def __str__(self) -> str:
         lines = [f"Moments up to order {self.closure.order}, relaxed by collisions:"]
@@ -87,11 +133,8 @@ class UniversalModel:
             axis: {name: delta2 * float(width.std()) for name, delta2 in expected.items()}
             for axis, width in widths.items()
         }
-        info = {
-            "expected_delta2": expected,
-            "expected_error_m": errors,
-            "warnings": self.range_warnings(case),
-        }
+        outside = self.range_warnings(case)
+        info = {"expected_delta2": expected, "expected_error_m": errors, "warnings": outside}
         columns = {"t_s": whole.t} | {f"sigma_{axis}_m": width for axis, width in widths.items()}
         return replace(whole, columns=columns, info=info)
 

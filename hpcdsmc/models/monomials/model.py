@@ -70,11 +70,8 @@ class Model:
         if case is None:
             times, interval = record.t, record.interval
         elif record.unsupported:
-            record = self._trained_on(case)
-            times, interval = (
-                np.union1d(record.t[0], case.run.sample_times.clip(record.t[0])),
-                case.run.sample_every,
-            )
+            record, interval = self._required_record(case), case.run.sample_every
+            times = np.union1d(record.t[0], case.run.sample_times.clip(record.t[0]))
         else:
             return predict_case(self, case, duration)
         times = times if duration is None else times_over(duration, times[0], interval)
@@ -83,7 +80,7 @@ class Model:
     def predict_at(self, case: Case, times: Floats) -> Prediction:
         first = self.records[0]
         if first.unsupported:
-            return self._from_record(self._trained_on(case), times, case)
+            return self._from_record(self._required_record(case), times, case)
         check_symmetry(case, first.axes)
         equations = self.equations.heated(temperature_ratio(case, self.case))
         return integrated(equations, quench_start(case, first.axes), 0.0, times, case, first.size)
@@ -94,11 +91,17 @@ class Model:
     def _from_record(self, record: Record, times: Floats, case: Case | None) -> Prediction:
         return integrated(self.equations, record.initial_state, record.t[0], times, case, record.size)
 
-    def _trained_on(self, case: Case) -> Record:
-        """Equations that have loss or ramps built in hold for that very sequence alone."""
+    def _record_like(self, case: Case | None) -> Record | None:
+        """Equations that have loss or ramps built in hold for that very gas and sequence alone."""
         for record in self.records:
-            if _has_sequence_of(record, case):
+            own = record.case if record.unsupported else None
+            if case and own and (own.gas, own.experiment) == (case.gas, case.experiment):
                 return record
+        return None
+
+    def _required_record(self, case: Case) -> Record:
+        if record := self._record_like(case):
+            return record
         raise InputError(
             f"{case.source} is not the experiment in {self.records[0].source}, and a model of an experiment "
             "holds for no other. Simulate the case with `hpcdsmc run`, or leave out --case."
@@ -108,9 +111,8 @@ class Model:
         """Δ2 of each width against any trace of the same gas and trap. Infinite if the model diverges."""
         record = record_to_score(trace, self.equations.axes)
         # A start that was fitted to these data, or to this experiment, beats one that is read off them.
-        first_alike = next((own for own in self.records if _has_sequence_of(own, trace.case)), None)
         for own in self.records:
-            same = own is first_alike or np.array_equal(own.widths, record.widths, True)
+            same = own is self._record_like(trace.case) or np.array_equal(own.widths, record.widths, True)
             if same and own.start is not None and own.t[0] == record.t[0]:
                 record = replace(record, start=own.start)
         return record.by_width(record.score(self.equations, self.case))
@@ -122,10 +124,3 @@ class Model:
     def to_python(self) -> str:
         """The source of a module that imports nothing, with a function `derivative(t, state)`."""
         return notation.python(self.equations, self.records[0].initial_state)
-
-
-def _has_sequence_of(record: Record, case: Case | None) -> bool:
-    own = record.case
-    return bool(
-        record.unsupported and case and own and (own.gas, own.experiment) == (case.gas, case.experiment)
-    )
