@@ -23,9 +23,10 @@ from tables import print_table
 
 import hpcdsmc
 from hpcdsmc import Case, Trace
-from hpcdsmc.analysis.convergence.extrapolation import CELL_ORDER, Floats, Measured, fit_widths
+from hpcdsmc.analysis.convergence.extrapolation import CELL_ORDER, Measured, fit_widths
 from hpcdsmc.analysis.convergence.measurement import Measurement
 from hpcdsmc.analysis.convergence.results import Convergence
+from hpcdsmc.arrays import Floats
 from hpcdsmc.batch.convergence.directory import LadderDirectory
 from hpcdsmc.batch.convergence.ladder import plan, run_name, variant
 from hpcdsmc.case.resolution import expected_bias, shown_bias

@@ -6,9 +6,10 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from hpcdsmc.analysis.convergence.extrapolation import Floats, WidthFit
+from hpcdsmc.analysis.convergence.extrapolation import WidthFit
 from hpcdsmc.analysis.convergence.measurement import Measurement
 from hpcdsmc.analysis.convergence.results import Convergence
+from hpcdsmc.arrays import Floats
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.models.monomials.notation import width_label
 from hpcdsmc.report import style

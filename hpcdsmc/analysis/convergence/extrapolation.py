@@ -13,9 +13,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from hpcdsmc.arrays import Floats
 
 CELL_ORDER, STEP_ORDER = 2 / 3, 2
 LIMIT, CELLS, STEP = np.eye(3)  # the terms of the fit

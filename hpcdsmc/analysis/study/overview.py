@@ -2,11 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from hpcdsmc.analysis.study.runs import (
-    ModelResult,
-    RunResult,
-    swept_rows,
-)
+from hpcdsmc.analysis.study.runs import ModelResult, RunResult, swept_rows
 from hpcdsmc.analysis.wording import NONE, percent
 
 

@@ -6,10 +6,7 @@ from dataclasses import dataclass
 
 from hpcdsmc.analysis import readings
 from hpcdsmc.analysis.observe import Observables, is_observable, observe
-from hpcdsmc.analysis.study.runs import (
-    RunResult,
-    shown,
-)
+from hpcdsmc.analysis.study.runs import RunResult, shown
 from hpcdsmc.analysis.uncertainty import Estimate
 from hpcdsmc.analysis.wording import NONE, measured
 from hpcdsmc.io.formats.traces import load_trace

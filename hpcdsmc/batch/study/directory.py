@@ -5,9 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hpcdsmc.analysis.study.runs import (
-    PlannedRun,
-)
+from pydantic import BaseModel, Field, field_validator
+
+from hpcdsmc.analysis.study.runs import PlannedRun
 from hpcdsmc.batch.directory import BatchDirectory
 from hpcdsmc.batch.study.methods import Method
 from hpcdsmc.batch.study.names import file_name
@@ -16,10 +16,29 @@ from hpcdsmc.batch.study.sweep import MOST_RUNS, built_in
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing
+from hpcdsmc.validation import validated
 
 FORMAT = "hpcdsmc-study"
 FORMAT_VERSION = 1
 _LARGEST_INDEX = 20_000_000  # bytes
+
+
+class _ListedRun(BaseModel):
+    name: str
+    values: dict[str, Any]
+    case: dict[str, Any]
+
+    @field_validator("name")
+    @classmethod
+    def _refuse_paths(cls, name: str) -> str:
+        if file_name(name) != name:
+            raise InputError(f"{name!r:.100} is not the name of a directory under runs/.")
+        return name
+
+
+class _Index(BaseModel):
+    methods: tuple[Method, ...]
+    runs: list[_ListedRun] = Field(min_length=1, max_length=MOST_RUNS)
 
 
 class StudyDirectory(BatchDirectory):
@@ -60,19 +79,16 @@ class StudyDirectory(BatchDirectory):
     def read_index(self) -> Study:
         if not self.index.exists():
             raise InputError(f"{self.path} holds no study.json. Give a directory that `hpcdsmc study` wrote.")
-        document, source = self._document(), str(self.index)
+        source, fix = str(self.index), "Run `hpcdsmc study` again, which writes it anew."
+        if (document := self._document()) is None:
+            raise InputError(f"{source} is damaged. {fix}")
         try:
-            runs = tuple(
-                PlannedRun(run["name"], dict(run["values"]), Case.from_dict(run["case"], source=source))
-                for run in document["runs"]
-            )
-            methods = tuple(Method(**method) for method in document["methods"])
-            sound = 0 < len(runs) <= MOST_RUNS and all(file_name(run.name) == run.name for run in runs)
-        except (KeyError, TypeError, ValueError):
-            sound = False
-        if not sound:
-            raise InputError(f"{source} is damaged. Run `hpcdsmc study` again, which writes it anew.")
-        return Study(runs, methods, {}, source)
+            index = validated(_Index, document, source, if_missing="")
+            runs = [PlannedRun(r.name, r.values, Case.from_dict(r.case, source=source)) for r in index.runs]
+        except InputError as error:
+            fault = str(error).removeprefix(f"{source}: ").strip()
+            raise InputError(f"{source} is damaged: {fault} {fix}") from None
+        return Study(tuple(runs), index.methods, {}, source)
 
     def _document(self) -> Any:
         """None unless the file is the index of a study."""

@@ -3,10 +3,7 @@
 import hashlib
 import re
 
-from hpcdsmc.analysis.study.runs import (
-    Values,
-    shown,
-)
+from hpcdsmc.analysis.study.runs import Values, shown
 
 _LONGEST = 120  # characters
 _UNSAFE = re.compile(r"[^A-Za-z0-9_.,=+-]")

@@ -6,13 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcdsmc.analysis.study.runs import (
-    ModelResult,
-    PlannedRun,
-    RunResult,
-    State,
-    by_seed,
-)
+from hpcdsmc.analysis.study.runs import ModelResult, PlannedRun, RunResult, State, by_seed
 from hpcdsmc.batch import failures
 from hpcdsmc.batch.study import fits
 from hpcdsmc.batch.study.directory import StudyDirectory

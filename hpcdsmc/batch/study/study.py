@@ -6,11 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcdsmc.analysis.study.runs import (
-    PlannedRun,
-    Values,
-    described,
-)
+from hpcdsmc.analysis.study.runs import PlannedRun, Values, described
 from hpcdsmc.batch.study import methods, sweep
 from hpcdsmc.batch.study.methods import Method
 from hpcdsmc.batch.study.names import run_name

@@ -9,15 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
-from numpy.typing import NDArray
 
 from hpcdsmc.analysis.readings import QUANTITIES
 from hpcdsmc.analysis.study import readings
 from hpcdsmc.analysis.study.readings import Reading
-from hpcdsmc.analysis.study.runs import (
-    RunResult,
-)
+from hpcdsmc.analysis.study.runs import RunResult
 from hpcdsmc.analysis.uncertainty import Estimate
+from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Block, PageSection, Picture, Table
@@ -114,7 +112,7 @@ def _label_sweep(panel: Axes, sweep: SweepAxis) -> None:
         panel.xaxis.set_minor_locator(NullLocator())
 
 
-def _over_seeds(estimates: Sequence[tuple[float, Estimate | None]]) -> NDArray[np.float64]:
+def _over_seeds(estimates: Sequence[tuple[float, Estimate | None]]) -> Floats:
     """A row for each place: itself, the mean, and an error from the estimates' own or their scatter."""
     points = [(x, e.value, e.error or math.nan) for x, e in estimates if e and math.isfinite(e.value)]
     merged = []

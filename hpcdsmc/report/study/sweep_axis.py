@@ -7,10 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcdsmc import units
-from hpcdsmc.analysis.study.runs import (
-    Values,
-    shown,
-)
+from hpcdsmc.analysis.study.runs import Values, shown
 from hpcdsmc.errors import InputError
 
 _DIMENSIONS = [each for each in vars(units).values() if isinstance(each, units.Dimension)]

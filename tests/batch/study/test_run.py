@@ -242,7 +242,17 @@ def test_large_study_shows_only_its_first_cases_in_full(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 2}, "Upgrade hpcdsmc"), ({"runs": []}, "is damaged"), ({"methods": [1]}, "is damaged")],
+    [
+        ({"version": 2}, "Upgrade hpcdsmc"),
+        ({"runs": []}, "is damaged: runs: has 0 entries"),
+        ({"methods": [1]}, r"is damaged: methods\[0\]"),
+        (
+            {"methods": [{"strategy": 1, "learner": "mstls", "recipe": "paper"}]},
+            "strategy: is 1",
+        ),
+        ({"runs": [{"name": "../a", "values": {}, "case": {}}]}, r"is damaged: runs\[0\]\.name"),
+        ({"runs": [{"name": "a", "values": {}, "case": {}}]}, "is damaged: gas.*Run `hpcdsmc study` again"),
+    ],
 )
 def test_index_that_cannot_be_used_is_refused(learned, change, message):
     (learned / "study.json").write_text(json.dumps(json.loads((learned / "study.json").read_text()) | change))
