@@ -24,6 +24,7 @@ _KINDS = {
 }
 
 Number = Annotated[float, Field(gt=-1e150, lt=1e150)]  # its square must not overflow
+NonNegative = Annotated[float, Field(ge=0, lt=1e150)]
 
 
 class _FileHeader(Schema):

@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
-from pydantic import NonNegativeFloat
-
+from hpcdsmc.models.files import NonNegative
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
@@ -16,12 +15,12 @@ _SLACK = 0.01  # by which a value may leave its range unremarked
 
 class Conditions(Schema):
     statistics: Literal["fermion", "boson"]
-    aspect_ratio: NonNegativeFloat  # λ = ω_z²/(ω_x ω_y)
-    quench_factor: NonNegativeFloat  # of ω_z²
-    collisionality: NonNegativeFloat  # collisions per molecule in the time 1/ω̄, once the gas has settled
-    radial_quench_factor: NonNegativeFloat  # of ω_x ω_y
-    ellipticity: NonNegativeFloat  # the larger of ω_x/ω_y and its inverse, before or after the quench
-    tilt_deg: NonNegativeFloat  # between the dipoles and the z axis
+    aspect_ratio: NonNegative  # λ = ω_z²/(ω_x ω_y)
+    quench_factor: NonNegative  # of ω_z²
+    collisionality: NonNegative  # collisions per molecule in the time 1/ω̄, once the gas has settled
+    radial_quench_factor: NonNegative  # of ω_x ω_y
+    ellipticity: NonNegative  # the larger of ω_x/ω_y and its inverse, before or after the quench
+    tilt_deg: NonNegative  # between the dipoles and the z axis
 
     @classmethod
     def of(cls, gas: Gas, trap: Trap) -> "Conditions":

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.models import files
 from hpcdsmc.models.axes import CARTESIAN, natural_axes
+from hpcdsmc.models.files import NonNegative
 from hpcdsmc.models.moments.closure import (
     GAS,
     MOST_STEPS,
@@ -39,8 +40,8 @@ class Trial(Conditions):
     """A training trace, and how well it was predicted without its trap. Figures are for the worst width."""
 
     source: str
-    delta2: NonNegativeFloat
-    noise_floor: NonNegativeFloat
+    delta2: NonNegative
+    noise_floor: NonNegative
 
 
 class Form(Schema):
@@ -48,8 +49,8 @@ class Form(Schema):
 
     order: Order
     corrections: str  # their names, with commas between
-    median_delta2: NonNegativeFloat
-    worst_delta2: NonNegativeFloat
+    median_delta2: NonNegative
+    worst_delta2: NonNegative
 
 
 class _StoredClosure(Schema):
