@@ -12,7 +12,7 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.run import MOST_SAMPLES
 from hpcdsmc.errors import HpcdsmcError, InputError
-from hpcdsmc.io.atomic import replacing
+from hpcdsmc.io.formats.trace_writer import write_csv
 from hpcdsmc.models.axes import AXES, Axes
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.notation import width_label
@@ -31,10 +31,7 @@ class Prediction(Trace):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a CSV file, in SI and at full precision."""
-        rows = np.column_stack(list(self.columns.values())).tolist()
-        with replacing(Path(path)) as temporary, temporary.open("w") as file:
-            print(*self.columns, sep=",", file=file)
-            file.writelines(",".join(map(repr, row)) + "\n" for row in rows)
+        write_csv(self, Path(path))
 
     def plot(self) -> "Figure":
         """A pyplot figure with a panel for each width."""
