@@ -1,70 +1,58 @@
 """The lines of a text file, whatever program saved it."""
 
-import codecs
 import io
+import math
 import os
-from collections.abc import Generator
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from hpcdsmc.errors import InputError
 
 LONGEST_LINE = 100_000  # characters
 
-_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Latin-1 takes any bytes, so that notes in another code page do not keep the numbers from being read.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
+# UTF-8's accented and Greek letters, signs and byte-order mark, as cp1252 and Latin-1 show them: Âµ for µ.
+_GARBLED = re.compile(r"(?<![^\0-\x7f])(?:[ÂÃÎÏ][^\0-\x7fÀ-ÿ]|â[^\0-\x7fÀ-ÿ]{2}|ï»¿)+(?![^\0-\x7f])")
 # Word processors and web pages leave spaces that look like any other, and marks that do not show.
 _PLAIN = str.maketrans("\u00a0\u2009\u202f", "   ", "\u200b\u200e\u200f\ufeff")
 
 
-def read_lines(path: Path, largest: int, fix: str) -> Generator[str, None, None]:
-    """Each line, ended by "\\n" if the file ends it. `largest` is in bytes.
-
-    Errors close with `fix`. The caller names the file, as it does for its own errors.
-    """
+def read_lines(path: Path, largest: int, fix: str) -> Iterator[str]:
+    """Each line, ended by "\\n" if the file ends it. `largest` is in bytes, and errors close with `fix`."""
     try:
         with path.open("rb") as file:
-            stated, start = os.fstat(file.fileno()).st_size, file.peek(64)[:64]
-            if start.startswith(_WORKBOOKS):
-                raise InputError("it is a workbook or an archive, not text")
-            encoding, seen = _encoding(start), 0
-            errors = "surrogateescape" if encoding == "utf-8" else "replace"
-            with io.TextIOWrapper(file, encoding, errors) as text:
-                while line := text.readline(LONGEST_LINE + 1):
-                    seen += len(line)  # a pipe states no size
-                    if max(stated, seen) > largest:
-                        raise InputError(f"it is over the limit of {largest / 1e6:g} MB")
-                    yield _plain(line)
+            stated = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            if file.peek(4).startswith(_WORKBOOKS):
+                raise InputError(f"it is a workbook or an archive, not text. {fix}")
+            if stated > largest or len(data := file.read(stated or largest + 1)) > largest:
+                raise InputError(f"it is over the limit of {largest / 1e6:g} MB. {fix}")
     except OSError as error:
         raise InputError(f"{error.strerror}. {fix}") from None
-    except InputError as error:
-        raise InputError(f"{error}. {fix}") from None
+    text = io.TextIOWrapper(io.BytesIO(data), _encoding(data))
+    for number, line in enumerate(text, 1):
+        if "\0" in line:
+            raise InputError(f"it is not text, or it is damaged. {fix}")
+        if len(line) > LONGEST_LINE:
+            raise InputError(f"it has a line of over {LONGEST_LINE:,} characters. {fix}")
+        if not text.encoding.startswith("utf") and _GARBLED.search(line):
+            raise InputError(
+                f"it mixes encodings: line {number} has UTF-8, and other text in it is not UTF-8. "
+                "Retype the characters that an editor shows wrongly, and save it as UTF-8."
+            )
+        yield line if line.isascii() else line.translate(_PLAIN)
 
 
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of its Latin letters.
-    for half, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if half.count(0) > len(half) / 2 and half.count(0) == start.count(0):
-            return encoding
-    return "utf-8"
+def _encoding(data: bytes) -> str:
+    """Of those that fit, the one that leaves most of the text ASCII, as cases and tables are."""
+    from charset_normalizer import from_bytes
 
+    def rank(encoding: str) -> tuple[float, int]:
+        start = data[:4096].decode(encoding, "ignore")
+        return len(re.findall(r"[^\t-~]", start)) / (len(start) or 1), _ENCODINGS.index(encoding)
 
-def _plain(line: str) -> str:
-    if "\0" in line:
-        raise InputError("it is not text, or it is damaged")
-    if len(line) > LONGEST_LINE:
-        raise InputError(f"it has a line of over {LONGEST_LINE:,} characters")
-    if line.isascii():
-        return line
-    raw = line.encode("utf-8", "surrogateescape")
-    try:
-        return raw.decode("utf-8").translate(_PLAIN)
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace").translate(_PLAIN)
+    # The library's own ranking is made for prose: it takes many a short UTF-8 table with σ and µ for cp1252.
+    fitting = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    return min((name for match in fitting for name in match.could_be_from_charset), key=rank)

@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import pytest
 
 from hpcdsmc import InputError
@@ -21,8 +24,48 @@ def test_encodings_and_line_ends(read, encoding, end):
     assert read(f"20\u00a0µs{end}{end}45°".encode(encoding)) == ["20 µs\n", "\n", "45°"]
 
 
-def test_a_line_from_another_editor_does_not_spoil_the_rest(read):
-    assert read("σ µm\n".encode() + "Müller\n".encode("cp1252")) == ["σ µm\n", "Müller\n"]
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "text", ["µm", "t\n", "45°,t (µs),σx (µm)\n", "–\tσ⊥\t×\n26.06\t11.1\n", "时间 (ms)\n1\n"]
+)
+def test_a_tiny_file(read, encoding, text):
+    assert "".join(read(text.encode(encoding))) == text
+
+
+@pytest.mark.parametrize(
+    ("encoding", "note"), [("utf-8", "µm"), ("cp1252", "µm"), ("cp1252", "“Größe” – 3 €")]
+)
+def test_the_only_other_character_may_come_last(read, encoding, note):
+    assert read(("1,2\n" * 40_000 + note).encode(encoding))[-1] == note
+
+
+@pytest.mark.parametrize(
+    ("encoding", "note"), [("shift_jis", "温度、時間"), ("gbk", "温度"), ("cp1251", "Время")]
+)
+def test_a_note_in_another_code_page_does_no_harm(read, encoding, note):
+    assert read(f"# {note}\nt (ms)\n".encode(encoding))[1] == "t (ms)\n"
+
+
+@pytest.mark.parametrize("line", ["t (µs)\n", "σx\n", "−1\n", "\ufefft\n", "1\u00a0ms\n", "σ⊥ (µm²)\n"])
+@pytest.mark.parametrize("number", [1, 2])
+def test_mixed_encodings_are_refused_and_never_garbled(read, line, number):
+    lines = ["Müller\n".encode("cp1252")]
+    lines.insert(number - 1, line.encode())
+    with pytest.raises(InputError, match=f"mixes encodings: line {number} .*save it as UTF-8"):
+        read(b"".join(lines))
+
+
+def test_a_pipe_is_read_and_has_the_same_limit():
+    def piped(raw):
+        out, into = os.pipe()
+        os.write(into, raw)
+        os.close(into)
+        with os.fdopen(out):
+            return list(read_lines(Path(f"/dev/fd/{out}"), 10, "Mend it."))
+
+    assert piped("1 µs\n".encode("cp1252")) == ["1 µs\n"]
+    with pytest.raises(InputError, match="over the limit"):
+        piped(b"1\n" * 6)
 
 
 @pytest.mark.parametrize(

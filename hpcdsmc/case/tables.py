@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar
 
 from hpcdsmc.case.section import Section
-from hpcdsmc.case.table_file import Row, read_rows
+from hpcdsmc.case.table_file import read_quantities
 from hpcdsmc.errors import InputError
-from hpcdsmc.units import Dimension, parse
+from hpcdsmc.units import Dimension
 
 MOST_ROWS = 2000
 
@@ -61,34 +60,19 @@ def _from_list(section: Section, key: str) -> Column:
 def _from_file(section: Section, dimension: Dimension) -> tuple[Column, Column]:
     path = section.path("file", "a table", '"table.csv"')
     try:
-        rows = _rows(path)
+        rows = read_quantities(path, dimension)
+        _require_rows(len(rows))
+        if any(len(cells) < 2 for cells in rows.values()):
+            raise InputError(
+                "it has only one column of numbers. Give two, with a comma, a semicolon or a tab between."
+            )
     except InputError as error:
         raise section.error("file", f"{path}: {error}") from None
-    places = [f"{path}, {row.place}" for row in rows]
-    lead = next((k for k, cell in enumerate(rows[0].cells) if _has(cell, dimension)), 0)
-    rest = [row.cells[:lead] + row.cells[lead + 1 :] for row in rows]
+    places = [f"{path}, line {line}" for line in rows]
     return (
-        Column(section, "file", places, [row.cells[lead] for row in rows]),
-        Column(section, "file", places, [cells if len(cells) > 1 else cells[0] for cells in rest]),
+        Column(section, "file", places, [cells[0] for cells in rows.values()]),
+        Column(section, "file", places, [rest if len(rest) > 1 else rest[0] for _, *rest in rows.values()]),
     )
-
-
-def _has(cell: object, dimension: Dimension) -> bool:
-    try:
-        parse(cell, dimension)
-    except InputError:
-        return False
-    return True
-
-
-def _rows(path: Path) -> list[Row]:
-    rows = read_rows(path)
-    _require_rows(len(rows))
-    if len(rows[0].cells) < 2:
-        raise InputError(
-            "it has only one column of numbers. Give two, with a comma, a semicolon or a tab between."
-        )
-    return rows
 
 
 def _require_rows(count: int) -> None:

@@ -21,7 +21,7 @@ from hpcdsmc.inference.intervals import Intervals, uncertainty
 from hpcdsmc.inference.problem import FitProblem, Solution
 from hpcdsmc.inference.results import Calibration, Fitted, OtherSolution
 from hpcdsmc.inference.warnings import fit_warnings
-from hpcdsmc.io.tables.lab_headings import MEASURES
+from hpcdsmc.io.tables.headings import MEASURES
 from hpcdsmc.io.tables.shots import Shots, read_shots
 from hpcdsmc.models.protocol import WidthModel, check_supported
 

@@ -8,7 +8,7 @@ from hpcdsmc.inference.noise import strays_from_fit
 from hpcdsmc.inference.parameters import COLLISIONAL, Parameter
 from hpcdsmc.inference.problem import FitProblem, Solution
 from hpcdsmc.inference.results import Calibration, OtherSolution, limits, listed, quantity
-from hpcdsmc.io.tables.rows import name_lines
+from hpcdsmc.tables.reader import name_lines
 
 _DEGENERATE = 0.95  # a correlation
 _LOPSIDED = 1.6  # an end of the 95% interval, over its distance for a Gaussian; or the inverse

@@ -177,6 +177,12 @@ def from_file(lit, ramp, tmp_path):
         "2026-03-01 ramp\ntime (ms),power (W)\n0,1\n10,0.5\n30,0.125\n",
         "time (ms),power (W),note\n# was: t (s), P (mW)\n# 0,2\n0,1,hold it\n10,0.5\n30,0.125,end\n",
         "power (W),time (ms)\n1,0\n0.5,10\n0.125,30\n",
+        "Time_ms_,Power_W_\n0,1\n10,0.5\n30,0.125\n",
+        "Time\tPower\nms\tW\n\tfirst beam\n0\t1\n10\t0.5\n30\t0.125\n",
+        "time,power,note\nms,W,\n0,1,start\n10,0.5,on\n30,0.125,end\n",
+        "time (ms),power (W)\n0 ms,1\n10 ms,0.5\n30 ms,0.125\n",
+        "t (ms) P (W)\n% MATLAB\n0,0 1,0\n10,0 0,5  # faster\n30,0 1,25D-01\n",
+        "t (ms);P (W)\n0;1.000\n10.000;5e-1\n30;125 mW",
     ],
 )
 def test_a_file_as_people_save_it(from_file, lit, ramp, text):
@@ -196,20 +202,27 @@ def test_a_file_from_windows(from_file, encoding):
         ("0,1\n1,2\n", "line 1: '0' has no unit"),
         ("t (s),P (W)\n0,1\n2,2\n\n1,3\n", "line 5: the times are out of order"),
         ("t (s),P (W)\n0,1\n1,\n", "line 3: column 2 is empty"),
-        ("t (s),P (W)\n0,1\n1,0,5\n", "line 3: it has 3 cells under 2 headings"),
-        ("t (s),P (W)\n0,1\n1,nan\n", "line 3: 'nan W' is not a finite number"),
+        (
+            "t (s),P (W)\n0,1\n1,0,5\n",
+            "line 3: commas split it into 3 cells, but the header on line 1 names 2",
+        ),
+        ("t (s),P (W)\n0,1\n1,nan\n", "line 3: 'nan' is not a finite number"),
         ("t (s),P (W)\n,1\n1,2\n2,2\n", "line 2: column 1 is empty"),
         ("t (s),P (W)\nO,1\n1,2\n2,2\n", "line 2: 'O' is not a number"),
         (
             't (ms),P (W)\n0,1\n"1,500",2\n',
-            "line 3: 1,500 could have a decimal comma or a thousands separator",
+            "line 3, column 1 .*'1,500' could have a decimal comma or a thousands separator",
         ),
         (
             "t (ms);P (W)\n0;0,5\n1.500;2\n",
-            "line 3: 1.500 could have a decimal point or a thousands separator",
+            "line 3, column 1 .*'1.500' could have a decimal point or a thousands separator",
         ),
         ("t (s),P (W)\n0,1\n#DIV/0!,2\n2,2\n", "line 3: '#DIV/0!' is not a number"),
         ("t (s)\n0\n1\n", "only one column"),
+        ("t (s),P (W),note\n,1,start\n1,2,on\n2,2,end\n", "line 2: column 1 is empty"),
+        ("t (s),P (W)\n0,1\nthen\n2,2\n", "line 3: column 2 is empty"),
+        ("t (ms);P (W)\n0;1\n1,500;2\n", "line 3, column 1 .* could have a decimal comma"),
+        ("# Columns\n#\t0\ttime (ms)\n0 1.5\n400 0.7\n", "line 3: '0' has no unit, and no heading"),
     ],
 )
 def test_a_file_that_cannot_be_trusted(from_file, text, message):

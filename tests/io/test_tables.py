@@ -78,6 +78,9 @@ FORMS = {
     "units row": "t,sigma_x,sigma_z\nms,[µm],(um)\n" + ROWS,
     "units row in a comment": "# t sigma_x sigma_z\n# ms um um\n" + ROWS.replace(",", " "),
     "units twice": HEADER + "ms,µm,µm\n" + ROWS,
+    "headings in two rows": "hold_time (ms),fit,fit\n,sigma_x (um),sigma_z (um)\n" + ROWS,
+    "holdtime": TABLE.replace("t (ms)", "holdtime (ms)"),
+    "both marks, neither in doubt": GERMAN.replace("21,65", "21.65"),
     "wrapped headings": '"t\n(ms)","sigma_x\n(um)",sigma_z (um)\n' + ROWS,
     "an index column": prefixed("", "7"),
     "a label column": prefixed("kind", "mean"),
@@ -189,6 +192,7 @@ REFUSALS = [
         "line 3, column 1 .* could have a decimal point or a thousands",
     ),
     (TABLE.replace("21.65", "21.65 um"), "line 3, column 2 .* is not a number"),
+    (TABLE.replace("0.1,", "#####,"), "line 3, column 1 .* is not a number"),
     (TABLE.replace("0.1,", "0.l,"), "line 3, column 1 .* is not a number"),
     (TABLE.replace("0.1,", "O.1,"), "line 3, column 1 .* its time is not a number"),
     ("t_s,sigma_z_m\n0.5,1\n1_0,1\n", "line 3, column 1 .* is not a number"),
@@ -227,6 +231,7 @@ def test_refusals(read, text, message):
         (("t,sigma_x,sigma_z\nms,um,um\n" + ROWS) * 2, "6 rows give 3 times"),
         (TABLE + "0.7000000000000001,21.71,10.63\n", "4 rows give 3 times"),
         (TABLE.upper(), r"the M in column 1 \('T \(MS\)'\) was read as milli"),
+        ("t,sigma_x,sigma_z\nMS,um,um\n" + ROWS, r"the M in column 1 \('t MS'\) was read as milli"),
         (extended("sigma_y (um)", ""), "column 4 .* is empty and was dropped"),
         (extended("fwhm_y (um)", "5"), "column 4 .* was ignored"),
         (extended("sigma_z (um).1", "5"), "column 4 .* was ignored"),
@@ -303,7 +308,7 @@ def test_a_file_over_the_limit_is_refused_unread(tmp_path):
 
 
 def test_too_many_rows(read, monkeypatch):
-    monkeypatch.setattr(tables, "MOST_LINES", 3)
+    monkeypatch.setattr("hpcdsmc.tables.reader.MOST_LINES", 3)
     with pytest.raises(InputError, match="over the limit of 3 lines"):
         read(TABLE)
 

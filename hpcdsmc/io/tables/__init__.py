@@ -1,1 +1,1 @@
-"""Tables as people save them."""
+"""Tables of widths against time: what their columns mean."""

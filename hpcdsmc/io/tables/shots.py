@@ -1,18 +1,18 @@
 """A laboratory's table to its shots: rms widths in SI, with the repeats kept apart."""
 
-from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.tables.lab_headings import MEASURES, PERCENT, PIXELS, LabColumn, lab_vocabulary
-from hpcdsmc.io.tables.rows import Rows, name_lines, read_rows
-from hpcdsmc.io.tables.widths import SAME_TIME
-from hpcdsmc.text import read_lines
+from hpcdsmc.io.tables import lab_columns
+from hpcdsmc.io.tables.headings import FIX, MEASURES, PERCENT, PIXELS, WidthHeading, recognise
+from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
+from hpcdsmc.tables.headings import TableKind
+from hpcdsmc.tables.reader import name_lines
 
 Floats = NDArray[np.float64]
 
@@ -66,7 +66,7 @@ class Shots:
         """Without empty rows and axes, in an order that does not depend on the file's."""
         usable = self.measured & ~np.isnan(self.t)[:, None]
         if not usable.any():
-            raise InputError("no row has both a time and a width. Add some, with no # before them.")
+            raise InputError(NO_ROWS)
         order = np.lexsort((*self.widths.T, self.t))
         rows, columns = order[usable[order].any(axis=1)], np.flatnonzero(usable.any(axis=0))
         cells = np.ix_(rows, columns)
@@ -77,9 +77,11 @@ class Shots:
 
 def read_shots(path: Path, measure: str | None = None, pixel_size: float | None = None) -> Shots:
     """`measure` is for headings that do not name one. `pixel_size` is in m, at the cloud."""
+    kind = TableKind(
+        recognise, partial(lab_columns.choose, measure=measure), LARGEST_FILE, FIX, is_measured=True
+    )
     try:
-        with closing(read_lines(path, LARGEST_FILE, "Give a table of numbers, saved as CSV.")) as lines:
-            rows = read_rows(lines, lab_vocabulary(measure))
+        rows = read_rows(path, kind)
         if len(rows.values) > MOST_SHOTS:
             raise InputError(f"it is over the limit of {MOST_SHOTS:,} rows. Average the repeats first.")
         return _shots(rows, pixel_size)
@@ -88,7 +90,7 @@ def read_shots(path: Path, measure: str | None = None, pixel_size: float | None 
 
 
 def _shots(rows: Rows, pixel_size: float | None) -> Shots:
-    columns = {c: v for c, v in zip(rows.columns, rows.values.T, strict=True) if isinstance(c, LabColumn)}
+    columns = dict(zip(rows.columns[1:], rows.values.T[1:], strict=True))
     _check_pixels([column for column in columns if column.unit == PIXELS], pixel_size)
     rms = {
         column: values * (pixel_size if column.unit == PIXELS else 1) / MEASURES[column.measure]
@@ -114,7 +116,7 @@ def _shots(rows: Rows, pixel_size: float | None) -> Shots:
     return Shots(tuple(widths), t, table, bars, rows.lines, tuple(remarks)).tidied()
 
 
-def _check_pixels(in_pixels: list[LabColumn], pixel_size: float | None) -> None:
+def _check_pixels(in_pixels: list[WidthHeading], pixel_size: float | None) -> None:
     if in_pixels and pixel_size is None:
         raise InputError(
             f'{in_pixels[0]} is in pixels. Give the size of one at the cloud, like --pixel-size "2.6 um".'

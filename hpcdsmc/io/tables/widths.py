@@ -1,28 +1,28 @@
 """A table of widths against time, as people save one, to a trace."""
 
 import warnings
-from contextlib import closing
-from itertools import compress, islice
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.errors import HpcdsmcWarning, InputError
-from hpcdsmc.io.tables.headings import WIDTHS
-from hpcdsmc.io.tables.rows import Rows, name_lines, read_rows
-from hpcdsmc.text import read_lines
+from hpcdsmc.io.tables import headings, trace_columns
+from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
+from hpcdsmc.tables.headings import TableKind
+from hpcdsmc.tables.reader import name_lines
 from hpcdsmc.trace import Trace
 
 LARGEST_FILE = 600_000_000  # bytes; the longest run writes under 480 MB
-MOST_LINES = 2_000_000
-SAME_TIME = 1e-12  # relative; a computed 0.30000000000000004 repeats 0.3
+
+_KIND = TableKind(headings.recognise, trace_columns.choose, LARGEST_FILE, headings.FIX, is_measured=True)
 
 
 def read_table(path: Path) -> Trace:
     """The table in SI, at strictly increasing times. One warning lists all that was dropped or averaged."""
     try:
-        rows = _without_gaps(read_rows(_lines(path)))
+        rows = _without_gaps(read_rows(path, _KIND))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     table, remarks = _by_time(rows.values), rows.remarks
@@ -34,22 +34,14 @@ def read_table(path: Path) -> Trace:
     return Trace(columns, source=str(path))
 
 
-def _lines(path: Path) -> list[str]:
-    """All lines at once, so that a file over the limits is refused before the slow work starts."""
-    with closing(read_lines(path, LARGEST_FILE, "Give a table of numbers, saved as CSV.")) as file:
-        lines = list(islice(file, MOST_LINES + 1))
-    if len(lines) > MOST_LINES:
-        raise InputError(f"it is over the limit of {MOST_LINES:,} lines. Keep every tenth row, say.")
-    return lines
-
-
 def _without_gaps(rows: Rows) -> Rows:
     """Drop the rows that lack a time or any width, and the columns that hold nothing."""
     filled = ~np.isnan(rows.values)
-    is_width = np.array([column.name in WIDTHS for column in rows.columns])
+    is_width = np.array([column.role == "value" for column in rows.columns])
+    rows.refuse(is_width & (rows.values <= 0), "is zero or negative, which no width is")
     usable = filled[:, 0] & filled[:, is_width].any(axis=1)
     if not usable.any():
-        raise InputError("no row has both a time and a width. Add some, with no # before them.")
+        raise InputError(NO_ROWS)
     used = np.count_nonzero(filled[usable], axis=0) > 0
     gaps = usable & ~filled[:, is_width & used].all(axis=1)
     remarks = list(rows.remarks)

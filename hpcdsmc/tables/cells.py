@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.tables.numbers import is_number
+from hpcdsmc.tables.numbers import is_number
 
 # In the order in which they are tried. Two spaces stand for aligned columns whose cells may hold one.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", "  ": "spaces", " ": "spaces"}
 
-_COMMENT = re.compile(r'\s*(?:#+(?!N/A|NV\b|[A-Z/0]+!)|%+|//)|"#(?=\s)')
+# A failed formula, like #DIV/0!, is no comment, nor is the #### of a cell that was too narrow.
+_COMMENT = re.compile(r'\s*(?:#(?!N/A|NV\b|[A-ZÄÖÜ/0]+[!?]|#{3,}[,;\t])#*|%+|//)|"#(?=\s|[^"]*"\W*$)')
 _CLOSED_QUOTE = re.compile(r'(?<![^,;|\s])"(?:[^"]|"")*+"')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"')
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+(?:[(\[][^()\[\]]*[)\]]|/\s*\S+))*')
@@ -34,7 +35,7 @@ def logical_lines(lines: Iterable[str]) -> Iterator[Line]:
         elif _has_open_quote(text):
             text = _joined(number, text, numbered)
         if re.search(r"[^\W_]", text):
-            yield Line(number, text.removesuffix("\n"), bool(comment), text.endswith("\n"))
+            yield Line(number, text.rstrip("\n\x1a"), bool(comment), text.endswith("\n"))
 
 
 def split(text: str, separator: str) -> list[str]:

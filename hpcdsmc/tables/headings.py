@@ -1,0 +1,76 @@
+"""The headings of a table, and what the reader must be told about each kind of table."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Generic, Literal, TypeVar
+
+
+@dataclass(frozen=True)
+class Heading:
+    index: int
+    text: str
+    below: str  # what the lines under the header add to it, such as a unit
+    role: Literal["key", "value", "other"] = "other"  # a header names a key, such as the time, and a value
+    unit: str = ""
+    power: int = 0  # of ten, by which `Numbers.row` multiplies its numbers
+    flaw: str = ""  # why it cannot be read
+
+    def __str__(self) -> str:
+        return f"column {self.index + 1} ({f'{self.text} {self.below}'.strip()!r:.60})"
+
+
+AnyHeading = TypeVar("AnyHeading", bound=Heading)
+
+
+@dataclass(frozen=True)
+class TableKind(Generic[AnyHeading]):
+    recognise: Callable[[int, str, str], AnyHeading]  # from the index, the text and what is below
+    choose: Callable[[list[AnyHeading]], tuple[list[AnyHeading], list[str]]]  # those to read, and remarks
+    largest: int  # bytes
+    fix: str  # for a file that is no such table
+    # A measured table can spare a row, with a remark, and its key is the first column chosen.
+    # In the others every row counts, and a point is decimal, as it is in a case file.
+    is_measured: bool
+
+    def headings(self, cells: Sequence[str], below: Sequence[str] = ()) -> list[AnyHeading]:
+        columns = enumerate(zip_longest(cells, below[: len(cells)], fillvalue=""))
+        return [self.recognise(index, text[:200], unit[:200]) for index, (text, unit) in columns]
+
+    def is_header(self, cells: Sequence[str], below: Sequence[str] = ()) -> bool:
+        return {"key", "value"} <= {heading.role for heading in self.headings(cells, below)}
+
+    def is_readable(self, cells: Sequence[str]) -> bool:
+        return {"key", "value"} <= {heading.role for heading in self.headings(cells) if not heading.flaw}
+
+
+def _powers(symbols: str, names: str) -> dict[str, int]:
+    short = {"": 0, "c": -2, "m": -3, "u": -6, "μ": -6, "n": -9}
+    long = {"": 0, "centi": -2, "milli": -3, "micro": -6, "nano": -9}
+    return {
+        prefix + unit: power
+        for prefixes, units in ((short, symbols), (long, names))
+        for prefix, power in prefixes.items()
+        for unit in units.split()
+    }
+
+
+# A closed list, because pint finds a unit in most short words, and converts pixels as 1/96 inch.
+SECONDS = _powers("s sec secs", "second seconds sec")
+METRES = _powers("m", "metre metres meter meters") | {"micron": -6, "microns": -6}
+
+
+def is_unit(cell: str) -> bool:
+    words = words_in(cell)
+    return len(words) == 1 and (words[0] in SECONDS or words[0] in METRES)
+
+
+def words_in(heading: str) -> list[str]:
+    """The words of "HoldTime/ms", "σz [µm]" or "$\\sigma_z$ in $\\mu$m", in lower case."""
+    text = unicodedata.normalize("NFKC", heading)
+    text = re.sub(r"(?<![a-z])mu[\s$}]*(?=[ms]\b)", "μ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[XYZ])(?=[A-Z][a-z])", " ", text).casefold()
+    text = re.sub(r"(sigma|σ|rms)(?=[xyz⊥⟂]|perp)|[⊥⟂]", r"\g<0> ", text)
+    return [word for word in re.split(r'[\s_()\[\]{}<>,;/:.$\\"-]+', text) if word not in ("", "in")]

@@ -1,0 +1,138 @@
+"""Where a table's header is, and what separates its cells."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice, pairwise, zip_longest
+
+from hpcdsmc.errors import InputError
+from hpcdsmc.tables.cells import SEPARATORS, Line, split
+from hpcdsmc.tables.headings import TableKind, is_unit
+from hpcdsmc.tables.numbers import has_words, is_missing, is_number, is_quantity
+
+MOST_LINES_ABOVE = 1000  # of the first row of numbers
+
+
+@dataclass(frozen=True)
+class Header:
+    line: Line  # the first row, if the table has no header
+    separator: str
+    cells: list[str]
+    below: Sequence[str] = ()  # what the lines under it add to each heading, such as a unit
+    lines_below: Sequence[str] = ()
+
+
+def find_layout(lines: Iterator[Line], kind: TableKind) -> tuple[Header, str, Iterator[Line]]:
+    """The header, the separator of the rows, which np.savetxt lets differ, and the lines that are left."""
+    header, separators = None, list(SEPARATORS)
+    others: list[Line] = []  # since the header, or since the start
+    for line in islice(lines, MOST_LINES_ABOVE):
+        if declared := re.match(r'"?sep=([^\w"])', line.text, re.IGNORECASE):
+            separators = [declared[1]]
+        elif header and not line.is_comment and (separator := _row_separator(line, header, separators, kind)):
+            header, lines = _fitted(header, line, kind), chain([line], lines)
+            break
+        elif (found := _as_header(line, separators, kind)) and not (
+            header and _outranks(header, found, kind)
+        ):
+            header, others = found, []
+        else:
+            others.append(line)
+    else:
+        if header is None:
+            header, others = _above_numbers(others, separators, kind)
+        separator = header.separator
+    header, others = _with_units(header, separator, others)
+    return header, separator, chain(others, lines)
+
+
+def _cells(line: Line, separator: str) -> list[str]:
+    return [cell.strip() for cell in split(line.text, separator)]
+
+
+def _as_header(line: Line, separators: Sequence[str], kind: TableKind) -> Header | None:
+    headers = (Header(line, separator, _cells(line, separator)) for separator in separators)
+    return next((h for h in headers if kind.is_header(h.cells)), None) if has_words(line.text) else None
+
+
+def _outranks(earlier: Header, later: Header, kind: TableKind) -> bool:
+    """Titles come before the header, so the later wins, unless it is a comment on a readable one."""
+    if not later.line.is_comment or not kind.is_readable(earlier.cells):
+        return False
+    return not earlier.line.is_comment or not kind.is_readable(later.cells)
+
+
+def _row_separator(line: Line, header: Header, separators: Sequence[str], kind: TableKind) -> str | None:
+    """What separates the cells of `line`, if it is a row of numbers under `header`."""
+    keys = [heading for heading in kind.headings(header.cells) if heading.role == "key"]
+    places = [key.index for key in keys if not key.flaw] or [key.index for key in keys]
+    is_key = is_number if kind.is_measured else is_quantity
+    own, size = header.separator[0], len(header.cells)
+    rows = {mark: split(line.text, mark) for mark in (own, *sorted(separators, key="  ".__eq__))}
+    keyed = [mark for mark, cells in rows.items() if any(is_key(cells[i]) for i in places if i < len(cells))]
+    if own in keyed and own != " " and not any(rows[own][size:]):
+        return own
+    return next((mark for mark in keyed if len(rows[mark]) == size), own if own in keyed else None)
+
+
+def _fitted(header: Header, row: Line, kind: TableKind) -> Header:
+    """Aligned headings may stand only one space apart. The length of a row tells."""
+    sizes = [len(split(row.text, separator)) for separator in (" ", "  ")]
+    if header.separator != "  " or len(header.cells) in sizes:
+        return header
+    finer = _as_header(header.line, [" "], kind)
+    return finer if finer and len(finer.cells) == sizes[0] else header
+
+
+def _above_numbers(
+    lines: list[Line], separators: Sequence[str], kind: TableKind
+) -> tuple[Header, list[Line]]:
+    """Where no line is a header by itself: the names and units above the first row, and the lines below."""
+    first, separator = _first_row(lines, separators, kind)
+    size = max(len(split(line.text, separator)) for line in lines[first:])
+    above = [Header(line, separator, _cells(line, separator)) for line in lines[:first]]
+    titles = [h for h in above if len(h.cells) >= min(size, 2) and not any(map(is_quantity, h.cells))]
+    if not titles:
+        return Header(lines[first], separator, [""] * size), lines[first:]
+    header = max(reversed(titles), key=lambda title: not title.line.is_comment)
+    for names, units in pairwise(titles):
+        if kind.is_header(names.cells, units.cells):
+            header = replace(names, below=units.cells, lines_below=[units.line.text])
+    return header, [
+        line for line in lines[lines.index(header.line) + 1 :] if line.text not in header.lines_below
+    ]
+
+
+def _first_row(lines: list[Line], separators: Sequence[str], kind: TableKind) -> tuple[int, str]:
+    """The index of the first line that is mostly numbers, and the separator that makes the most of them."""
+    for index, line in enumerate(lines):
+        rows = {mark: [is_quantity(cell) for cell in _cells(line, mark) if cell] for mark in separators}
+        best, row = max(rows.items(), key=lambda item: (sum(item[1]), -len(item[1])))
+        if not line.is_comment and (2 * sum(row) > len(row) or (sum(row) > 1 and best[0] != " ")):
+            return index, best
+    raise InputError(f"{'it has' if lines else 'it is empty, with'} no rows of numbers. {kind.fix}")
+
+
+def _with_units(header: Header, separator: str, lines: list[Line]) -> tuple[Header, list[Line]]:
+    """The header with those of `lines` that add to it, and the rest."""
+    rest = []
+    for line in lines:
+        rows = (_cells(line, mark) for mark in (header.separator, separator))
+        if row := next((row for row in rows if _adds_to(header, line, row)), None):
+            below = ["\n".join(cells).strip() for cells in zip_longest(header.below, row, fillvalue="")]
+            header = replace(header, below=below, lines_below=[*header.lines_below, line.text])
+        else:
+            rest.append(line)
+    return header, rest
+
+
+def _adds_to(header: Header, line: Line, cells: Sequence[str]) -> bool:
+    """Whether `cells` say more about the headings above them, as units or "FWHM" do."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if not filled or any(map(is_quantity, filled)):
+        return False
+    if header.separator.startswith(" ") and len(cells) != len(header.cells):
+        return False
+    if any(map(is_unit, filled)):
+        return len(cells) > 1
+    return not line.is_comment and len(cells) == len(header.cells) and not cells[0]
