@@ -13,6 +13,7 @@ LONGEST_LINE = 100_000  # characters
 
 # Latin-1 takes any bytes, so that notes in another code page do not keep the numbers from being read.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
+_RESAVE = "Retype what an editor shows wrongly, and save it as UTF-8."
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
 # UTF-8's accented and Greek letters, signs and byte-order mark, as cp1252 and Latin-1 show them: Âµ for µ.
 _GARBLED = re.compile(r"(?<![^\0-\x7f])(?:[ÂÃÎÏ][^\0-\x7fÀ-ÿ]|â[^\0-\x7fÀ-ÿ]{2}|ï»¿)+(?![^\0-\x7f])")
@@ -31,16 +32,17 @@ def read_lines(path: Path, largest: int, fix: str) -> Iterator[str]:
                 raise InputError(f"it is over the limit of {largest / 1e6:g} MB. {fix}")
     except OSError as error:
         raise InputError(f"{error.strerror}. {fix}") from None
-    text = io.TextIOWrapper(io.BytesIO(data), _encoding(data))
-    for number, line in enumerate(text, 1):
+    encoding = _encoding(data)
+    if encoding.startswith("utf_16") and re.fullmatch(rb"[\t-~]{4}\n", data[-5:]):
+        raise InputError(f"it mixes encodings: it starts in UTF-16, and ends in another. {_RESAVE}")
+    for number, line in enumerate(io.TextIOWrapper(io.BytesIO(data), encoding), 1):
         if "\0" in line:
-            raise InputError(f"it is not text, or it is damaged. {fix}")
+            raise InputError(f"it is not text, or it is damaged, or it mixes encodings. {fix}")
         if len(line) > LONGEST_LINE:
             raise InputError(f"it has a line of over {LONGEST_LINE:,} characters. {fix}")
-        if not text.encoding.startswith("utf") and _GARBLED.search(line):
+        if not (line.isascii() or encoding.startswith("utf")) and _GARBLED.search(line):
             raise InputError(
-                f"it mixes encodings: line {number} has UTF-8, and other text in it is not UTF-8. "
-                "Retype the characters that an editor shows wrongly, and save it as UTF-8."
+                f"it mixes encodings: line {number} has UTF-8, but not all the file is. {_RESAVE}"
             )
         yield line if line.isascii() else line.translate(_PLAIN)
 

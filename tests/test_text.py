@@ -55,6 +55,13 @@ def test_mixed_encodings_are_refused_and_never_garbled(read, line, number):
         read(b"".join(lines))
 
 
+@pytest.mark.parametrize("encodings", [("utf-16", "utf-8"), ("utf-8", "utf-16")])
+@pytest.mark.parametrize("row", ["1,21.7\n", "1,21.75\n"])
+def test_a_row_appended_in_another_encoding_is_refused(read, encodings, row):
+    with pytest.raises(InputError, match="mixes encodings"):
+        read(b"".join(map(str.encode, ["t (ms),sigma_x (um)\n0,21.6\n", row], encodings)))
+
+
 def test_a_pipe_is_read_and_has_the_same_limit():
     def piped(raw):
         out, into = os.pipe()

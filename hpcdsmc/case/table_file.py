@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.tables.headings import Heading, TableKind
+from hpcdsmc.tables.headings import ColumnHeading, TableKind
 from hpcdsmc.tables.numbers import is_quantity
 from hpcdsmc.tables.reader import TableReader
 from hpcdsmc.units import Dimension, parse
@@ -36,11 +36,11 @@ def read_quantities(path: Path, dimension: Dimension) -> dict[int, list[object]]
     return {line: [column[k] for column in columns] for k, line in enumerate(rows)}
 
 
-def _recognise(dimension: Dimension, index: int, text: str, below: str) -> Heading:
+def _recognise(dimension: Dimension, index: int, text: str, below: str) -> ColumnHeading:
     unit = _unit(text) or (below and _unit(f"{text} ({below.splitlines()[0].strip('()[]')})"))
     if not unit or is_quantity(text):
-        return Heading(index, text, below)
-    return Heading(index, text, below, "key" if _has(f"1 {unit}", dimension) else "value", unit)
+        return ColumnHeading(index, text, below)
+    return ColumnHeading(index, text, below, "key" if _has(f"1 {unit}", dimension) else "value", unit)
 
 
 def _unit(heading: str) -> str:
@@ -50,12 +50,12 @@ def _unit(heading: str) -> str:
     return next(filter(None, found.groups()), "").strip() if found else ""
 
 
-def _choose(headings: list[Heading]) -> tuple[list[Heading], list[str]]:
+def _choose(headings: list[ColumnHeading]) -> tuple[list[ColumnHeading], list[str]]:
     """Not the columns in front without a heading, where pandas and R number their rows."""
     return headings[next((heading.index for heading in headings if heading.text), 0) :], []
 
 
-def _quantity(table: TableReader[Heading], heading: Heading, cell: str, line: int) -> object:
+def _quantity(table: TableReader[ColumnHeading], heading: ColumnHeading, cell: str, line: int) -> object:
     if not cell:
         raise InputError(
             f"line {line}: column {heading.index + 1} is empty. Fill it, or start a line of remarks with #."

@@ -9,7 +9,7 @@ from typing import Generic, Literal, TypeVar
 
 
 @dataclass(frozen=True)
-class Heading:
+class ColumnHeading:
     index: int
     text: str
     below: str  # what the lines under the header add to it, such as a unit
@@ -22,7 +22,7 @@ class Heading:
         return f"column {self.index + 1} ({f'{self.text} {self.below}'.strip()!r:.60})"
 
 
-AnyHeading = TypeVar("AnyHeading", bound=Heading)
+AnyHeading = TypeVar("AnyHeading", bound=ColumnHeading)
 
 
 @dataclass(frozen=True)

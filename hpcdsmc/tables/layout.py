@@ -14,7 +14,7 @@ MOST_LINES_ABOVE = 1000  # of the first row of numbers
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     line: Line  # the first row, if the table has no header
     separator: str
     cells: list[str]
@@ -22,7 +22,7 @@ class Header:
     lines_below: Sequence[str] = ()
 
 
-def find_layout(lines: Iterator[Line], kind: TableKind) -> tuple[Header, str, Iterator[Line]]:
+def find_layout(lines: Iterator[Line], kind: TableKind) -> tuple[TableHeader, str, Iterator[Line]]:
     """The header, the separator of the rows, which np.savetxt lets differ, and the lines that are left."""
     header, separators = None, list(SEPARATORS)
     others: list[Line] = []  # since the header, or since the start
@@ -32,9 +32,7 @@ def find_layout(lines: Iterator[Line], kind: TableKind) -> tuple[Header, str, It
         elif header and not line.is_comment and (separator := _row_separator(line, header, separators, kind)):
             header, lines = _fitted(header, line, kind), chain([line], lines)
             break
-        elif (found := _as_header(line, separators, kind)) and not (
-            header and _outranks(header, found, kind)
-        ):
+        elif (found := _as_header(line, separators, kind)) and _replaces(found, header, kind):
             header, others = found, []
         else:
             others.append(line)
@@ -50,19 +48,19 @@ def _cells(line: Line, separator: str) -> list[str]:
     return [cell.strip() for cell in split(line.text, separator)]
 
 
-def _as_header(line: Line, separators: Sequence[str], kind: TableKind) -> Header | None:
-    headers = (Header(line, separator, _cells(line, separator)) for separator in separators)
+def _as_header(line: Line, separators: Sequence[str], kind: TableKind) -> TableHeader | None:
+    headers = (TableHeader(line, separator, _cells(line, separator)) for separator in separators)
     return next((h for h in headers if kind.is_header(h.cells)), None) if has_words(line.text) else None
 
 
-def _outranks(earlier: Header, later: Header, kind: TableKind) -> bool:
+def _replaces(later: TableHeader, earlier: TableHeader | None, kind: TableKind) -> bool:
     """Titles come before the header, so the later wins, unless it is a comment on a readable one."""
-    if not later.line.is_comment or not kind.is_readable(earlier.cells):
-        return False
-    return not earlier.line.is_comment or not kind.is_readable(later.cells)
+    if not (earlier and later.line.is_comment and kind.is_readable(earlier.cells)):
+        return True
+    return earlier.line.is_comment and kind.is_readable(later.cells)
 
 
-def _row_separator(line: Line, header: Header, separators: Sequence[str], kind: TableKind) -> str | None:
+def _row_separator(line: Line, header: TableHeader, separators: Sequence[str], kind: TableKind) -> str | None:
     """What separates the cells of `line`, if it is a row of numbers under `header`."""
     keys = [heading for heading in kind.headings(header.cells) if heading.role == "key"]
     places = [key.index for key in keys if not key.flaw] or [key.index for key in keys]
@@ -75,7 +73,7 @@ def _row_separator(line: Line, header: Header, separators: Sequence[str], kind: 
     return next((mark for mark in keyed if len(rows[mark]) == size), own if own in keyed else None)
 
 
-def _fitted(header: Header, row: Line, kind: TableKind) -> Header:
+def _fitted(header: TableHeader, row: Line, kind: TableKind) -> TableHeader:
     """Aligned headings may stand only one space apart. The length of a row tells."""
     sizes = [len(split(row.text, separator)) for separator in (" ", "  ")]
     if header.separator != "  " or len(header.cells) in sizes:
@@ -86,21 +84,20 @@ def _fitted(header: Header, row: Line, kind: TableKind) -> Header:
 
 def _above_numbers(
     lines: list[Line], separators: Sequence[str], kind: TableKind
-) -> tuple[Header, list[Line]]:
+) -> tuple[TableHeader, list[Line]]:
     """Where no line is a header by itself: the names and units above the first row, and the lines below."""
     first, separator = _first_row(lines, separators, kind)
     size = max(len(split(line.text, separator)) for line in lines[first:])
-    above = [Header(line, separator, _cells(line, separator)) for line in lines[:first]]
+    above = [TableHeader(line, separator, _cells(line, separator)) for line in lines[:first]]
     titles = [h for h in above if len(h.cells) >= min(size, 2) and not any(map(is_quantity, h.cells))]
     if not titles:
-        return Header(lines[first], separator, [""] * size), lines[first:]
+        return TableHeader(lines[first], separator, [""] * size), lines[first:]
     header = max(reversed(titles), key=lambda title: not title.line.is_comment)
     for names, units in pairwise(titles):
         if kind.is_header(names.cells, units.cells):
             header = replace(names, below=units.cells, lines_below=[units.line.text])
-    return header, [
-        line for line in lines[lines.index(header.line) + 1 :] if line.text not in header.lines_below
-    ]
+    rest = lines[lines.index(header.line) + 1 :]
+    return header, [line for line in rest if line.text not in header.lines_below]
 
 
 def _first_row(lines: list[Line], separators: Sequence[str], kind: TableKind) -> tuple[int, str]:
@@ -113,7 +110,7 @@ def _first_row(lines: list[Line], separators: Sequence[str], kind: TableKind) ->
     raise InputError(f"{'it has' if lines else 'it is empty, with'} no rows of numbers. {kind.fix}")
 
 
-def _with_units(header: Header, separator: str, lines: list[Line]) -> tuple[Header, list[Line]]:
+def _with_units(header: TableHeader, separator: str, lines: list[Line]) -> tuple[TableHeader, list[Line]]:
     """The header with those of `lines` that add to it, and the rest."""
     rest = []
     for line in lines:
@@ -126,7 +123,7 @@ def _with_units(header: Header, separator: str, lines: list[Line]) -> tuple[Head
     return header, rest
 
 
-def _adds_to(header: Header, line: Line, cells: Sequence[str]) -> bool:
+def _adds_to(header: TableHeader, line: Line, cells: Sequence[str]) -> bool:
     """Whether `cells` say more about the headings above them, as units or "FWHM" do."""
     filled = [cell for cell in cells if not is_missing(cell)]
     if not filled or any(map(is_quantity, filled)):

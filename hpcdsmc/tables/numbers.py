@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.tables.headings import Heading
+from hpcdsmc.tables.headings import ColumnHeading
 
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+))(?:[eEdD]([-+]?\d{1,4}))?")
 _QUANTITY = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?(?: ?[^\W\d]\S*| ?°)?|nan|inf)", re.IGNORECASE)
@@ -53,7 +53,7 @@ def looks_cut(cell: str, above: Sequence[str]) -> bool:
 class Numbers:
     """Reads the numbers of one table, and makes sure that none of its marks could separate thousands."""
 
-    def __init__(self, headings: Sequence[Heading], separator: str, trusts_points: bool) -> None:
+    def __init__(self, headings: Sequence[ColumnHeading], separator: str, trusts_points: bool) -> None:
         self._headings, self._separator, self._trusts_points = headings, separator, trusts_points
         self._in_si = not any(heading.power for heading in headings)
         self._certain: dict[str, str] = {}  # for each mark, the first place where it can only be decimal
@@ -70,7 +70,7 @@ class Numbers:
                 pass
         return [self._value(cell, heading, line) for cell, heading in zip(cells, self._headings, strict=True)]
 
-    def spelt(self, cell: str, heading: Heading, line: int) -> str | None:
+    def spelt(self, cell: str, heading: ColumnHeading, line: int) -> str | None:
         """The number in `cell` as Python spells it, or None if there is anything else."""
         if not (match := _NUMBER.fullmatch(_plain(cell))):
             if _GROUPED.fullmatch(_plain(cell)):
@@ -102,7 +102,7 @@ class Numbers:
                     f"{doubt}. Remove thousands separators, or save with more or fewer than three decimals."
                 )
 
-    def _value(self, cell: str, heading: Heading, line: int) -> float:
+    def _value(self, cell: str, heading: ColumnHeading, line: int) -> float:
         if number := self.spelt(cell, heading, line):
             return float(number)
         if is_missing(cell):
@@ -113,7 +113,7 @@ class Numbers:
         raise InputError(f"{_place(cell, heading, line)} {fault}, or leave the cell empty.")
 
 
-def _place(cell: str, heading: Heading, line: int) -> str:
+def _place(cell: str, heading: ColumnHeading, line: int) -> str:
     return f"line {line}, {heading}: {cell.strip()!r:.60}"
 
 

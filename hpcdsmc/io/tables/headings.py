@@ -2,18 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from hpcdsmc.errors import InputError
-from hpcdsmc.tables.headings import METRES, SECONDS, Heading, words_in
+from hpcdsmc.tables.headings import METRES, SECONDS, ColumnHeading, words_in
 
-TIME = "t_s"
 # In units of the rms width, for a Gaussian. Of two columns for one axis, the earlier measure is read.
 MEASURES = {"rms": 1.0, "1/e2": 2.0, "fwhm": math.sqrt(8 * math.log(2)), "hwhm": math.sqrt(2 * math.log(2))}
 LENGTH, PIXELS, PERCENT = "m", "px", "%"
-EXAMPLE = "'t (ms), sigma_x (um), sigma_z (um)'"
-FIX = f"Give a table of numbers, saved as CSV, under a header like {EXAMPLE}."
 
 _TIME_WORDS = {"t", "time", "times", "hold", "holding", "wait", "waiting", "delay", "evolution", "elapsed"}
 _AXES = {"x": "x", "y": "y", "z": "z", "perp": "perp", "⊥": "perp", "⟂": "perp"}
@@ -33,7 +28,7 @@ _LIKE_A_WIDTH = re.compile(r"sigma|σ|width|radius|size|waist|[fh]whm|variance|\
 
 
 @dataclass(frozen=True)
-class WidthHeading(Heading):
+class WidthHeading(ColumnHeading):
     name: str = ""  # of what it gives, which no other column that is read may give
     words: str = ""  # all of them, in one spelling
     axis: str = ""
@@ -58,7 +53,7 @@ def recognise(index: int, text: str, below: str) -> WidthHeading:
 
 
 def _time(heading: WidthHeading, words: set[str], clash: str) -> WidthHeading:
-    heading, others = replace(heading, role="key", name=TIME), words - _TIME_WORDS
+    heading, others = replace(heading, role="key", name="t_s"), words - _TIME_WORDS
     example = "Name it like 't (ms)', in s, ms, µs or ns."
     if not others or not others <= SECONDS.keys():
         flaw = "is not known as the hold time" if len(others) > 1 else "has no known unit"
@@ -94,31 +89,3 @@ def _width(heading: WidthHeading, words: set[str], clash: str) -> WidthHeading:
         is_named=is_named,
         has_two_units=len(units) > 1,
     )
-
-
-def time_among(headings: Sequence[WidthHeading]) -> WidthHeading:
-    """The one that gives the time, in a header that also has something like a width."""
-    times = [heading for heading in headings if heading.role == "key"]
-    if not (times and any(heading.role == "value" for heading in headings)):
-        lacking = "width" if times else "time column"
-        raise InputError(f"it names no {lacking}. Put one like {EXAMPLE} above the numbers.")
-    if not (sound := [time for time in times if not time.flaw]):
-        raise InputError(f"{times[0]} {times[0].flaw}")
-    require_distinct(sound)
-    return sound[0]
-
-
-def require_distinct(headings: Sequence[WidthHeading]) -> None:
-    first: dict[str, WidthHeading] = {}
-    for heading in headings:
-        if (earlier := first.setdefault(heading.name, heading)) is not heading:
-            raise InputError(f"{earlier} and {heading} both give {heading.name}. Keep one of them.")
-
-
-def remarks_on_capitals(chosen: Sequence[WidthHeading]) -> list[str]:
-    """Nobody means mega, but in capitals the Greek μ looks like an M too."""
-    return [
-        f"the M in {heading} was read as milli"
-        for heading in chosen
-        if heading.power == -3 and re.search(r"M(?i:s|m|secs?)\W*$", heading.below or heading.text)
-    ]

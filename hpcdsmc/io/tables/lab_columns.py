@@ -2,17 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.tables.headings import (
-    MEASURES,
-    PERCENT,
-    PIXELS,
-    WidthHeading,
-    remarks_on_capitals,
-    require_distinct,
-    time_among,
-)
+from hpcdsmc.io.tables.headings import MEASURES, PERCENT, PIXELS, WidthHeading
 
 _EXAMPLE = (
     "Name a width like 'sigma_z (um)', 'FWHM x (px)' or '1/e² radius y (um)', "
@@ -22,42 +15,39 @@ _EXAMPLE = (
 
 def choose(headings: list[WidthHeading], measure: str | None) -> tuple[list[WidthHeading], list[str]]:
     """`measure` is that of the widths whose headings do not name one."""
-    time, understood = time_among(headings), [column for column in headings if column.is_known]
+    understood = [column for column in headings if column.is_known]
     if clashing := [column for column in understood if column.has_two_units]:
         raise InputError(f"{clashing[0]} {clashing[0].flaw}")
-    widths = [
-        _width(candidates, measure)
-        for axis in ("x", "y", "perp", "z")
-        if (candidates := [column for column in understood if column.axis == axis and not column.is_error])
-    ]
+    sizes = [column for column in understood if not column.is_error]
+    widths = [width for axis in ("x", "y", "perp", "z") for width in _best(sizes, axis, measure)]
     others = [column for column in headings if column.is_known or column.role == "value"]
     if not widths:
         raise InputError(f"{others[0]} is not known as a width. {_EXAMPLE}")
-    require_distinct(chosen := [time, *widths, *_error_bars(understood, widths)])
+    chosen = widths + _error_bars(understood, widths)
     read = {column.index for column in chosen}
-    ignored = [f"{column} was ignored" for column in others if column.index not in read]
-    return chosen, ignored + remarks_on_capitals(chosen)
+    return chosen, [f"{column} was ignored" for column in others if column.index not in read]
 
 
-def _width(candidates: Sequence[WidthHeading], measure: str | None) -> WidthHeading:
-    """The one to read of the columns for one axis."""
+def _best(sizes: Sequence[WidthHeading], axis: str, measure: str | None) -> list[WidthHeading]:
+    """The column to read for `axis`, if there is one, or those that tie for it."""
 
     def rank(column: WidthHeading) -> tuple[bool, int, bool]:
         return column.unit in ("", PERCENT), [*MEASURES, ""].index(column.measure), column.unit == PIXELS
 
-    candidates = [replace(column, name=f"the width along {column.axis}") for column in candidates]
+    if not (candidates := [column for column in sizes if column.axis == axis]):
+        return []
     best = min(candidates, key=rank)
-    require_distinct([column for column in candidates if rank(column) == rank(best)])
     if best.unit in ("", PERCENT):
         raise InputError(f"{best} has no known unit. Give it in m, cm, mm, µm, nm or px.")
-    if not (best.measure or measure):
+    if not (known := best.measure or measure):
         raise InputError(
             f"{best} could be an rms width, a 1/e² radius or a FWHM. "
             "Say which in the heading, or with --measure rms, 1/e2 or fwhm."
         )
-    if measure and best.measure not in ("", measure):
-        raise InputError(f"{best} says {best.measure}, but --measure says {measure}. Correct one of them.")
-    return replace(best, measure=best.measure or measure or "")
+    if measure and measure != known:
+        raise InputError(f"{best} says {known}, but --measure says {measure}. Correct one of them.")
+    tied = [column for column in candidates if rank(column) == rank(best)]
+    return [replace(column, name=f"the width along {axis}", measure=known) for column in tied]
 
 
 def _error_bars(understood: Sequence[WidthHeading], widths: Sequence[WidthHeading]) -> list[WidthHeading]:
@@ -74,13 +64,8 @@ def _error_bars(understood: Sequence[WidthHeading], widths: Sequence[WidthHeadin
 
 def _owner(bar: WidthHeading, by_index: dict[int, WidthHeading]) -> WidthHeading | None:
     """The nearest width that fits. Unless the bar speaks of a width, no other quantity may stand between."""
-    left = bar.index
-    while left - 1 in by_index:
-        left -= 1
-    if bar.axis:
-        places = [*range(bar.index - 1, left - 1, -1), *(by_index if bar.is_size else ())]
-    else:
-        places = [bar.index - 1] if left < bar.index else []
+    left = list(takewhile(by_index.__contains__, range(bar.index - 1, -1, -1)))
+    places = [*left, *(by_index if bar.is_size else ())] if bar.axis else left[:1]
     fitting = [
         width
         for width in (by_index[place] for place in places)

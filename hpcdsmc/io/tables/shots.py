@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.tables import lab_columns
-from hpcdsmc.io.tables.headings import FIX, MEASURES, PERCENT, PIXELS, WidthHeading, recognise
+from hpcdsmc.io.tables.headings import MEASURES, PERCENT, PIXELS, WidthHeading
 from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
-from hpcdsmc.tables.headings import TableKind
 from hpcdsmc.tables.reader import name_lines
 
 Floats = NDArray[np.float64]
@@ -77,11 +76,8 @@ class Shots:
 
 def read_shots(path: Path, measure: str | None = None, pixel_size: float | None = None) -> Shots:
     """`measure` is for headings that do not name one. `pixel_size` is in m, at the cloud."""
-    kind = TableKind(
-        recognise, partial(lab_columns.choose, measure=measure), LARGEST_FILE, FIX, is_measured=True
-    )
     try:
-        rows = read_rows(path, kind)
+        rows = read_rows(path, partial(lab_columns.choose, measure=measure), LARGEST_FILE)
         if len(rows.values) > MOST_SHOTS:
             raise InputError(f"it is over the limit of {MOST_SHOTS:,} rows. Average the repeats first.")
         return _shots(rows, pixel_size)

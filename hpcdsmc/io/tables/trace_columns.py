@@ -4,14 +4,7 @@ import re
 from dataclasses import replace
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.tables.headings import (
-    LENGTH,
-    TIME,
-    WidthHeading,
-    remarks_on_capitals,
-    require_distinct,
-    time_among,
-)
+from hpcdsmc.io.tables.headings import LENGTH, WidthHeading
 from hpcdsmc.tables.headings import words_in
 
 _BY_AXIS = ("vrms_{}_m_s", "com_{}_m", "com_v{}_m_s", "rv_{}_m2_s")
@@ -30,21 +23,20 @@ _EXAMPLE = "Name an rms width like 'sigma_z (um)', along x, y, z or perp, in m, 
 
 
 def choose(headings: list[WidthHeading]) -> tuple[list[WidthHeading], list[str]]:
-    time, resembling = time_among(headings), [column for column in headings if column.role == "value"]
+    resembling = [column for column in headings if column.role == "value"]
     widths = [c for c in resembling if (c.measure, c.unit, c.flaw, c.is_error) == ("rms", LENGTH, "", False)]
     names, remarks = {width.name for width in widths}, []
     for column in (column for column in resembling if column not in widths):
         other = next((why for words, why in _OTHER_QUANTITIES.items() if re.search(words, column.words)), "")
         # A width that lacks only its unit was meant to be read.
         if column.is_named and not other and column.name not in names:
-            raise InputError(
-                f"{column} {column.flaw if column.has_two_units else 'has no known unit.'} {_EXAMPLE}"
-            )
+            flaw = column.flaw if column.has_two_units else "has no known unit."
+            raise InputError(f"{column} {flaw} {_EXAMPLE}")
         if not widths:
             raise InputError(f"{column} {other or 'is not known as an rms width.'} {_EXAMPLE}")
         if not (other and column.name in names):
             remarks.append(f"{column} was ignored, as it is not a plain rms width")
-    of_a_run = {" ".join(words_in(name)): name for name in _OF_A_RUN if words_in(time.text) == words_in(TIME)}
-    rest = [replace(c, name=of_a_run[c.words], power=0) for c in headings if c.words in of_a_run]
-    require_distinct(chosen := [time, *sorted(widths + rest, key=lambda column: column.index)])
-    return chosen, remarks + remarks_on_capitals(chosen)
+    if any(words_in(column.text) == ["t", "s"] for column in headings):
+        of_a_run = {" ".join(words_in(name)): name for name in _OF_A_RUN}
+        widths += [replace(c, name=of_a_run[c.words]) for c in headings if c.words in of_a_run]
+    return sorted(widths, key=lambda column: column.index), remarks

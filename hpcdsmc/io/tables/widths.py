@@ -8,21 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.errors import HpcdsmcWarning, InputError
-from hpcdsmc.io.tables import headings, trace_columns
+from hpcdsmc.io.tables import trace_columns
 from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
-from hpcdsmc.tables.headings import TableKind
 from hpcdsmc.tables.reader import name_lines
 from hpcdsmc.trace import Trace
 
 LARGEST_FILE = 600_000_000  # bytes; the longest run writes under 480 MB
 
-_KIND = TableKind(headings.recognise, trace_columns.choose, LARGEST_FILE, headings.FIX, is_measured=True)
-
 
 def read_table(path: Path) -> Trace:
     """The table in SI, at strictly increasing times. One warning lists all that was dropped or averaged."""
     try:
-        rows = _without_gaps(read_rows(path, _KIND))
+        rows = _without_gaps(read_rows(path, trace_columns.choose, LARGEST_FILE))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     table, remarks = _by_time(rows.values), rows.remarks
