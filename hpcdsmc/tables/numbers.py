@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from hpcdsmc.errors import InputError
 from hpcdsmc.tables.headings import ColumnHeading
 
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+))(?:[eEdD]([-+]?\d{1,4}))?")
+_NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(?:[eEdD]([-+]?\d{1,4}))?")
 _QUANTITY = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?(?: ?[^\W\d]\S*| ?°)?|nan|inf)", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,'’ ]\d{3})+(?:[.,]\d*)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a fraction or a thousand
