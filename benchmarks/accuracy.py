@@ -20,7 +20,7 @@ from tables import print_table
 
 import hpcdsmc
 from hpcdsmc.case.cells import cell_sides, relative_size
-from hpcdsmc.engine import simulation
+from hpcdsmc.engine import decomposition
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.trap import Trap
 
@@ -57,7 +57,7 @@ def run(setting: Setting, folder: Path) -> hpcdsmc.Trace:
     case = hpcdsmc.Case.from_dict(gases.dipolar(int(setting.particles)).to_dict(), changes)
     trap = case.trap if setting.flattened else Trap(case.trap.omega, case.trap.omega)
     size = relative_size(case.run.particles, case.run.cell_particles)
-    with patch.object(simulation, "cell_shape", lambda _, widths: cell_sides(trap, widths, size)):
+    with patch.object(decomposition, "cell_shape", lambda _, widths: cell_sides(trap, widths, size)):
         return hpcdsmc.simulate(case, folder / "_".join(f"{value:g}" for value in setting), resume=True)
 
 

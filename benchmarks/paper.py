@@ -30,7 +30,7 @@ from hpcdsmc.analysis.modes import bulk_coefficients, modes, viscous_coefficient
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import ByWidth
 from hpcdsmc.analysis.study.series import RatioRuns, series_in
-from hpcdsmc.engine import simulation
+from hpcdsmc.engine import decomposition
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.monomials.equations import Equations
@@ -132,7 +132,7 @@ def simulate(point: RatioRuns, control: Control, folder: Path) -> hpcdsmc.Trace:
     }
     case = hpcdsmc.Case.from_dict(point.runs[0].case.to_dict(), changes)
     sides = 1 / np.array(case.trap.omega) if control.like_the_cloud else np.ones(3)
-    with patch.object(simulation, "cell_shape", lambda *_: sides):
+    with patch.object(decomposition, "cell_shape", lambda *_: sides):
         return hpcdsmc.simulate(case, folder / control.folder / f"aspect_ratio={point.ratio:g}", resume=True)
 
 

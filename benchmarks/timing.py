@@ -50,25 +50,25 @@ def _peak_bytes() -> int:
 
 
 def _time_here(case: Case, steps: int, apart: bool) -> None:
-    from hpcdsmc.engine.experiment import new_simulation
     from hpcdsmc.engine.jit_warmup import compile_kernels
+    from hpcdsmc.engine.simulation import Simulation
     from hpcdsmc.kernels.morton import BITS_PER_AXIS
     from hpcdsmc.parallel.world import World
 
     everyone = World()
     world = World.alone() if apart else everyone
-    compile_kernels(everyone, experiment=bool(case.experiment))
+    compile_kernels(everyone, case)
     idle = _peak_bytes()
-    simulation = new_simulation(case, world)
+    simulation = Simulation(case, world)
     for _ in range(WARM_UP):
         simulation.step()
     simulation.stopwatch.seconds.clear()
     everyone.comm.Barrier()
-    earlier, start = world.sum([simulation.collisions])[0], perf_counter()
+    earlier, start = world.sum([simulation.elastic.count])[0], perf_counter()
     for _ in range(steps):
         simulation.step()
     collisions, seconds = (
-        world.sum([simulation.collisions])[0] - earlier,
+        world.sum([simulation.elastic.count])[0] - earlier,
         everyone.max([perf_counter() - start])[0],
     )
     peak = world.sum([_peak_bytes() - idle])[0]

@@ -41,7 +41,8 @@ def counted(case: Case, ranks: int, steps: int) -> Traffic:
 
 def decomposed(case: Case, rank_counts: list[int], steps: int) -> dict[int, Traffic]:
     """One process runs the whole cloud, and follows who would own each particle. Collectives are left out."""
-    from hpcdsmc.engine.simulation import BALANCE_EVERY, Simulation
+    from hpcdsmc.engine.decomposition import BALANCE_EVERY
+    from hpcdsmc.engine.simulation import Simulation
     from hpcdsmc.parallel.world import World
 
     simulation = Simulation(case, World.alone())
@@ -53,9 +54,9 @@ def decomposed(case: Case, rank_counts: list[int], steps: int) -> dict[int, Traf
         keys, cells, work = (
             simulation.particles.keys,
             simulation.cells,
-            simulation.collider.work(simulation.cells),
+            simulation.decomposition.work(simulation.cells),
         )
-        for ranks in rank_counts if simulation.clock % BALANCE_EVERY == 1 else ():
+        for ranks in rank_counts if simulation.clock.steps % BALANCE_EVERY == 1 else ():
             firsts = np.searchsorted(work, np.arange(1, ranks) * work[-1] // ranks, side="right")
             borders[ranks] = keys[cells.starts[firsts]]
         simulation.step()
@@ -76,7 +77,7 @@ def _one_step(
     cell_edges = np.searchsorted(cells.starts, edges.astype(np.uint32))
     trials, work = (
         np.diff(np.append(0, total)[cell_edges])
-        for total in (np.cumsum(cells.trials), simulation.collider.work(cells))
+        for total in (np.cumsum(cells.trials), simulation.decomposition.work(cells))
     )
     now = np.empty(particles.count, np.int32)
     now[particles.ids.view(np.int64)] = np.repeat(np.arange(ranks, dtype=np.int32), np.diff(edges))
@@ -120,7 +121,7 @@ def _count_here(case: Case, steps: int) -> None:
     from hpcdsmc.parallel.world import World
 
     everyone = World()
-    compile_kernels(everyone)
+    compile_kernels(everyone, case)
     world = World(comm := _Counting(everyone.comm))
     simulation, stopper, rows = Simulation(case, world), Stopper(world, np.inf, 0), []
     for _ in range(steps + 1):
@@ -128,7 +129,11 @@ def _count_here(case: Case, steps: int) -> None:
         stopper.reason(None)
         simulation.step()
         cells = simulation.cells
-        row = [simulation.particles.count, cells.trials.sum(), simulation.collider.work(cells).max(initial=0)]
+        row = [
+            simulation.particles.count,
+            cells.trials.sum(),
+            simulation.decomposition.work(cells).max(initial=0),
+        ]
         row += [len(dict(comm.sent)), len(comm.sent), sum(size for _, size in comm.sent), comm.collectives]
         rows.append([int(value) for value in row])
     if gathered := everyone.comm.gather(rows[SETTLING:]):

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import gammainc
 
-from hpcdsmc.potentials.potential import Beam, Potential
+from hpcdsmc.potentials.beam_shape import Beam
+from hpcdsmc.potentials.potential import Potential
 
 WAIST, WAVELENGTH = 50e-6, 1064e-9
 REACH = math.pi * WAIST**2 / WAVELENGTH

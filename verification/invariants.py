@@ -29,7 +29,7 @@ def conservation(bench: Bench) -> list[Panel]:
         before = _momentum_and_energy(box)
         advance(box, 100)
         change = _momentum_and_energy(box) / before - 1
-        changes.append([max(change[:3], key=abs), change[3]] if box.collisions else [math.nan] * 2)
+        changes.append([max(change[:3], key=abs), change[3]] if box.elastic.count else [math.nan] * 2)
     series = [
         Series(label, np.arange(len(SCATTERERS)), 0, change, 0, _ROUNDING, scale=1)
         for label, change in zip(("momentum", "energy"), np.transpose(changes), strict=True)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpcdsmc.physics.cross_section import Tabulated
+from hpcdsmc.processes.elastic import Elastic
 from verification.bench import Bench, advance, replicas
 from verification.gases import HARD_SPHERES, MASS, MEAN_RELATIVE_SPEED, THERMAL_SPEED
 from verification.periodic import COLLISION_RATE, PeriodicBox, box_case
@@ -16,7 +17,7 @@ def bobylev_krook_wu(bench: Bench) -> list[Panel]:
     runs = []
     for each in replicas(case, bench.size(30, 8)):
         box = _hollow_gas(PeriodicBox(each))
-        box.collider.tune(case.gas, case.weight, case.run.time_step, _inverse_speed())
+        box.processes = [Elastic(_inverse_speed(), keeps_account=False)]
         deficits = [_deficit(box)]
         for _ in range(_SAMPLES):
             advance(box, _SAMPLE_STEPS)

@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdsmc import Case
+from hpcdsmc.engine.decomposition import Decomposition
+from hpcdsmc.engine.motion import HarmonicMotion
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
+from hpcdsmc.processes.ensemble import Ensemble
 from verification.bench import Bench, mean_squares, quiet_normal
 from verification.gases import MEAN_RELATIVE_SPEED, THERMAL_SPEED, Molecules
 from verification.results import Array
@@ -39,6 +42,18 @@ def box_case(
     )
 
 
+class _Tiling(Decomposition):
+    def fitting_box(self, ensemble: Ensemble) -> Box:
+        return Box(tuple((SIDES / 2).tolist()), tuple(SIDES.tolist()))
+
+
+class _BoxMotion(HarmonicMotion):
+    def move(self, ensemble: Ensemble) -> None:
+        assert isinstance(ensemble, PeriodicBox)
+        ensemble.clock.count_to(ensemble.clock.steps + 1, ensemble.case.run.sample_every)
+        ensemble.move()
+
+
 class PeriodicBox(Simulation):
     """A gas in equilibrium, to begin with. The box is the root of the tree, so the cells tile it."""
 
@@ -51,9 +66,8 @@ class PeriodicBox(Simulation):
         for values, drawn in zip(particles.coordinates, [*position, *velocity], strict=True):
             values[:] = drawn
         super().__init__(case, World.alone(), particles)
-
-    def fitting_box(self) -> Box:
-        return Box(tuple((SIDES / 2).tolist()), tuple(SIDES.tolist()))
+        self.motion, self.decomposition = _BoxMotion(case), _Tiling(case, self.stopwatch)
+        self.box = self.decomposition.fitting_box(self)
 
     def move(self) -> None:
         for axis in range(3):
@@ -121,4 +135,4 @@ class ShearedBox(PeriodicBox):
         carried = crossings[crossed] @ (vy[crossed] - slip / 2)
         self.fluxes.append(carried * SIDES[0] / (run.particles * THERMAL_SPEED**2 * run.time_step))
         vy[crossed] -= slip
-        y[crossed] -= slip * (self.time - run.time_step)
+        y[crossed] -= slip * (self.clock.time - run.time_step)

@@ -54,7 +54,7 @@ def collision_rate(bench: Bench) -> list[Panel]:
         counts = []
         for simulation in map(start, replicas(case, bench.size(24, 6), point)):
             advance(simulation, steps)
-            counts.append(2 * simulation.collisions / case.run.particles)
+            counts.append(2 * simulation.elastic.count / case.run.particles)
         ratios.append(mean_and_error(np.divide(counts, rate * steps * _TIME_STEP)))
     measured, error = np.transpose(ratios)
     series = Series("rate", np.arange(len(SCATTERERS)), 1, measured, error, bias=0.005)

@@ -2,33 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from hpcdsmc.analysis.observe import Observables
 from hpcdsmc.analysis.rethermalisation import Rethermalisation
 from hpcdsmc.analysis.wording import NONE, measured
+from hpcdsmc.observables.quantities import QUANTITIES
 from hpcdsmc.units import readable
-
-
-class Quantity(NamedTuple):
-    name: str  # in a table
-    label: str  # on an axis
-    unit: float = 1.0  # in SI
-
-
-QUANTITIES = {
-    "number": Quantity("molecules", "molecules"),
-    "temperature_K": Quantity("temperature (nK)", "temperature (nK)", 1e-9),
-    "peak_density_m3": Quantity("peak density (cm⁻³)", "peak density (cm$^{-3}$)", 1e6),
-    "phase_space_density": Quantity("phase-space density", "phase-space density"),
-    "T_over_TF": Quantity("T/T_F", "$T/T_F$"),
-    "T_over_Tc": Quantity("T/T_c", "$T/T_c$"),
-    "eta": Quantity("η", r"$\eta$"),
-    "collision_rate_per_s": Quantity("collisions per molecule (1/s)", "collisions per molecule (1/s)"),
-    "elastic_to_inelastic": Quantity("elastic to inelastic", "elastic to inelastic"),
-    "efficiency": Quantity("efficiency", "efficiency so far"),
-}
-_OF_THE_RUN = ("efficiency", "elastic_to_inelastic")
 
 
 def figure(value: float) -> str:
@@ -46,7 +25,7 @@ def rows(observables: Observables) -> list[list[str]]:
         *(
             [quantity.name, *(figure(each[column] / quantity.unit) for each in ends)]
             for column, quantity in QUANTITIES.items()
-            if column not in _OF_THE_RUN and any(math.isfinite(each.get(column, math.nan)) for each in ends)
+            if not quantity.cumulative and any(math.isfinite(each.get(column, math.nan)) for each in ends)
         ),
     ]
 

@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.constants import Boltzmann
 
-from hpcdsmc.analysis.trap_history import release_time, samples_before, samples_until
 from hpcdsmc.analysis.uncertainty import Estimate
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
+from hpcdsmc.observables.trap_history import release_time, samples_before, samples_until
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.trace import Trace
-
-Floats = NDArray[np.float64]
 
 _DILUTE = 0.25  # the collision rate over the lowest ω, at most
 _CLEAR = 10  # times its noise that an axis must be from the mean temperature
@@ -52,14 +51,10 @@ class Relaxation:
     def of(cls, trace: Trace, case: Case) -> "Relaxation":
         chosen = _quiet_samples(trace.t, case)
         times = trace.t[chosen]
-        middle, gas, omega = float(times.mean()), case.gas, np.array(case.trap.omega)
-        if experiment := case.experiment:
-            gas, omega = (
-                experiment.gas(middle, gas),
-                np.sqrt(experiment.potential(middle, gas.mass).stiffness),
-            )
-            if experiment.pace(middle):
-                raise UnmeasurableError("the run ends while a ramp is under way")
+        middle, setup = float(times.mean()), case.setup
+        gas, omega = setup.gas(middle, case.gas), np.sqrt(setup.potential(middle, case.gas.mass).stiffness)
+        if setup.rate(middle):
+            raise UnmeasurableError("the run ends while a ramp is under way")
         widths, speeds, flows = (
             np.array([trace[name.format(axis)][chosen] for axis in "xyz"])
             for name in ("sigma_{}_m", "vrms_{}_m_s", "rv_{}_m2_s")
@@ -95,7 +90,7 @@ def rethermalisation(trace: Trace, case: Case) -> Rethermalisation:
     if not (measured := {axis: estimate for axis, estimate in estimates.items() if estimate}):
         raise UnmeasurableError("the noise hides the relaxation. Raise run.particles or run.duration")
     theory = None
-    if not (breathes.any() or (case.experiment and case.experiment.energy_dependence)):
+    if not (breathes.any() or case.setup.energy_dependence):
         expected = collisions_per_rethermalisation(relaxation.gas, first)
         theory = {axis: float(expected["xyz".index(axis)]) for axis in measured}
     start, end = relaxation.times[fitted[[0, -1]]].tolist()
@@ -104,10 +99,10 @@ def rethermalisation(trace: Trace, case: Case) -> Rethermalisation:
 
 
 def _quiet_samples(times: Floats, case: Case) -> slice:
-    experiment, end = case.experiment, min(times[-1], release_time(case))
-    if experiment and (experiment.lights or experiment.cut):
+    end = min(times[-1], release_time(case))
+    if case.setup.form.shapes or "evaporation" in case.features:
         raise UnmeasurableError("the trap is not harmonic")
-    events = [time for time in experiment.events if time < end * (1 - 1e-9)] if experiment else []
+    events = [time for time in case.setup.events if time < end * (1 - 1e-9)]
     chosen = slice(samples_before(times, max(events, default=0.0)), samples_until(times, end))
     if len(times[chosen]) < 2:
         raise UnmeasurableError("the gas is not held in a steady trap")

@@ -8,16 +8,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcdsmc.case import document, experiment, gas, run, trap
-from hpcdsmc.case.features import features
+from hpcdsmc.case import gas, released, run, schema, trap
 from hpcdsmc.case.harmonic_approximation import harmonic_approximation
 from hpcdsmc.case.run import Run
-from hpcdsmc.physics.experiment import Experiment
+from hpcdsmc.case.setup import Setup
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
+from hpcdsmc.schema import document
 
 FORMAT_VERSION = 1
-_KEYS = {"gas": gas.KEYS, "trap": trap.KEYS + experiment.TRAP_KEYS, "run": run.KEYS, **experiment.KEYS}
 
 
 @dataclass(frozen=True)
@@ -25,12 +24,16 @@ class Case:
     """A validated case, in SI, with every default filled in. Build one with `from_toml` or `from_dict`."""
 
     gas: Gas
-    trap: Trap
+    trap: Trap  # the harmonic approximation, just before and just after t = 0
     run: Run
     source: str = field(default="the case", compare=False)  # what messages call it
-    experiment: Experiment | None = None  # None for a plain quench; otherwise `trap` only approximates it
-    # The sections that gave `experiment`, which keeps no names, as `to_dict` writes them.
+    experiment: released.Experiment | None = field(default=None, compare=False)  # None for a plain quench
+    # The sections that gave `experiment`, as `to_dict` writes them.
     sections: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    setup: Setup = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "setup", released.setup_of(self.experiment, self.trap))
 
     @property
     def weight(self) -> float:
@@ -40,7 +43,7 @@ class Case:
     @property
     def features(self) -> dict[str, str]:
         """What it holds beyond one quench of a harmonic trap: a name for each, and a clause for messages."""
-        return features(self.experiment, self.gas.mass) if self.experiment else {}
+        return self.setup.features
 
     @classmethod
     def from_toml(cls, path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
@@ -52,24 +55,20 @@ class Case:
         cls, data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, source: str = "the case"
     ) -> "Case":
         """Read nested dictionaries that are laid out like a case file."""
-        given = document.read(data, overrides or {}, _KEYS, FORMAT_VERSION, source)
+        given = document.read(data, overrides or {}, schema.KEYS, FORMAT_VERSION, source)
         the_gas = gas.read(given["gas"])
-        if not experiment.is_described(given):
-            the_trap = trap.read(given["trap"])
-            return cls(the_gas, the_trap, run.read(given["run"], the_gas, the_trap), source)
-        whole = experiment.read(given, the_gas)
-        the_trap = harmonic_approximation(whole, the_gas.mass, source)
-        the_run = run.read(given["run"], the_gas, the_trap, whole)
-        records = {name: each.record for name, each in given.sections.items() if name not in ("gas", "run")}
-        return cls(the_gas, the_trap, the_run, source, whole, document.nested(document.flattened(records)))
+        setup = schema.read_setup(given, the_gas)
+        the_trap = harmonic_approximation(setup, the_gas.mass, source)
+        the_run = run.read(given["run"], the_gas, the_trap, setup)
+        return cls(the_gas, the_trap, the_run, source, *released.view(setup, the_trap, given))
 
     def to_dict(self) -> dict[str, Any]:
         """The case with its defaults spelt out. `from_dict` reads it back exactly."""
         return {
             "version": FORMAT_VERSION,
-            "gas": gas.write(self.gas, magnetic=bool(self.experiment and self.experiment.magnetic)),
-            **(deepcopy(self.sections) if self.experiment else {"trap": trap.write(self.trap)}),
-            "run": run.write(self.run, plain=self.experiment is None),
+            "gas": gas.write(self.gas, self.setup.magnetic),
+            **(deepcopy(self.sections) or {"trap": trap.write(self.trap)}),
+            "run": run.write(self.run, spell_out=bool(self.sections)),
         }
 
 

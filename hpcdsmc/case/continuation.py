@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.case.case import Case
-from hpcdsmc.case.document import flattened
 from hpcdsmc.errors import InputError
+from hpcdsmc.potentials.gravity import Gravity
+from hpcdsmc.schema.document import flattened
+from hpcdsmc.units import ACCELERATION, exact
 
 
 def physics_of(case: Case) -> Case:
@@ -37,4 +39,8 @@ def _has_moved(old: str | None, new: str | None) -> bool:
 
 
 def _settings(case: Case) -> dict[str, Any]:
-    return flattened(physics_of(case).to_dict())
+    """With the keys that a stored case may leave out."""
+    return flattened(physics_of(case).to_dict()) | {
+        "trap.gravity": exact(sum(term.acceleration for term in case.setup.parts(Gravity)), ACCELERATION),
+        "run.adaptive_step": case.run.adaptive_step,
+    }

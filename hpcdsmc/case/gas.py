@@ -1,13 +1,14 @@
 """The [gas] section."""
 
 import math
+from dataclasses import replace
 from typing import Any, cast
 
 from hpcdsmc import units
-from hpcdsmc.case.section import Section, within
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.species import DEBYE, SPECIES, Species, Statistics
+from hpcdsmc.schema.section import ANGLES, Knob, Section, within
 
 KEYS = ("species", "mass", "statistics", "number", "temperature", "dipole", "tilt", "scattering_length")
 
@@ -31,7 +32,7 @@ def read(section: Section) -> Gas:
         temperature=section.quantity("temperature", units.TEMPERATURE, TEMPERATURES),
         electric_dipole=electric,
         magnetic_dipole=magnetic,
-        tilt=section.quantity("tilt", units.ANGLE, ("-360 deg", "360 deg")) if "tilt" in section else 0.0,
+        tilt=section.quantity("tilt", units.ANGLE, ANGLES, default=0.0),
         scattering_length=_scattering_length(section, species),
         species=name,
     )
@@ -55,18 +56,16 @@ def write(gas: Gas, magnetic: bool = False) -> dict[str, Any]:
     return table
 
 
-def dipole_kind(section: Section, gas: Gas) -> units.Dimension:
+def knobs(section: Section, gas: Gas) -> tuple[Knob, Knob]:
+    """The dipole, of which a field can induce no more than the permanent one, and its tilt."""
+    kind = units.MAGNETIC_DIPOLE if gas.magnetic_dipole else units.ELECTRIC_DIPOLE
     if "dipole" in section:
-        return units.parse_either(section.values["dipole"], *DIPOLE_LIMITS)[1]
-    return units.MAGNETIC_DIPOLE if gas.magnetic_dipole else units.ELECTRIC_DIPOLE
-
-
-def dipole_ceiling(gas: Gas, kind: units.Dimension) -> tuple[float, str]:
-    """The most that a field can induce, and what to call it."""
-    permanent = SPECIES[gas.species].permanent_dipole if gas.species else 0.0
-    if kind is units.MAGNETIC_DIPOLE or not permanent:
-        return math.inf, ""
-    return permanent * _ROUNDING, f"this molecule's permanent dipole, {permanent / DEBYE:.3g} D"
+        kind = units.parse_either(section.values["dipole"], *DIPOLE_LIMITS)[1]
+    dipole = Knob("gas.dipole", gas.magnetic_dipole or gas.electric_dipole, kind, DIPOLE_LIMITS[kind])
+    if gas.species and kind is units.ELECTRIC_DIPOLE and (permanent := SPECIES[gas.species].permanent_dipole):
+        name = f"this molecule's permanent dipole, {permanent / DEBYE:.3g} D"
+        dipole = replace(dipole, ceiling=(permanent * _ROUNDING, name))
+    return dipole, Knob("gas.tilt", gas.tilt, units.ANGLE, ANGLES)
 
 
 def _species(section: Section, name: str | None) -> Species:

@@ -1,22 +1,9 @@
-"""The quantities that ramps can change, and how a ramp names them."""
+"""How a ramp names the quantities that it changes."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
-from hpcdsmc.case.section import Range, Section
 from hpcdsmc.errors import InputError, suggestion
-from hpcdsmc.units import Dimension
-
-
-@dataclass(frozen=True)
-class Knob:
-    name: str  # like "beam.a.power" or "trap.frequencies.z"
-    initial: float  # before t = 0
-    dimension: Dimension
-    limits: Range
-    quenched: float | None = None  # from t = 0, if trap.initial_frequencies makes that another value
-    ceiling: tuple[float, str] = (math.inf, "")  # a limit that is the gas's own, and what to call it
+from hpcdsmc.schema.section import Knob, Section
 
 
 def chosen(section: Section, knobs: Mapping[str, Knob]) -> list[Knob]:
@@ -54,6 +41,6 @@ def _matching(target: str, knobs: Mapping[str, Knob]) -> list[Knob]:
 
 def _begins(parts: Sequence[str], wanted: Sequence[str]) -> bool:
     """A * stands for any NAME, and "frequencies" for all three axes."""
-    named = parts[0] in ("beam", "harmonic") and wanted[1] == "*"
+    named = len(parts) > 2 and parts[0] != "trap" and wanted[1] == "*"
     whole = [parts[0], "*", *parts[2:]] if named else list(parts)
     return whole == wanted or (whole[:-1] == wanted and whole[-2] == "frequencies")

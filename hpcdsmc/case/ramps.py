@@ -9,11 +9,9 @@ from typing import Any
 
 from hpcdsmc import units
 from hpcdsmc.case import tables
-from hpcdsmc.case.beams import ANGLES
-from hpcdsmc.case.knobs import Knob
-from hpcdsmc.case.section import Section, plain, within
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.schedule import Modulation
+from hpcdsmc.schema.section import ANGLES, Knob, Section, plain, within
 
 _COMMON = ("target", "shape", "start", "after")
 _BY_SHAPE = {

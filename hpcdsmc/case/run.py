@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc import units
-from hpcdsmc.case.resolution import default_particles
-from hpcdsmc.case.section import Section
-from hpcdsmc.case.sequence import around
-from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.physics.experiment import Experiment
+from hpcdsmc.case import scales
+from hpcdsmc.case.resolution import default_particles, rings_freely
+from hpcdsmc.case.setup import Setup
 from hpcdsmc.physics.gas import Gas
-from hpcdsmc.physics.rates import elastic_rate, loss_rates
 from hpcdsmc.physics.trap import Trap
+from hpcdsmc.schema.section import Section
 
 KEYS = (
     "duration",
@@ -35,13 +33,9 @@ MOST_SAMPLES = 1_000_000
 MOST_STEPS = 10**10
 _TIMES = ("1 ps", "1e6 s")
 
-# Störmer-Verlet runs fast by (ω Δt)²/24, which at this phase per step is 4e-5.
-PHASE_PER_STEP = 0.03
-COLLISIONS_PER_STEP = 0.5  # per molecule, averaged over the cloud
-LOSS_PER_STEP = 0.004  # of the molecules; the rate of loss is then right to half of this
 _SAMPLES_PER_PERIOD = 40
 _SAMPLES_PER_SEQUENCE = 2000
-_MOST_BY_DEFAULT = 500_000  # particles of an experiment, which often lasts for seconds
+_MOST_BY_DEFAULT = 500_000  # particles of a sequence, which often lasts for seconds
 
 
 @dataclass(frozen=True)
@@ -76,10 +70,10 @@ class Run:
         return np.arange(round(self.duration / self.sample_every) + 1, dtype=np.float64) * self.sample_every
 
 
-def read(section: Section, gas: Gas, trap: Trap, experiment: Experiment | None = None) -> Run:
+def read(section: Section, gas: Gas, trap: Trap, setup: Setup) -> Run:
     duration = section.quantity("duration", units.TIME, _TIMES)
-    adaptive = section.flag("adaptive_step", default=experiment is not None and "time_step" not in section)
-    sample_every, time_step = _intervals(section, gas, trap, experiment, adaptive)
+    adaptive = section.flag("adaptive_step", default=not (setup.stays_gaussian or "time_step" in section))
+    sample_every, time_step = _intervals(section, gas, trap, setup, adaptive)
     if duration / sample_every > MOST_SAMPLES:
         raise section.error(
             "duration", f"takes over {MOST_SAMPLES:,} samples. Shorten it, or raise run.sample_every."
@@ -98,8 +92,8 @@ def read(section: Section, gas: Gas, trap: Trap, experiment: Experiment | None =
         seed=section.integer("seed", 0, 2**63 - 1, "1") if "seed" in section else 1,
         particles=section.integer("particles", 16, 10**12, "2e6")
         if "particles" in section
-        else _default_particles(gas, trap, experiment),
-        cell_particles=_cell_particles(section, experiment),
+        else _default_particles(gas, trap, setup),
+        cell_particles=_cell_particles(section, setup),
         snapshot_every=_schedule(section, "snapshot_every", sample_every),
         checkpoint_every=_schedule(section, "checkpoint_every", sample_every),
         start_from=_snapshot_path(section) if "start_from" in section else None,
@@ -108,10 +102,10 @@ def read(section: Section, gas: Gas, trap: Trap, experiment: Experiment | None =
     return replace(run, defaulted={key: getattr(run, key) for key in KEYS if key not in section})
 
 
-def write(run: Run, plain: bool = True) -> dict[str, Any]:
-    """A `plain` quench has no need of adaptive_step, and without it earlier versions read the result."""
+def write(run: Run, spell_out: bool) -> dict[str, Any]:
+    """Beside a time_step, adaptive_step = false goes without saying, unless it is to be spelt out."""
     table = {key: value for key in KEYS if (value := getattr(run, key)) is not None}
-    if plain:
+    if not (spell_out or run.adaptive_step):
         del table["adaptive_step"]
     return {
         key: units.exact(value, units.TIME) if isinstance(value, float) else value
@@ -122,94 +116,42 @@ def write(run: Run, plain: bool = True) -> dict[str, Any]:
 def particles_by_number(gas: Gas) -> int:
     """One per molecule, but enough to quieten a small cloud and few enough for a laptop.
 
-    Stored runs of plain quenches may have this as their default.
+    Stored runs may have this as their default.
     """
     return round(min(max(gas.number, 1e5), 5e6))
 
 
-def clouds(gas: Gas, trap: Trap, experiment: Experiment | None = None) -> tuple[Equilibrium, Equilibrium]:
-    """The gas before the quench and long after it. Temperatures by axis count as their mean."""
-    if experiment and experiment.start.temperatures:
-        gas = replace(gas, temperature=sum(experiment.start.temperatures) / 3)
-    return Equilibrium.initial(gas, trap), Equilibrium.final(gas, trap)
+def _default_particles(gas: Gas, trap: Trap, setup: Setup) -> int:
+    """By the bias that cells give the damping, wherever that can be foreseen."""
+    if setup.stays_gaussian or rings_freely(trap, setup):
+        return default_particles(gas, trap, setup.energy_dependence)
+    return min(particles_by_number(gas), _MOST_BY_DEFAULT)
 
 
-def strongest(gas: Gas, experiment: Experiment | None) -> Gas:
-    """The gas with the largest dipole that a ramp gives it."""
-    if not (experiment and experiment.dipole):
-        return gas
-    times = around(experiment.dipole.events)
-    return experiment.gas(max(times, key=experiment.dipole.at), gas)
-
-
-def collision_rate(gas: Gas, trap: Trap, experiment: Experiment | None = None) -> float:
-    """Collisions per molecule and second, before or long after the quench, whichever is more."""
-    dependence = experiment.energy_dependence if experiment else None
-    return max(elastic_rate(cloud, dependence) for cloud in clouds(gas, trap, experiment))
-
-
-def longest_step(gas: Gas, trap: Trap, experiment: Experiment | None = None) -> float:
-    """The longest time step that resolves the trap, collisions and loss, all through an `experiment`."""
-    rate = collision_rate(strongest(gas, experiment), trap, experiment)
-    step = _resolving(_fastest(gas, trap, experiment), rate)
-    if not (experiment and experiment.loss):
-        return step
-    loss = max(sum(loss_rates(cloud, experiment.loss)) for cloud in clouds(gas, trap, experiment))
-    return min(step, LOSS_PER_STEP / loss)
-
-
-def _first_step(gas: Gas, trap: Trap, experiment: Experiment | None) -> float:
-    return _resolving(_fastest(gas, trap, None), collision_rate(gas, trap, experiment))
-
-
-def _resolving(omega: float, rate: float) -> float:
-    return 1 / max(omega / PHASE_PER_STEP, rate / COLLISIONS_PER_STEP)
-
-
-def _default_particles(gas: Gas, trap: Trap, experiment: Experiment | None) -> int:
-    return min(particles_by_number(gas), _MOST_BY_DEFAULT) if experiment else default_particles(gas, trap)
-
-
-def _cell_particles(section: Section, experiment: Experiment | None) -> int:
+def _cell_particles(section: Section, setup: Setup) -> int:
     count = section.integer("cell_particles", 2, 1000, "8") if "cell_particles" in section else 8
-    if experiment:
-        loss = experiment.loss
-        for bodies, least, rate in ("three", 6, loss.three_body), ("two", 4, loss.two_body or loss.p_wave):
-            if rate and count < least:
-                raise section.error(
-                    "cell_particles", f"{count} is too few for {bodies}-body loss. Give {least} or more."
-                )
+    for process in setup.processes:
+        if fault := process.check_cell_size(count):
+            raise section.error("cell_particles", fault)
     return count
 
 
-def _fastest(gas: Gas, trap: Trap, experiment: Experiment | None) -> float:
-    """The first trap counts too: it sets how fast a released cloud thins out."""
-    found = [*trap.initial_omega, *trap.omega]
-    if experiment:
-        found += [experiment.potential(time, gas.mass).fastest for time in around(experiment.events)]
-        found += [sine.omega for schedule in experiment.schedules for sine in schedule.modulations]
-    return max(found)
-
-
-def _default_sampling(gas: Gas, trap: Trap, experiment: Experiment | None) -> float:
+def _default_sampling(gas: Gas, trap: Trap, setup: Setup) -> float:
     """Fine enough to follow the oscillations, unless a long sequence would then take too many rows."""
-    period = math.tau / _fastest(gas, trap, experiment)
-    span = max(experiment.events, default=0.0) if experiment else 0.0
+    period, span = math.tau / scales.highest_frequency(gas, trap, setup), max(setup.events, default=0.0)
     return _round_down(max(period / _SAMPLES_PER_PERIOD, span / _SAMPLES_PER_SEQUENCE))
 
 
-def _intervals(
-    section: Section, gas: Gas, trap: Trap, experiment: Experiment | None, adaptive: bool
-) -> tuple[float, float]:
+def _intervals(section: Section, gas: Gas, trap: Trap, setup: Setup, adaptive: bool) -> tuple[float, float]:
     """The time between samples and the time step. Neither depends on the duration, so a run can grow."""
     step = section.quantity("time_step", units.TIME, _TIMES) if "time_step" in section else None
     if "sample_every" in section:
         sample_every = section.quantity("sample_every", units.TIME, _TIMES)
     else:
-        sample_every = _default_sampling(gas, trap, experiment)
+        sample_every = _default_sampling(gas, trap, setup)
         sample_every = step * max(1, round(sample_every / step)) if step else sample_every
     if step is None:
-        longest = (_first_step if adaptive else longest_step)(gas, trap, experiment)
+        longest = (scales.first_step if adaptive else scales.longest_step)(gas, trap, setup)
         step = sample_every / math.ceil(sample_every / longest)
         if step < 1e-12:
             raise section.error(

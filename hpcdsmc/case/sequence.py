@@ -1,28 +1,21 @@
 """All ramps together: a schedule for each knob, which stays within the knob's range."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from hpcdsmc import units
 from hpcdsmc.case import ramps
-from hpcdsmc.case.knobs import Knob, chosen
+from hpcdsmc.case.knobs import chosen
 from hpcdsmc.case.ramps import Change, Leg
-from hpcdsmc.case.section import Section
 from hpcdsmc.errors import InputError, suggestion
-from hpcdsmc.physics.schedule import Ramp, Schedule
+from hpcdsmc.physics.schedule import Ramp, Schedule, around
+from hpcdsmc.schema.section import Knob, Section
 
 
-def schedules(sections: Mapping[str, Section], knobs: Mapping[str, Knob]) -> dict[str, Schedule]:
-    changes = _changes(sections, knobs)
-    return {
-        name: _schedule(knob, [change for change in changes if change.knob is knob])
-        for name, knob in knobs.items()
-    }
-
-
-def around(events: Iterable[float]) -> list[float]:
-    """Each time, and the instant before it, where a quantity that jumps still has its old value."""
-    return sorted(time for event in events for time in (math.nextafter(event, -1), event) if event < math.inf)
+def schedules(sections: Mapping[str, Section], knobs: Sequence[Knob]) -> list[Schedule]:
+    changes = _changes(sections, {knob.name: knob for knob in knobs})
+    return [_schedule(knob, [change for change in changes if change.knob is knob]) for knob in knobs]
 
 
 def _changes(sections: Mapping[str, Section], knobs: Mapping[str, Knob]) -> list[Change]:
@@ -52,7 +45,7 @@ def _predecessor(section: Section, sections: Mapping[str, Section], waiting: tup
 
 
 def _schedule(knob: Knob, changes: Sequence[Change]) -> Schedule:
-    parts = [] if knob.quenched is None else [Ramp(0.0, 0.0, knob.initial, knob.quenched)]
+    parts = list(knob.schedule.ramps)
     sweeps = sorted((change for change in changes if change.legs), key=lambda each: (each.start, each.end))
     for index, change in enumerate(sweeps):
         if index:
@@ -64,7 +57,7 @@ def _schedule(knob: Knob, changes: Sequence[Change]) -> Schedule:
     sines = tuple(
         change.modulation for change in changes if change.modulation and change.modulation.amplitude
     )
-    schedule = Schedule(knob.initial, tuple(parts), sines)
+    schedule = replace(knob.schedule, ramps=tuple(parts), modulations=sines)
     for change in changes:
         if change.modulation:
             _require_room_to_swing(change, schedule)

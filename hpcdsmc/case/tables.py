@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from hpcdsmc.case.section import Section
 from hpcdsmc.case.table_file import read_quantities
 from hpcdsmc.errors import InputError
+from hpcdsmc.schema.section import Section
 from hpcdsmc.units import Dimension
 
 MOST_ROWS = 2000

@@ -1,23 +1,30 @@
-"""The [trap] section."""
+"""The frequencies under [trap]."""
 
 from typing import Any
 
 from hpcdsmc import units
-from hpcdsmc.case.section import Range, Section
 from hpcdsmc.physics.trap import Trap
+from hpcdsmc.potentials.harmonic import FREQUENCIES, Harmonic, frequency_knobs
+from hpcdsmc.schema.section import Section
 
 _BY_AXIS = ("frequencies", "initial_frequencies")
 _BY_SHAPE = ("mean_frequency", "aspect_ratio", "quench_factor")
 KEYS = _BY_AXIS + _BY_SHAPE
 
-_HELD = ("0.01 mHz", "1000 MHz")
-FREE_OR_HELD = ("0 Hz", "1000 MHz")
+
+def read(section: Section) -> Harmonic:
+    trap = _frequencies(section)
+    for key in KEYS:  # whichever form was given, frequencies are what is kept
+        section.record.pop(key, None)
+    section.record.update(write(trap))
+    section.knobs.extend(frequency_knobs("trap", trap))
+    return Harmonic("trap")
 
 
-def read(section: Section, limits: Range = _HELD) -> Trap:
+def _frequencies(section: Section) -> Trap:
     if not any(key in section for key in _BY_SHAPE):
-        omega = section.triple("frequencies", units.FREQUENCY, limits)
-        return Trap(section.triple("initial_frequencies", units.FREQUENCY, limits, default=omega), omega)
+        omega = section.triple("frequencies", units.FREQUENCY, FREQUENCIES)
+        return Trap(section.triple("initial_frequencies", units.FREQUENCY, FREQUENCIES, default=omega), omega)
     section.refuse(_BY_AXIS, f"cannot be mixed with {', '.join(_BY_SHAPE)}. Keep one of the two forms.")
     return Trap.cylindrical(
         section.quantity("mean_frequency", units.FREQUENCY, ("0.1 Hz", "100 kHz")),

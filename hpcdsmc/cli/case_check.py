@@ -28,8 +28,8 @@ def show(case: "Case", ranks: int, nodes: int, as_json: bool) -> None:
         for title, rows in _blocks(case, assessment, ranks).items():
             if rows:
                 console.print_rows(rows, title)
-    for caution in assessment.warnings:
-        console.warning(caution)
+    for warning in assessment.warnings:
+        console.warning(warning)
 
 
 def _blocks(case: "Case", assessment: "Assessment", ranks: int) -> dict[str, Rows]:
@@ -37,7 +37,7 @@ def _blocks(case: "Case", assessment: "Assessment", ranks: int) -> dict[str, Row
     titles = {"start": "The trap at the start", "end": "The trap at the end of its ramps"}
     cloud = (
         "The gas, settled in the harmonic part of the trap at t = 0"
-        if stages
+        if not case.setup.stays_gaussian
         else "The gas, once it has settled"
     )
     return {

@@ -28,7 +28,7 @@ def load_case(path: Path, assignments: tuple[str, ...]) -> "Case":
 
 def load_case_or_study(path: Path, assignments: tuple[str, ...]) -> "Case | Study":
     from hpcdsmc.batch.study.study import read_case_or_study
-    from hpcdsmc.case.document import parse_assignment
+    from hpcdsmc.schema.document import parse_assignment
 
     return read_case_or_study(path, dict(map(parse_assignment, assignments)))
 

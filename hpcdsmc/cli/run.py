@@ -66,7 +66,7 @@ def _print_summary(trace: "Trace", output: str) -> None:
             ("collisions", f"{2 * trace['collisions'][-1] / trace['number'][0]:.4g} per molecule"),
             (
                 "energy drift",
-                f"{info['energy_drift']:+.1e} of {'3 N k_B T' if 'work_J' in trace.columns else 'the total'}",
+                f"{info['energy_drift']:+.1e} of 3 N k_B T",
             ),
             ("trace", f"{console.count(len(trace), 'sample')} in {output}"),
         ],

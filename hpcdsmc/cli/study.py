@@ -47,7 +47,7 @@ def study(
         from hpcdsmc import Study
         from hpcdsmc.batch.runner import Batch, Display
         from hpcdsmc.batch.study.run import run_all, run_one
-        from hpcdsmc.case.document import parse_assignment
+        from hpcdsmc.schema.document import parse_assignment
 
         planned = world.on_root(lambda: Study.from_toml(study_file, dict(map(parse_assignment, assignments))))
     display = None if style == "none" else Display(console.log, partial(progress.showing, style))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.engine.observables import Row
+from hpcdsmc.observables.columns import Row
 
 
 class History:

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from hpcdsmc.case import Case
-from hpcdsmc.engine.experiment import new_simulation
-from hpcdsmc.engine.population import add_twins
+from hpcdsmc.engine.motion import HarmonicMotion
+from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.kernels.checksum import checksum
 from hpcdsmc.parallel.world import World
+from hpcdsmc.potentials.flight import Flight
+from hpcdsmc.potentials.potential import Potential
+from hpcdsmc.potentials.shape import Shape
+from hpcdsmc.processes.splitting import add_twins
 
 _TINY: dict[str, Any] = {
     "gas": {"species": "Er-167", "number": 100, "temperature": "1e-06 K"},
@@ -18,23 +22,29 @@ _TINY: dict[str, Any] = {
 }
 
 
-def compile_kernels(world: World, *, experiment: bool = False) -> None:
+def compile_kernels(world: World, case: Case) -> None:
     """Rank 0 goes first, so that a thousand ranks find the kernels in the cache and do not all write it."""
-    world.on_root(lambda: _rehearse(experiment))
-    _rehearse(experiment)
+    needs = HarmonicMotion.serves(case), case.setup.form.shapes
+    world.on_root(lambda: _warm_up(*needs))
+    _warm_up(*needs)
 
 
 @cache
-def _rehearse(experiment: bool) -> None:
-    case = Case.from_dict(_TINY, {"loss.lifetime": "1 s"} if experiment else {})
-    simulation = new_simulation(case, World.alone())
+def _warm_up(fast_path: bool, shapes: tuple[Shape, ...]) -> None:
+    simulation = Simulation(
+        Case.from_dict(_TINY, {} if fast_path else {"loss.lifetime": "1 s"}), World.alone()
+    )
     simulation.step()
     # What only several ranks, files or a long run need.
     particles = simulation.particles
     checksum(particles.ids, 0)
-    simulation.collider.work(simulation.cells)
-    for evaporating in (False, True) if experiment else ():
-        add_twins(simulation.world, particles, simulation.arrange(), simulation.cells, evaporating)
+    simulation.decomposition.work(simulation.cells)
+    if not fast_path:
+        potential = Potential(shapes=shapes, strengths=(0.0,) * len(shapes))
+        Flight(shapes).move(particles.position, particles.velocity, 0.0, (potential,) * 3)
+        for evaporating in (False, True):
+            simulation.decomposition.arrange(simulation)
+            add_twins(simulation, evaporating)
     everyone = particles.outside(np.uint64(0), np.uint64(0))
     particles.pack(everyone)
     particles.remove(everyone)

@@ -1,21 +1,28 @@
 """What a run keeps: its trace, and in a directory also its snapshots and checkpoints."""
 
 import platform
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import Boltzmann
+
 from hpcdsmc import __version__
-from hpcdsmc.case import resolution
+from hpcdsmc.case import Case
 from hpcdsmc.engine import storage
 from hpcdsmc.engine.history import History
-from hpcdsmc.engine.observables import Row
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.io.formats.trace_writer import TraceWriter
 from hpcdsmc.io.run_directory import RunDirectory
+from hpcdsmc.observables.columns import Row
 from hpcdsmc.parallel import world as mpi
+from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.preflight import bias
 from hpcdsmc.trace import Trace
 
 
@@ -23,13 +30,13 @@ class Recorder:
     """All ranks call each method together. Each has the whole trace, and rank 0 writes it."""
 
     def __init__(
-        self, simulation: Simulation, history: History, directory: RunDirectory | None, cautions: list[str]
+        self, simulation: Simulation, history: History, directory: RunDirectory | None, warnings: list[str]
     ) -> None:
         self._simulation, self._history, self._directory = simulation, history, directory
-        self._started, self._first_step = perf_counter(), simulation.clock
-        self._checkpointed = simulation.clock
+        self._started, self._first_step = perf_counter(), simulation.clock.steps
+        self._checkpointed = simulation.clock.steps
         self.checkpoint_seconds: float | None = None  # of the last one
-        self._versions, self._cautions = _versions(), cautions
+        self._versions, self._warnings = _versions(), warnings
         if directory:
             simulation.world.on_root(lambda: self._open(directory))
             self._keep_schedule(directory)
@@ -37,16 +44,16 @@ class Recorder:
     @property
     def trace(self) -> Trace:
         simulation, columns = self._simulation, self._history.columns
-        measured = simulation.resolution.summary()
-        seen = resolution.cautions(simulation.case, measured) if measured and simulation.finished else []
+        measured = simulation.elastic.resolution.summary()
+        seen = bias.warnings(simulation.case, measured) if measured and simulation.finished else []
         info = {
             "versions": self._versions,
             "ranks": simulation.world.size,
-            "warnings": [*self._cautions, *seen],
+            "warnings": [*self._warnings, *seen],
             "finished": simulation.finished,
-            "energy_drift": simulation.energy_drift(columns),
+            "energy_drift": energy_drift(simulation.case, columns),
             "resolution": measured,
-            "steps_timed": simulation.clock - self._first_step,
+            "steps_timed": simulation.clock.steps - self._first_step,
             "seconds": perf_counter() - self._started,
             "phase_seconds": dict(simulation.stopwatch.seconds),
         }
@@ -89,15 +96,23 @@ class Recorder:
             self._checkpoint(directory)
 
     def _is_due(self, interval: float | None) -> bool:
-        if interval is None or (sample := self._simulation.sample) is None:
-            return False
-        return sample % round(interval / self._simulation.case.run.sample_every) == 0
+        clock, run = self._simulation.clock, self._simulation.case.run
+        return bool(interval and clock.on_sample and clock.samples % round(interval / run.sample_every) == 0)
 
     def _checkpoint(self, directory: RunDirectory) -> None:
-        if self._simulation.clock > self._checkpointed:
+        if self._simulation.clock.steps > self._checkpointed:
             start = perf_counter()
             storage.write_checkpoint(directory, self._simulation, self._history)
-            self._checkpointed, self.checkpoint_seconds = self._simulation.clock, perf_counter() - start
+            self._checkpointed, self.checkpoint_seconds = self._simulation.clock.steps, perf_counter() - start
+
+
+def energy_drift(case: Case, columns: Mapping[str, NDArray[np.float64]]) -> float:
+    """The energy that the accounts miss, over 3 N k_B T after the quench: energy has no natural zero."""
+    booked = sum(
+        each.sign * columns[each.column][-1] for each in case.setup.accounts if each.column in columns
+    )
+    thermal = 3 * case.gas.number * Boltzmann * Equilibrium.final(case.gas, case.trap).temperature
+    return float((columns["energy_J"][-1] - columns["energy_J"][0] - booked) / thermal)
 
 
 def _versions() -> dict[str, Any]:

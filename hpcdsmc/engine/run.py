@@ -9,7 +9,6 @@ from typing import Any
 
 from hpcdsmc.case import Case
 from hpcdsmc.engine import storage
-from hpcdsmc.engine.experiment import new_simulation
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.jit_warmup import compile_kernels
 from hpcdsmc.engine.recorder import Recorder
@@ -21,7 +20,8 @@ from hpcdsmc.io.output_lock import locked_run, settled
 from hpcdsmc.io.run_directory import RunDirectory, output_path
 from hpcdsmc.parallel.world import World
 from hpcdsmc.preflight import resources
-from hpcdsmc.preflight.assessment import cautions, energy_caution, require_runnable
+from hpcdsmc.preflight.assessment import require_runnable
+from hpcdsmc.preflight.warnings import case_warnings, energy_warnings
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
 
@@ -58,17 +58,17 @@ def simulate(
             directory, finished = stack.enter_context(locked_run(case, world, output_path(output), resume))
             if finished:
                 return finished
-        foreseen = world.on_root(lambda: cautions(case))
+        foreseen = world.on_root(lambda: case_warnings(case))
         _warn(world, foreseen)
 
-        compile_kernels(world, experiment=bool(case.experiment))
+        compile_kernels(world, case)
         simulation, history = _begin(case, world, directory if resume else None)
         recorder = Recorder(simulation, history, directory, foreseen)
         reason = _advance(
             simulation, recorder, stopper, progress if progress and world.rank == 0 else lambda _: None
         )
     if reason:
-        reached, duration = readable(simulation.time, "s"), readable(case.run.duration, "s")
+        reached, duration = readable(simulation.clock.time, "s"), readable(case.run.duration, "s")
         raise UnfinishedError(f"the run stopped {reason}, at {reached} of {duration}. Go on with --resume.")
     trace = recorder.trace
     _warn(world, trace.info["warnings"][len(foreseen) :])
@@ -102,10 +102,9 @@ def _begin(case: Case, world: World, earlier: RunDirectory | None) -> tuple[Simu
     if case.run.start_from:
         world.on_root(lambda: require_runnable(case))
         particles, _ = read_particles(world, Path(case.run.start_from), case.run.cell_particles)
-    simulation = new_simulation(case, world, particles)
+    simulation = Simulation(case, world, particles)
     row = simulation.first_row()
-    if world.rank == 0 and (caution := energy_caution(case, row["energy_J"])):
-        warnings.warn(caution, HpcdsmcWarning, stacklevel=3)
+    _warn(world, list(energy_warnings(case, row)))
     return simulation, History.starting_with(row)
 
 
@@ -113,11 +112,11 @@ def _advance(simulation: Simulation, recorder: Recorder, stopper: Stopper, progr
     """Step to the end, or until there is a reason to stop, and close the record. Returns that reason."""
     reason = None
     try:
-        progress(simulation.time)
+        progress(simulation.clock.time)
         while not (simulation.finished or reason):
             if row := simulation.step():
                 recorder.add(row)
-                progress(simulation.time)
+                progress(simulation.clock.time)
             reason = stopper.reason(recorder.checkpoint_seconds)
         recorder.close()
     except Exception:

@@ -1,39 +1,39 @@
-"""The state of a simulation, and its time step."""
+"""A simulation, and its time step."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from hpcdsmc.case import Case
-from hpcdsmc.case.cells import cell_sides, relative_size
-from hpcdsmc.engine.collider import Collider, empty_cells
-from hpcdsmc.engine.observables import Cloud, Row, Sample
-from hpcdsmc.engine.resolution import PROBE_EVERY, Resolution
+from hpcdsmc.case.scales import PHASE_PER_STEP
+from hpcdsmc.engine.decomposition import Decomposition
+from hpcdsmc.engine.motion import HarmonicMotion, Motion
 from hpcdsmc.engine.start import thermal_particles
 from hpcdsmc.engine.stopwatch import Stopwatch
-from hpcdsmc.kernels.motion import verlet
-from hpcdsmc.parallel import balance
+from hpcdsmc.errors import HpcdsmcError
+from hpcdsmc.observables.columns import Row, trace_row
 from hpcdsmc.parallel.box import Box
-from hpcdsmc.parallel.exchange import add_ghosts, migrate
-from hpcdsmc.parallel.moments import Bounds, moments
-from hpcdsmc.parallel.particles import Particles, Patch
+from hpcdsmc.parallel.cloud import Cloud
+from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
+from hpcdsmc.physics.schedule import BEFORE
+from hpcdsmc.processes import splitting
+from hpcdsmc.processes.accounts import EVAPORATED, LOST
+from hpcdsmc.processes.clock import Clock
+from hpcdsmc.processes.elastic import COLLISIONS, Elastic
+from hpcdsmc.processes.ensemble import Ensemble, Population
+from hpcdsmc.processes.evaporation import EnergyCut, Escape
+from hpcdsmc.processes.process import Process
+from hpcdsmc.processes.resolution import Resolution
+from hpcdsmc.units import readable
 
-BALANCE_EVERY = 4  # steps
-_REFIT_EVERY = 20  # steps between looks at whether the cloud has shrunk or changed its shape
+_FEWEST_PARTICLES = 4
 
 State = Mapping[str, Any]  # as JSON holds it
 
 
-def cell_shape(case: Case, widths: NDArray[np.float64]) -> NDArray[np.float64]:
-    return cell_sides(case.trap, widths, relative_size(case.run.particles, case.run.cell_particles))
-
-
-class Simulation:
-    """One rank's part of a plain quench. The particles, the clock and `state()` decide all that follows."""
+class Simulation(Ensemble):
+    """One rank's part of a run. The particles, the count of `steps` and `state()` decide all that follows."""
 
     def __init__(
         self,
@@ -41,145 +41,123 @@ class Simulation:
         world: World,
         particles: Particles | None = None,
         *,
-        clock: int = 0,
+        steps: int = 0,
         state: State | None = None,
     ) -> None:
-        self.case, self.world = case, world
-        self.particles = thermal_particles(case, world) if particles is None else particles
-        self.clock = clock  # steps taken
-        self.count = int(world.sum([self.particles.count])[0])  # of particles on all ranks
-        self.weight = case.weight
-        self.box = Box.from_dict(state["box"]) if state else self.fitting_box()
-        # Of simulated particles; this rank's share.
-        self.collisions: int = state["collisions"] if state and world.rank == 0 else 0
-        self.resolution = Resolution(**(state or {}).get("resolution", {}))
-        self.stopwatch = Stopwatch()
-        self.cells = empty_cells(0)  # of the last step
-        self.collider = Collider(case)
-        self._borders: balance.Borders | None = None
+        run, setup, saved = case.run, case.setup, state or {}
+        particles = thermal_particles(case, world) if particles is None else particles
+        species = Population(case.gas, saved.get("weight", case.weight), int(world.sum([particles.count])[0]))
+        clock = Clock(**{"longest": run.time_step, **saved.get("timer", {}), "steps": steps})
+        if "timer" not in saved:
+            clock.count_to(steps, run.sample_every)
+        potential = setup.potential(clock.sides[1], case.gas.mass)
+        super().__init__(
+            world, particles, species, clock, potential, seed=run.seed, most_particles=run.particles
+        )
+        accounts = (COLLISIONS, *(account.column for account in setup.accounts))
+        self.ledger = {column: saved.get("ledger", {}).get(column, 0.0) for column in accounts}
 
-    @property
-    def time(self) -> float:
-        """In s. At a sample it is exactly the case's sample time."""
-        samples, steps = divmod(self.clock, self.case.run.steps_per_sample)
-        return samples * self.case.run.sample_every + steps * self.case.run.time_step
-
-    @property
-    def time_step(self) -> float:
-        return self.case.run.time_step
-
-    @property
-    def sample(self) -> int | None:
-        """The row of the trace that this instant is, if it is one."""
-        samples, steps = divmod(self.clock, self.case.run.steps_per_sample)
-        return None if steps else samples
+        self.case, self.stopwatch = case, Stopwatch()
+        fast_path = HarmonicMotion.serves(case)
+        self.motion = HarmonicMotion(case) if fast_path else Motion(case)
+        self.decomposition = Decomposition(case, self.stopwatch)
+        self.box = Box.from_dict(saved["box"]) if state else self.decomposition.fitting_box(self)
+        self.elastic = Elastic(setup.energy_dependence, keeps_account=not fast_path)
+        self.elastic.count = saved.get("collisions", 0) * (world.rank == 0)
+        self.elastic.resolution = Resolution(**saved.get("resolution", {}))
+        self.processes = [self.elastic, *setup.processes, *_implied_processes(case, world)]
+        if run.adaptive_step and not state:
+            self.decomposition.arrange(self)
+            self.measure_density()
+            clock.longest = min(self._longest_step(), run.time_step)
 
     @property
     def finished(self) -> bool:
-        return self.sample == round(self.case.run.duration / self.case.run.sample_every)
+        run = self.case.run
+        return self.clock.on_sample and self.clock.samples == round(run.duration / run.sample_every)
 
     def state(self) -> State:
         """All ranks call it together."""
         return {
             "box": asdict(self.box),
-            "collisions": int(self.world.sum([self.collisions])[0]),
-            "resolution": asdict(self.resolution),
+            "collisions": self.elastic.book(self),
+            "resolution": asdict(self.elastic.resolution),
+            "weight": self.species[0].weight,
+            "ledger": self.ledger,
+            "timer": {name: value for name, value in asdict(self.clock).items() if name != "steps"},
         }
 
     def step(self) -> Row | None:
         """Advance by one time step. Returns a row of the trace when one is due."""
-        timed = self.stopwatch
-        self.clock += 1
+        clock, timed = self.clock, self.stopwatch
         with timed("move"):
-            self.move()
-        patch = self.arrange()
+            self.motion.move(self)
+            for process in self.processes:
+                process.after_move(self)
+            self._remove_marked()
+            if clock.on_event:
+                self.motion.jump(self)
+        self.decomposition.arrange(self)
+
+        planning = self.case.run.adaptive_step and clock.is_survey_due
         with timed("sample"):
-            sample = None if self.sample is None else self.begin_sample()
-        with timed("collide"):
-            collisions = self._collide(patch)
-        with timed("balance"):
-            self._rebalance(patch)
-        self.settle(patch, collisions)
+            sample = self.sample() if clock.on_sample else None
+            if sample or planning:
+                self.measure_density()
+        for process in self.processes:
+            with timed(process.phase):
+                process.in_cells(self)
+        self.decomposition.rebalance(self)
+        with timed("loss"):
+            self._remove_marked()
+
         with timed("sample"):
+            if planning:
+                clock.longest = self._longest_step()
             return self._row(sample.finish()) if sample else None
 
     def first_row(self) -> Row:
-        return self._row(self.begin_sample().before)
-
-    def move(self) -> None:
-        particles = self.particles
-        for x, v, omega in zip(particles.position, particles.velocity, self.case.trap.omega, strict=True):
-            verlet(x, v, omega, self.time_step)
-
-    def arrange(self) -> Patch:
-        """Put the particles on their ranks, in order, and in cells."""
-        world, particles, timed = self.world, self.particles, self.stopwatch
-        with timed("locate"):
-            borders = self._locate()
-        with timed("migrate"):
-            migrate(world, particles, borders)
-        with timed("sort"):
-            particles.sort()
-        with timed("ghosts"):
-            patch = add_ghosts(world, particles, self.case.run.cell_particles)
-        with timed("cells"):
-            self.cells = self.collider.find_cells(patch)
-        return patch
-
-    def settle(self, patch: Patch, collisions: int) -> None:
-        """End a step, in which this rank counted so many collisions."""
-        self.collisions += collisions
-
-    def begin_sample(self) -> Sample:
-        return Sample(self.world, self.particles, self.case.run.particles)
-
-    def totals(self, cloud: Cloud) -> Row:
-        """The columns of the trace that follow the moments."""
-        gas, square = self.case.gas, cloud.mean_square
-        doubled = np.sum(np.square(self.case.trap.omega) * square[:3] + square[3:])
-        return {
-            "energy_J": float(gas.number * gas.mass / 2 * doubled),
-            "number": gas.number,
-            "collisions": self.weight * int(self.world.sum([self.collisions])[0]),
-        }
-
-    def energy_drift(self, columns: Mapping[str, NDArray[np.float64]]) -> float:
-        """The energy that a trace has gained for no reason, as a share of what it began with."""
-        return float(columns["energy_J"][-1] / columns["energy_J"][0] - 1)
-
-    def fitting_box(self) -> Box:
-        bounds = Bounds.of(self.world, self.particles.position)
-        return Box.around(bounds, cell_shape(self.case, self.widths(bounds)))
-
-    def widths(self, bounds: Bounds) -> NDArray[np.float64]:
-        """Of the cloud that cells must resolve."""
-        position, most = self.particles.position, self.case.run.particles
-        return np.sqrt(moments(self.world, position, [(0, 1), (1, 2)], bounds, most).covariance.diagonal())
+        self.decomposition.arrange(self)
+        self.measure_density()
+        return self._row(self.sample().before)
 
     def _row(self, cloud: Cloud) -> Row:
-        return {"t_s": self.time, **cloud.columns, **self.totals(cloud)}
+        self.elastic.book(self)
+        return trace_row(self, cloud, self.motion.energy(self, cloud))
 
-    def _locate(self) -> balance.Borders:
-        """Give each particle its key, in a box that holds them all. Returns who owns which keys."""
-        world, particles = self.world, self.particles
-        stale = self.clock % _REFIT_EVERY == 0 and self.box.is_far_from(self.fitting_box())
-        if stale or not self.box.assign_keys(world, particles):
-            self.box, self._borders = self.fitting_box(), None
-            if not self.box.assign_keys(world, particles):
-                raise FloatingPointError("the particles' positions are not finite")
-        if self._borders is None:
-            self._borders = balance.split_particles(world, particles.keys)
-        return self._borders
+    def _longest_step(self) -> float:
+        """That resolves the cloud as it is, up to the next stop of the clock."""
+        setup, gas, clock, cloud = self.case.setup, self.case.gas, self.clock, self.sample().before
+        span = clock.next_stop(self.case.run.sample_every, setup.events) - clock.time
+        rates = [cloud.crossing_rate / PHASE_PER_STEP]
+        for time in (clock.time + share * span for share in (1e-3, 1 - 1e-3)):
+            rates.append(max(setup.potential(time, gas.mass).fastest, setup.rate(time)) / PHASE_PER_STEP)
+            state = setup.gas(time, gas), cloud.thermal_speed, self.density
+            rates += [process.steps_per_second(*state) for process in self.processes]
+        return 1 / max(rates)
 
-    def _collide(self, patch: Patch) -> int:
-        probing = self.clock % PROBE_EVERY == 1
-        collisions = self.collider.collide(patch, self.cells, self.box.site_volume, self.clock, probing)
-        if probing:
-            measured = self.collider.probed(self.world, collisions, self.box.site_volume)
-            self.resolution.add(self.count, self.begin_sample().before, self.time_step, measured)
-        return collisions
+    def _remove_marked(self) -> None:
+        self.remove_marked()
+        (species,) = self.species
+        if species.count < _FEWEST_PARTICLES or species.number < 1:
+            self.world.on_root(self._end_empty)
 
-    def _rebalance(self, patch: Patch) -> None:
-        if self.world.size > 1 and self.clock % BALANCE_EVERY == 1:
-            work = self.collider.work(self.cells)
-            self._borders = balance.split_work(self.world, patch.keys, self.cells.starts, work)
+    def _end_empty(self) -> None:
+        number, evaporated = self.case.gas.number, self.ledger[EVAPORATED.column]
+        lost = sum(self.ledger[account.column] for account in LOST)
+        fix = "Keep the trap deeper" if evaporated > lost else "Check the rates under [loss]"
+        raise HpcdsmcError(
+            f"{self.case.source}: the cloud is gone at {readable(self.clock.time, 's')}: "
+            f"{evaporated / number:.1%} of it evaporated and {lost / number:.1%} was lost. The trace ends "
+            f"there. {fix}, or shorten run.duration."
+        )
+
+
+def _implied_processes(case: Case, world: World) -> list[Process]:
+    """Those that no key asks for. Splitting comes last, as it spoils the cells."""
+    setup, processes = case.setup, list[Process]()
+    if in_light := bool(setup.form.light.shapes):
+        processes.append(world.on_root(lambda: Escape(setup.potential(BEFORE, case.gas.mass))))
+    if case.run.cell_particles >= splitting.LEAST_CELL:
+        processes.append(splitting.Splitting(setup.release if in_light or setup.parts(EnergyCut) else 0.0))
+    return processes

@@ -9,13 +9,15 @@ from scipy.constants import Boltzmann
 from scipy.special import ndtri
 
 from hpcdsmc.case import Case
+from hpcdsmc.case.setup import Start
+from hpcdsmc.engine.motion import HarmonicMotion
 from hpcdsmc.errors import InputError
 from hpcdsmc.kernels.random import Purpose, fill_uniform, stream_for
 from hpcdsmc.parallel.moments import Bounds, moments
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.physics.experiment import BEFORE, Experiment, Start
+from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.wells.bound_gas import DRAWS, BoundGas, Envelope
 from hpcdsmc.potentials.wells.well import find_well
@@ -30,27 +32,26 @@ def thermal_particles(case: Case, world: World) -> Particles:
     first, last = world.share(case.run.particles)
     particles = Particles(last - first, margin=case.run.cell_particles)
     particles.ids[:] = np.arange(first, last, dtype=np.uint64)
-    if (experiment := case.experiment) is None:
-        _draw_quietly(particles, case, world, case.trap.initial_omega)
-        return particles
-
-    gas = world.on_root(lambda: _bound_gas(case, experiment))
-    if gas.well.potential.beams or gas.cut < math.inf:
+    gas = world.on_root(lambda: _bound_gas(case))
+    if gas.well.potential.shapes or gas.cut < math.inf:
         envelope = world.on_root(lambda: Envelope.over(gas))
         world.on_each(lambda: _draw_bound(particles, case, envelope))
     else:
-        _draw_quietly(particles, case, world, gas.well.axis_omega)
-    _place(particles, experiment.start, gas.well.bottom, case.gas.temperature)
+        # The two differ by rounding alone, and each keeps the bits that its runs have had.
+        omega = case.trap.initial_omega if HarmonicMotion.serves(case) else gas.well.axis_omega
+        _draw_quietly(particles, case, world, omega)
+    _place(particles, case.setup.start, gas.well.bottom, case.gas.temperature)
     return particles
 
 
-def _bound_gas(case: Case, experiment: Experiment) -> BoundGas:
-    mass = case.gas.mass
-    well = find_well(experiment.potential(BEFORE, mass))
+def _bound_gas(case: Case) -> BoundGas:
+    mass, depth = case.gas.mass, case.setup.schedule("trap.depth")
+    well = find_well(case.setup.potential(BEFORE, mass))
     if well is None or well.depth <= 0:
         raise InputError(f"{case.source}: the trap holds nothing before t = 0. Make it stronger.")
-    cut = experiment.cut.initial / mass if experiment.cut else math.inf
-    return BoundGas(well, Boltzmann * case.gas.temperature / mass, cut)
+    return BoundGas(
+        well, Boltzmann * case.gas.temperature / mass, depth.initial / mass if depth else math.inf
+    )
 
 
 def _draw_quietly(particles: Particles, case: Case, world: World, omega: Triple) -> None:

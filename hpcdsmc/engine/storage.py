@@ -7,7 +7,6 @@ from typing import Any
 from hpcdsmc import __version__
 from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import require_same_run
-from hpcdsmc.engine.experiment import new_simulation
 from hpcdsmc.engine.history import History
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.errors import HpcdsmcWarning
@@ -21,13 +20,13 @@ _KEPT_CHECKPOINTS = 2
 
 
 def write_snapshot(directory: RunDirectory, simulation: Simulation) -> None:
-    path = directory.snapshot(simulation.clock)
+    path = directory.snapshot(simulation.clock.steps)
     write_particles(simulation.world, path, simulation.particles, _header(simulation))
 
 
 def write_checkpoint(directory: RunDirectory, simulation: Simulation, history: History) -> None:
     """Older checkpoints go only once this one is whole."""
-    world, path = simulation.world, directory.checkpoint(simulation.clock)
+    world, path = simulation.world, directory.checkpoint(simulation.clock.steps)
     state = {**simulation.state(), "columns": history.names, "hpcdsmc": __version__}
     write_particles(world, path, simulation.particles, _header(simulation, state), {"trace": history.rows})
     if world.rank == 0:
@@ -63,9 +62,9 @@ def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, 
             f"{path} is from hpcdsmc {state['hpcdsmc']}. The trace will not be that of either version alone."
         )
         warnings.warn(message, HpcdsmcWarning, stacklevel=1)
-    return new_simulation(case, world, particles, clock=header.step, state=state), history
+    return Simulation(case, world, particles, steps=header.step, state=state), history
 
 
 def _header(simulation: Simulation, state: dict[str, Any] | None = None) -> Header:
-    case, weight = simulation.case, simulation.weight
-    return Header(case, simulation.clock, simulation.time, count=0, weight=weight, checksums=[], state=state)
+    (species,), clock = simulation.species, simulation.clock
+    return Header(simulation.case, clock.steps, clock.time, 0, species.weight, checksums=[], state=state)

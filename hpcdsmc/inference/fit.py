@@ -12,7 +12,6 @@ import numpy as np
 
 from hpcdsmc import units
 from hpcdsmc.case import Case
-from hpcdsmc.case.section import within
 from hpcdsmc.errors import HpcdsmcWarning, InputError, suggestion
 from hpcdsmc.inference import noise, parameters, search
 from hpcdsmc.inference.forward import FitState, ForwardModel
@@ -24,6 +23,7 @@ from hpcdsmc.inference.warnings import fit_warnings
 from hpcdsmc.io.tables.headings import MEASURES
 from hpcdsmc.io.tables.shots import Shots, read_shots
 from hpcdsmc.models.protocol import WidthModel, check_supported
+from hpcdsmc.schema.section import within
 
 MOST_PERIODS = 500  # of the stiffest axis of the trap
 _RIVAL = 9  # the Δχ² within which another minimum is reported

@@ -23,13 +23,17 @@ if TYPE_CHECKING:
 
 
 def settled(case: Case, output: str | PathLike[str] | None, resume: bool) -> Case:
-    """A case that leaves run.particles out takes the count of the run that it resumes, or of its snapshot.
+    """What a case leaves out of [run], it takes from the run that it resumes, or from its snapshot.
 
-    So neither depends on what the default was when it was made. What cannot be read is left to later checks.
+    So neither depends on the defaults of when it was made. What cannot be read is left to later checks.
     """
-    if not (isinstance(case, Case) and case.run.is_default("particles")):
+    if not isinstance(case, Case):
         return case
-    if resume and output is not None and (earlier := _earlier_case(RunDirectory(output_path(output)))):
+    earlier = _earlier_case(RunDirectory(output_path(output))) if resume and output is not None else None
+    case = with_step_of(case, earlier) if earlier else case
+    if not case.run.is_default("particles"):
+        return case
+    if earlier:
         kept = with_particles(case, earlier.run.particles)
         defaults = (case.run.particles, particles_by_number(case.gas))
         if (
@@ -46,6 +50,13 @@ def settled(case: Case, output: str | PathLike[str] | None, resume: bool) -> Cas
     if case.run.start_from:
         with suppress(InputError):
             return with_particles(case, load_snapshot(case.run.start_from).count)
+    return case
+
+
+def with_step_of(case: Case, earlier: Case) -> Case:
+    """A run that began with an adaptive step keeps it, if the case says nothing of the step."""
+    if earlier.run.adaptive_step and all(map(case.run.is_default, ("time_step", "adaptive_step"))):
+        return replace(case, run=replace(case.run, time_step=earlier.run.time_step, adaptive_step=True))
     return case
 
 

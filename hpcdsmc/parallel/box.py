@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,9 @@ from hpcdsmc.kernels.jit import Triple
 from hpcdsmc.kernels.morton import BITS_PER_AXIS, KEY_BITS, fill_keys
 from hpcdsmc.parallel.moments import Bounds
 from hpcdsmc.parallel.particles import Particles
-from hpcdsmc.parallel.world import World
+
+if TYPE_CHECKING:
+    from hpcdsmc.parallel.world import World
 
 # Halving the longest side of such a box gives the same shape again, turned. So cells are equally compact
 # at every level and favour no axis. In the halves of a cube, the mean square length along the axis that is
@@ -48,7 +50,7 @@ class Box:
         ratios = np.divide(self.sides, fitting.sides)
         return bool(ratios.min() > _MOST_SHRINKAGE or ratios.max() > _MOST_DISTORTION * ratios.min())
 
-    def assign_keys(self, world: World, particles: Particles) -> bool:
+    def assign_keys(self, world: "World", particles: Particles) -> bool:
         """Returns whether the box holds the whole cloud. If it does not, the keys mean nothing."""
         x, y, z = (middle - side / 2 for middle, side in zip(self.centre, self.sides, strict=True))
         per_x, per_y, per_z = (2**BITS_PER_AXIS / side for side in self.sides)

@@ -1,13 +1,15 @@
 """Bounds, means and covariances of the whole cloud, the same to the last bit on any number of ranks."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.kernels.sums import extremes, pair_sums
-from hpcdsmc.parallel.world import World
+
+if TYPE_CHECKING:
+    from hpcdsmc.parallel.world import World
 
 _SAMPLED = 1000  # particles, up to twice as many, for a quartile
 
@@ -19,7 +21,7 @@ class Bounds(NamedTuple):
     high: NDArray[np.float64]
 
     @classmethod
-    def of(cls, world: World, arrays: Arrays) -> "Bounds":
+    def of(cls, world: "World", arrays: Arrays) -> "Bounds":
         """The least and the greatest value in each array."""
         flipped = world.max([(-low, high) for low, high in map(extremes, arrays)])
         return cls(-flipped[:, 0], flipped[:, 1])
@@ -32,7 +34,7 @@ class Moments(NamedTuple):
 
 
 def moments(
-    world: World, arrays: Arrays, pairs: Sequence[tuple[int, int]], bounds: Bounds, most: int
+    world: "World", arrays: Arrays, pairs: Sequence[tuple[int, int]], bounds: Bounds, most: int
 ) -> Moments:
     """The moments that involve arrays i and j, for each (i, j) in `pairs`, of at most `most` particles.
 
@@ -56,13 +58,13 @@ def moments(
     return Moments(count, centre + reach * mean, (second - np.outer(mean, mean)) * np.outer(reach, reach))
 
 
-def total(world: World, values: NDArray[np.float64], most: int) -> float:
+def total(world: "World", values: NDArray[np.float64], most: int) -> float:
     """The sum of at most `most` values, of which the ranks together hold one or more."""
     measured = moments(world, [values], [(0, 0)], Bounds.of(world, [values]), most)
     return float(measured.mean[0] * measured.particles)
 
 
-def core_widths(world: World, arrays: Arrays, ids: NDArray[np.uint64], count: int) -> NDArray[np.float64]:
+def core_widths(world: "World", arrays: Arrays, ids: NDArray[np.uint64], count: int) -> NDArray[np.float64]:
     """The rms of a Gaussian with the quartiles of each array, from some of the `count` particles.
 
     A halo that would dominate the true rms hardly changes it. It is zero if too few were sampled.

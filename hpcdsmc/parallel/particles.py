@@ -1,6 +1,6 @@
 """One rank's particles."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,17 +10,17 @@ from hpcdsmc.kernels.jit import Vectors
 from hpcdsmc.kernels.memory import allocate, gather
 from hpcdsmc.kernels.sorting import Scratch, sort_keys
 
-_FIELDS = 8  # x, y, z, vx, vy, vz, id, key: 8 bytes each
+# All that a particle carries, in 8 bytes each. Sorting, migration and ghosts take every field along.
+FIELDS = {**dict.fromkeys(("x", "y", "z", "vx", "vy", "vz"), np.float64), "id": np.uint64, "key": np.uint64}
 _MOST = 2**31  # indices, and those of the sort's buckets, have 32 bits
-_ID, _KEY = 6, 7
 _HEADROOM = 1.1
 
-Packet = NDArray[np.uint64]  # particles in transit: a row of _FIELDS words for each
+Packet = NDArray[np.uint64]  # particles in transit: a row for each, with a word for each field
 Indices = NDArray[np.uint32]
 
 
 def empty_packet(count: int) -> Packet:
-    return np.empty((count, _FIELDS), np.uint64)
+    return np.empty((count, len(FIELDS)), np.uint64)
 
 
 class Patch(NamedTuple):
@@ -41,17 +41,20 @@ class Particles:
 
     def __init__(self, count: int, margin: int) -> None:
         self.count, self._margin = 0, margin
-        self._fields = [np.empty(0, np.uint64) for _ in range(_FIELDS)]
+        self._fields = {name: np.empty(0, np.uint64) for name in FIELDS}
         self._allocate(count)
         self.count = count
 
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self._fields[name][self._own].view(FIELDS[name])
+
     @property
     def position(self) -> Vectors:
-        return self._vectors(0, self._own)
+        return self._vectors("", self._own)
 
     @property
     def velocity(self) -> Vectors:
-        return self._vectors(3, self._own)
+        return self._vectors("v", self._own)
 
     @property
     def coordinates(self) -> list[NDArray[np.float64]]:
@@ -59,11 +62,11 @@ class Particles:
 
     @property
     def ids(self) -> NDArray[np.uint64]:
-        return self._fields[_ID][self._own]
+        return self._fields["id"][self._own]
 
     @property
     def keys(self) -> NDArray[np.uint64]:
-        return self._fields[_KEY][self._own]
+        return self._fields["key"][self._own]
 
     def outside(self, low: np.uint64, high: np.uint64) -> Indices:
         """The particles whose keys are not in [low, high), in rising order. Valid until the next sort."""
@@ -79,7 +82,7 @@ class Particles:
         if start + len(packet) + self._margin > len(self._spare):
             self._allocate(self.count + len(packet))
         self.count += len(packet)
-        transit.unpack(packet, tuple(self._fields), start)
+        transit.unpack(packet, tuple(self._fields.values()), start)
 
     def remove(self, indices: Indices) -> None:
         """Drop particles, given in rising order, and fill their places from the end."""
@@ -90,18 +93,19 @@ class Particles:
         """Order by key, and by id where keys are equal: the same order however the particles came here."""
         order = self._order[: self.count]
         sort_keys(self.keys, self.ids, order, self._spare[self._own], self._scratch)
-        self._fields[_KEY], self._spare = self._spare, self._fields[_KEY]
-        for index, field in enumerate(self._fields[:_KEY]):
-            gather(field[self._own], order, self._spare[self._own])
-            self._fields[index], self._spare = self._spare, field
+        self._fields["key"], self._spare = self._spare, self._fields["key"]
+        for name, field in self._fields.items():
+            if name != "key":
+                gather(field[self._own], order, self._spare[self._own])
+                self._fields[name], self._spare = self._spare, field
 
     def between(self, before: Packet, after: Packet) -> Patch:
         """These particles, with ghosts in the margins. What happens to a ghost is forgotten."""
         span = slice(self._margin - len(before), self._own.stop + len(after))
-        transit.unpack(before, tuple(self._fields), span.start)
-        transit.unpack(after, tuple(self._fields), self._own.stop)
+        transit.unpack(before, tuple(self._fields.values()), span.start)
+        transit.unpack(after, tuple(self._fields.values()), self._own.stop)
         own = len(before), len(before) + self.count
-        return Patch(self._fields[_KEY][span], self._vectors(0, span), self._vectors(3, span), own)
+        return Patch(self._fields["key"][span], self._vectors("", span), self._vectors("v", span), own)
 
     @property
     def _own(self) -> slice:
@@ -109,10 +113,10 @@ class Particles:
 
     @property
     def _own_fields(self) -> tuple[NDArray[np.uint64], ...]:
-        return tuple(field[self._own] for field in self._fields)
+        return tuple(field[self._own] for field in self._fields.values())
 
-    def _vectors(self, first: int, span: slice) -> Vectors:
-        x, y, z = (field[span].view(np.float64) for field in self._fields[first : first + 3])
+    def _vectors(self, prefix: str, span: slice) -> Vectors:
+        x, y, z = (self._fields[prefix + axis][span].view(np.float64) for axis in "xyz")
         return x, y, z
 
     def _allocate(self, count: int) -> None:
@@ -121,6 +125,6 @@ class Particles:
         capacity = int(count * _HEADROOM) + 2 * self._margin
         self._spare, self._order = allocate(capacity, np.uint64), allocate(capacity, np.uint32)
         self._scratch = Scratch.for_keys(capacity)
-        for index, field in enumerate(self._fields):
-            self._fields[index] = allocate(capacity, np.uint64)
-            self._fields[index][self._own] = field[self._own]
+        for name, field in self._fields.items():
+            self._fields[name] = allocate(capacity, np.uint64)
+            self._fields[name][self._own] = field[self._own]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,18 @@ from scipy.special import zeta
 
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap, Triple
+
+
+class Density(NamedTuple):
+    """As the molecules see it, on average."""
+
+    mean: float  # ⟨n⟩, 1/m³
+    mean_square: float  # ⟨n²⟩, 1/m⁶
+
+    @property
+    def peak(self) -> float:
+        """Of a Gaussian core. A thin halo, such as the arms of crossed beams, does not change it."""
+        return 1.5**1.5 * self.mean_square / self.mean if self.mean else 0.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,10 @@ class Equilibrium:
     @property
     def peak_density(self) -> float:
         return float(self.gas.number / ((2 * pi) ** 1.5 * self.widths.prod()))
+
+    @property
+    def density(self) -> Density:
+        return Density(self.peak_density / 2**1.5, self.peak_density**2 / 3**1.5)
 
     @property
     def peak_collision_rate(self) -> float:

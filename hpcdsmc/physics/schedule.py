@@ -1,9 +1,14 @@
-"""A quantity that an experiment changes in time."""
+"""A quantity that changes in time."""
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from operator import attrgetter
+
+from hpcdsmc.units import Dimension
+
+BEFORE = -1.0  # s; at any negative time the trap is the one that the gas starts in
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Ramp:
         return self.first + (self.last - self.first) * done
 
     @property
-    def pace(self) -> float:
+    def rate(self) -> float:
         """The change in a second, as a share of the value."""
         if self.first == self.last or self.start == self.end:
             return 0.0
@@ -52,7 +57,7 @@ class Modulation:
         return swing * value if self.relative else swing
 
     @property
-    def pace(self) -> float:
+    def rate(self) -> float:
         return self.omega
 
 
@@ -63,16 +68,18 @@ class Schedule:
     initial: float
     ramps: tuple[Ramp, ...] = ()  # in order, and not overlapping
     modulations: tuple[Modulation, ...] = ()
+    name: str = field(default="", compare=False)  # the key that it changes, like "beam.a.power"
+    dimension: Dimension | None = None
 
     def at(self, time: float) -> float:
         ramp = self._latest(time)
         value = ramp.at(time) if ramp else self.initial
         return value + sum(each.change(time, value) for each in self.modulations)
 
-    def pace(self, time: float) -> float:
+    def rate(self, time: float) -> float:
         """How fast it changes at `time`, in 1/s."""
         parts: list[Ramp | Modulation] = [*filter(None, [self._latest(time)]), *self.modulations]
-        return max((part.pace for part in parts if part.start <= time < part.end), default=0.0)
+        return max((part.rate for part in parts if part.start <= time < part.end), default=0.0)
 
     @property
     def events(self) -> set[float]:
@@ -83,3 +90,8 @@ class Schedule:
     def _latest(self, time: float) -> Ramp | None:
         begun = bisect_right(self.ramps, time, key=attrgetter("start"))
         return self.ramps[begun - 1] if begun else None
+
+
+def around(events: Iterable[float]) -> list[float]:
+    """Each time, and the instant before it, where a quantity that jumps still has its old value."""
+    return sorted(time for event in events for time in (math.nextafter(event, -1), event) if event < math.inf)

@@ -1,71 +1,124 @@
-"""The trap at one instant: harmonic terms, Gaussian beams and gravity. Energies are per unit mass."""
+"""The trap at one instant, as the sum of its terms. Energies are per unit mass."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.constants import c, epsilon_0
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.trap import Triple
+from hpcdsmc.potentials.shape import Shape
+from hpcdsmc.schema.part import Part, Values
 
-# A particle has left the light where that is this share of the beams' peaks: 2.15 waists off an axis.
+# It is dark where the local shapes have this share of their peaks: 2.15 waists off the axis of a beam.
 DARK = 1e-4
 
 
 @dataclass(frozen=True)
-class Beam:
-    """An elliptical Gaussian beam. Each waist has its own Rayleigh range, and both have one focus."""
-
-    waists: tuple[float, float]  # m, the 1/e² radii along axes[0] and axes[1]
-    wavelength: float  # m
-    polarisability: float  # C m²/V; a positive one attracts
-    axes: tuple[Triple, Triple, Triple]  # orthonormal; the light travels along the last
-    focus: Triple = (0.0, 0.0, 0.0)  # m
-
-    @property
-    def rayleigh_ranges(self) -> tuple[float, float]:
-        first, second = (math.pi * waist**2 / self.wavelength for waist in self.waists)
-        return first, second
-
-    def depth(self, power: float) -> float:
-        """−U at the focus in J, for a power in W: U = −α I / (2 ε0 c)."""
-        return self.polarisability * power / (math.pi * math.prod(self.waists) * epsilon_0 * c)
-
-    def profile(self, points: ArrayLike) -> NDArray[np.float64]:
-        """The intensity over that at the focus. The last axis of `points` holds x, y and z."""
-        offset = np.asarray(points) - self.focus
-        *across, along = (np.sum(offset * axis, axis=-1) for axis in self.axes)
-        profile = np.ones_like(along)
-        for distance, waist, reach in zip(across, self.waists, self.rayleigh_ranges, strict=True):
-            growth = 1 + (along / reach) ** 2
-            profile = profile * np.exp(-2 * (distance / waist) ** 2 / growth) / np.sqrt(growth)
-        return profile
-
-
-@dataclass(frozen=True)
 class Potential:
-    """U/m = offset + Σ_i (stiffness_i x_i²/2 − pull_i x_i) − Σ_b depths_b profile_b, in J/kg."""
+    """U/m = offset + Σ_i (stiffness_i x_i²/2 − pull_i x_i) − Σ_k strengths_k profile_k, in J/kg.
 
-    stiffness: Triple = (0.0, 0.0, 0.0)  # ω² of the harmonic terms together, 1/s²
+    Quadratic terms merge, so any number of them costs as much as one.
+    """
+
+    stiffness: Triple = (0.0, 0.0, 0.0)  # ω², 1/s²
     pull: Triple = (0.0, 0.0, 0.0)  # m/s², of gravity and of harmonic terms that are off centre
     offset: float = 0.0
-    beams: tuple[Beam, ...] = ()
-    depths: tuple[float, ...] = ()
+    shapes: tuple[Shape, ...] = ()
+    strengths: tuple[float, ...] = ()
 
-    def energy(self, points: ArrayLike) -> NDArray[np.float64]:
+    def __add__(self, other: "Potential") -> "Potential":
+        (a, b, c), (d, e, f) = self.stiffness, other.stiffness
+        (g, h, i), (j, k, m) = self.pull, other.pull
+        shapes, strengths = self.shapes + other.shapes, self.strengths + other.strengths
+        return Potential(
+            (a + d, b + e, c + f), (g + j, h + k, i + m), self.offset + other.offset, shapes, strengths
+        )
+
+    def __iter__(self) -> Iterator[tuple[Shape, float]]:
+        return zip(self.shapes, self.strengths, strict=True)
+
+    def energy(self, points: ArrayLike) -> Floats:
         """The last axis of `points` holds x, y and z."""
         points = np.asarray(points)
         energy = self.offset + np.sum((0.5 * points * self.stiffness - self.pull) * points, axis=-1)
-        for beam, depth in zip(self.beams, self.depths, strict=True):
-            energy = energy - depth * beam.profile(points)
+        for shape, strength in self:
+            energy = energy - strength * shape.profile(points)
         return energy
+
+    def derivatives(self, points: Floats) -> tuple[Floats, Floats]:
+        """The gradient and the Hessian of U/m, for rows of points."""
+        gradient = points * self.stiffness - self.pull
+        hessian = np.zeros((len(points), 3, 3)) + np.diag(self.stiffness)
+        for shape, strength in self:
+            slope, bend = shape.derivatives(points, strength)
+            gradient -= slope
+            hessian -= bend
+        return gradient, hessian
+
+    def curvature(self, point: Floats) -> Floats:
+        """The Hessian that a cloud at this point feels."""
+        return sum((shape.curvature(point, strength) for shape, strength in self), np.diag(self.stiffness))
 
     @property
     def fastest(self) -> float:
         """About the highest frequency anywhere in it, in rad/s."""
-        light = np.zeros((3, 3))
-        for beam, depth in zip(self.beams, self.depths, strict=True):
-            for axis, waist in zip(beam.axes, beam.waists, strict=False):
-                light += 4 * abs(depth) / waist**2 * np.outer(axis, axis)
-        return math.sqrt(np.linalg.eigvalsh(light + np.diag(self.stiffness)).max())
+        stiffest = sum(shape.stiffest(strength) for shape, strength in self) + np.diag(self.stiffness)
+        return math.sqrt(np.linalg.eigvalsh(stiffest).max())
+
+    @property
+    def is_on(self) -> bool:
+        """Whether anything but gravity acts."""
+        return any(self.stiffness) or any(self.strengths)
+
+    @property
+    def scale(self) -> float:
+        """The energy against which the rounding in its shapes is judged, in J/kg."""
+        return float(np.abs(self.strengths).sum())
+
+    @property
+    def slopes(self) -> Floats:
+        """How fast its shapes rise far out along x, y and z, in m/s²."""
+        return sum((strength * np.array(shape.slopes) for shape, strength in self), np.zeros(3))
+
+    @property
+    def confined(self) -> NDArray[np.bool_]:
+        """Along each of x, y and z, whether it rises without end in both directions."""
+        return np.greater(self.stiffness, 0) | (self.slopes > np.abs(self.pull))
+
+    @property
+    def background(self) -> "Potential":
+        """Without its local shapes. This is convex."""
+        return self.keeping(lambda shape, _: any(shape.slopes))
+
+    @property
+    def light(self) -> "Potential":
+        """Its local shapes alone."""
+        return Potential(shapes=self.shapes, strengths=self.strengths).keeping(
+            lambda shape, _: not any(shape.slopes)
+        )
+
+    def brightness(self, points: ArrayLike) -> Floats:
+        """The local shapes at each point, as a share of their peaks together."""
+        light = self.light
+        return np.sum([abs(strength) / light.scale * shape.profile(points) for shape, strength in light], 0)
+
+    def keeping(self, wanted: Callable[[Shape, float], bool]) -> "Potential":
+        """With only the shapes that are wanted, given their strengths."""
+        kept = [pair for pair in self if wanted(*pair)]
+        shapes, strengths = zip(*kept, strict=True) if kept else ((), ())
+        return Potential(self.stiffness, self.pull, self.offset, shapes, strengths)
+
+
+class Term(Part, ABC):
+    """One source of force, as the case gives it. It must be hashable, as a frozen dataclass is."""
+
+    outlasts_release: ClassVar[bool] = False
+
+    @abstractmethod
+    def at(self, values: Values, mass: float) -> Potential:
+        """At one instant. Its shapes must be the same at all times: ramps change their strengths."""

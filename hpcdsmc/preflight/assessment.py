@@ -4,37 +4,31 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from scipy.constants import Boltzmann
-
 from hpcdsmc.case import Case
-from hpcdsmc.case.run import clouds, collision_rate, longest_step
+from hpcdsmc.case.scales import clouds, collision_rate, longest_step
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.formats.snapshots import load_snapshot
 from hpcdsmc.io.output_lock import settled
-from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.physics.rates import elastic_rate, loss_rates, thermal_factor
+from hpcdsmc.physics.rates import elastic_rate, thermal_factor
 from hpcdsmc.preflight import resources
 from hpcdsmc.preflight.forecast import Forecast, Stage
-from hpcdsmc.preflight.warnings import cautions as cautions
+from hpcdsmc.preflight.warnings import case_warnings
+from hpcdsmc.processes.loss import Loss
 from hpcdsmc.units import readable
 
-_ENERGY_TOLERANCE = 1e-3
 _USELESS_STEP = 30.0  # as a multiple of the longest step that resolves the case
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """Scales are in SI, and are those of the equilibrium that the gas ends in.
-
-    For an experiment that is the equilibrium in the harmonic approximation of the trap at t = 0.
-    """
+    """Scales are in SI, of the gas once it has settled in the harmonic part of the trap at t = 0."""
 
     regime: str  # "collisionless", "crossover" or "hydrodynamic"
     scales: dict[str, float]
     seconds: float  # expected wall time, roughly
     bytes: float  # of memory, over all ranks
     warnings: list[str]
-    # An experiment's trap at the "start", and at the "end" of its ramps: None if it then holds nothing.
+    # If the case has features: the trap at the "start" and the "end" of its ramps, None if it holds nothing.
     stages: dict[str, Stage | None] = field(default_factory=dict)
 
 
@@ -53,8 +47,8 @@ def check(case: Case, *, ranks: int = 1, nodes: int = 1) -> Assessment:
         scales=scales | _loss_scales(case),
         seconds=resources.seconds_needed(case, ranks),
         bytes=resources.bytes_needed(case, ranks),
-        warnings=cautions(case),
-        stages=Forecast(case, case.experiment).stages() if case.experiment else {},
+        warnings=case_warnings(case),
+        stages=Forecast(case).stages() if case.features else {},
     )
 
 
@@ -62,7 +56,7 @@ def require_runnable(case: Case, *, starting: bool = True) -> None:
     """The checks that a case file alone does not need, as when it only describes data."""
     if not isinstance(case, Case):
         raise InputError(f"{case!r:.100} is not a Case. Make one with Case.from_toml.")
-    longest = longest_step(case.gas, case.trap, case.experiment)
+    longest = longest_step(case.gas, case.trap, case.setup)
     if not case.run.adaptive_step and case.run.time_step > _USELESS_STEP * longest:
         raise InputError(
             f"{case.source}: run.time_step: {readable(case.run.time_step, 's')} is far too long for this gas "
@@ -72,26 +66,10 @@ def require_runnable(case: Case, *, starting: bool = True) -> None:
         _require_matching_snapshot(case, Path(case.run.start_from))
 
 
-def energy_caution(case: Case, energy: float) -> str | None:
-    """A start from a snapshot need not have the energy, and so the T0, that the rest of its case implies."""
-    if case.experiment:
-        return None
-    ratio = energy / (3 * case.gas.number * Boltzmann * Equilibrium.final(case.gas, case.trap).temperature)
-    if abs(ratio - 1) < _ENERGY_TOLERANCE:
-        return None
-    return (
-        f"the gas of run.start_from has {ratio:.4g} times the energy that the case implies. To learn from "
-        f'this run, set gas.temperature = "{readable(ratio * case.gas.temperature, "K", 5)}".'
-    )
-
-
 def _scales(case: Case) -> dict[str, float]:
-    gas, run, experiment = case.gas, case.run, case.experiment
-    final, dependence = (
-        clouds(gas, case.trap, experiment)[1],
-        experiment.energy_dependence if experiment else None,
-    )
-    factor = thermal_factor(final, dependence)
+    gas, run, setup = case.gas, case.run, case.setup
+    final = clouds(gas, case.trap, setup)[1]
+    factor = thermal_factor(final, setup.energy_dependence)
     return {
         "final_temperature_K": final.temperature,
         **{f"sigma_{axis}_m": float(width) for axis, width in zip("xyz", final.widths, strict=True)},
@@ -103,24 +81,20 @@ def _scales(case: Case) -> dict[str, float]:
         "degeneracy_temperature_K": final.degeneracy_temperature,
         "threshold_temperature_K": final.threshold_temperature,
         "time_step_s": run.time_step,
-        "steps": round(Forecast(case, experiment).work()[0]) if experiment else run.steps,
+        "steps": round(Forecast(case).work()[0]),
         "particles": run.particles,
-        "collisions_per_particle_step": collision_rate(gas, case.trap, experiment) * run.time_step / 2,
+        "collisions_per_particle_step": collision_rate(gas, case.trap, setup) * run.time_step / 2,
     }
 
 
 def _loss_scales(case: Case) -> dict[str, float]:
     """Each time is N/|Ṅ| by that loss alone."""
-    if not (case.experiment and case.experiment.loss):
-        return {}
-    cloud = clouds(case.gas, case.trap, case.experiment)[1]
-    one, two, three = loss_rates(cloud, case.experiment.loss)
+    cloud = clouds(case.gas, case.trap, case.setup)[1]
+    one, two, three = next(iter(case.setup.parts(Loss)), Loss()).rates(cloud.temperature, *cloud.density)
     rates = {"one_body_time_s": one, "two_body_time_s": two, "three_body_time_s": three}
     scales = {name: 1 / rate for name, rate in rates.items() if rate}
     if two + three:
-        scales["elastic_to_inelastic"] = elastic_rate(cloud, case.experiment.energy_dependence) / (
-            two + three
-        )
+        scales["elastic_to_inelastic"] = elastic_rate(cloud, case.setup.energy_dependence) / (two + three)
     return scales
 
 

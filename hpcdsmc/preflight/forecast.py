@@ -1,23 +1,23 @@
-"""The course of an experiment, as far as it can be told without simulating it."""
+"""The course of a run, as far as it can be told without simulating it."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy.constants import Boltzmann
 
 from hpcdsmc.case import Case
-from hpcdsmc.case.harmonic_approximation import frequencies, well_of
-from hpcdsmc.case.run import COLLISIONS_PER_STEP, PHASE_PER_STEP, clouds
-from hpcdsmc.case.sequence import around
+from hpcdsmc.case.harmonic_approximation import weightless
+from hpcdsmc.case.scales import PHASE_PER_STEP, clouds
 from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.physics.experiment import BEFORE, Experiment
 from hpcdsmc.physics.rates import elastic_rate
-from hpcdsmc.physics.schedule import Schedule
+from hpcdsmc.physics.schedule import BEFORE, around
 from hpcdsmc.physics.trap import Triple
-from hpcdsmc.potentials.wells.well import sag
+from hpcdsmc.potentials.potential import Potential
+from hpcdsmc.potentials.wells.well import find_well, frequencies, sag
+from hpcdsmc.processes.elastic import COLLISIONS_PER_STEP
 
 _MOST_LOOKS = 60  # at a long table, for a trap that holds nothing
 _STRETCHES = 24  # of the time before release, and of that after it, in the estimate of the work
@@ -25,7 +25,7 @@ _STRETCHES = 24  # of the time before release, and of that after it, in the esti
 
 @dataclass(frozen=True)
 class Stage:
-    """The trap at one moment of an experiment."""
+    """The trap at one moment."""
 
     time_s: float
     frequencies_Hz: Triple  # along x, y and z
@@ -36,10 +36,11 @@ class Stage:
     eta: float  # the depth over that temperature
 
 
-@dataclass(frozen=True)
 class Forecast:
-    case: Case
-    experiment: Experiment
+    def __init__(self, case: Case) -> None:
+        self._case, self._setup = case, case.setup
+        self._held_until = min(case.setup.release, case.run.duration)
+        self._clouds = clouds(case.gas, case.trap, case.setup)
 
     def stages(self) -> dict[str, Stage | None]:
         """At the "start" and, if the trap changes, at the "end" of that. None stands for an empty trap."""
@@ -53,10 +54,9 @@ class Forecast:
         """When the trap first holds nothing although it is on."""
         held = 0.0
         for time in self._critical_times():
-            potential = self.experiment.potential(time, self.case.gas.mass)
             if self._holds(time):
                 held = time
-            elif any(potential.depths) or any(potential.stiffness):
+            elif self._potential(time).is_on:
                 for _ in range(10 * (held < time)):
                     middle = (held + time) / 2
                     held, time = (middle, time) if self._holds(middle) else (held, middle)
@@ -65,51 +65,40 @@ class Forecast:
 
     def work(self) -> tuple[float, float]:
         """The steps of the run, and the pair events per particle, if the gas kept its number."""
-        run, steps, events = self.case.run, 0.0, 0.0
+        run, steps, events = self._case.run, 0.0, 0.0
         for time, span in self._stretches():
             omega, rate = self._rates(time)
-            pace = max(omega / PHASE_PER_STEP, rate / COLLISIONS_PER_STEP, 1 / run.sample_every)
-            steps, events = steps + span * pace, events + span * rate / 2
+            per_second = max(omega / PHASE_PER_STEP, rate / COLLISIONS_PER_STEP, 1 / run.sample_every)
+            steps, events = steps + span * per_second, events + span * rate / 2
         return steps if run.adaptive_step else run.steps, events
 
-    @property
-    def _held_until(self) -> float:
-        return min(self.experiment.release, self.case.run.duration)
-
-    @property
-    def _first_cloud(self) -> Equilibrium:
-        return clouds(self.case.gas, self.case.trap, self.experiment)[0]
-
-    @property
-    def _trap_schedules(self) -> list[Schedule]:
-        others = (self.experiment.dipole, self.experiment.tilt)
-        return [each for each in self.experiment.schedules if not any(each is other for other in others)]
+    def _potential(self, time: float) -> Potential:
+        return self._setup.potential(time, self._case.gas.mass)
 
     def _end_of_ramps(self) -> float | None:
-        ramps = [ramp for schedule in self._trap_schedules for ramp in schedule.ramps]
+        ramps = [ramp for schedule in self._setup.trap_schedules for ramp in schedule.ramps]
         if not (ends := [ramp.end for ramp in ramps if ramp.start < self._held_until]):
             return None
-        return min(max(ends), self.case.run.duration, math.nextafter(self.experiment.release, 0))
+        return min(max(ends), self._case.run.duration, math.nextafter(self._setup.release, 0))
 
     def _stage(self, time: float) -> Stage | None:
-        mass = self.case.gas.mass
-        if (well := well_of(self.experiment.potential(time, mass))) is None:
+        mass, cut = self._case.gas.mass, self._setup.schedule("trap.depth")
+        if (well := find_well(self._potential(time))) is None:
             return None
-        first, cut = self._first_cloud, self.experiment.cut
-        start = well_of(self.experiment.potential(BEFORE, mass)) or well
-        temperature = first.temperature * math.cbrt(math.prod(well.omega) / math.prod(start.omega))
+        start = find_well(self._potential(BEFORE)) or well
+        temperature = self._clouds[0].temperature * math.cbrt(math.prod(well.omega) / math.prod(start.omega))
         depth = (cut.at(time) if cut else well.depth * mass) / Boltzmann
-        shift = sag(self.experiment, time, mass) if self.experiment.gravity else (0.0, 0.0, 0.0)
+        shift = sag(self._potential(time), weightless(self._setup).potential(time, mass))
         hertz = _hertz(well.axis_omega), _hertz(well.omega)
         return Stage(max(time, 0.0), *hertz, shift, depth, temperature, depth / temperature)
 
     def _holds(self, time: float) -> bool:
-        return frequencies(self.experiment.potential(time, self.case.gas.mass)) is not None
+        return frequencies(self._potential(time)) is not None
 
     def _critical_times(self) -> list[float]:
         """Where a quantity of the trap can be at its least or greatest."""
         times = {0.0, math.nextafter(self._held_until, 0)}
-        for schedule in self._trap_schedules:
+        for schedule in self._setup.trap_schedules:
             own = around(schedule.events)
             for sine in schedule.modulations:
                 own += [
@@ -122,23 +111,23 @@ class Forecast:
     def _stretches(self) -> Iterator[tuple[float, float]]:
         """The middle and the length of each."""
         edges = np.linspace(0, self._held_until, _STRETCHES + 1).tolist()
-        if (flight := self.case.run.duration - self._held_until) > 0:
+        if (flight := self._case.run.duration - self._held_until) > 0:
             edges += (self._held_until + flight * np.geomspace(1e-3, 1, _STRETCHES)).tolist()
         return (((early + late) / 2, late - early) for early, late in pairwise(edges))
 
     def _rates(self, time: float) -> tuple[float, float]:
         """The fastest frequency and the collision rate, of a cloud that follows its trap adiabatically."""
-        experiment, first = self.experiment, self._first_cloud
-        held = time if time < experiment.release else math.nextafter(experiment.release, -1)
-        fastest, initial = (experiment.potential(each, first.gas.mass).fastest for each in (held, BEFORE))
-        scale = max(fastest / initial, 1e-6)
-        x, y, z = (scale * omega for omega in first.omega)
-        cloud = replace(
-            first, gas=experiment.gas(time, first.gas), omega=(x, y, z), temperature=scale * first.temperature
+        setup, trap, settled = self._setup, self._case.trap, self._clouds[1]
+        held = time if time < setup.release else math.nextafter(setup.release, -1)
+        fastest = self._potential(held).fastest
+        scale = max(
+            fastest / self._potential(BEFORE if trap.omega == trap.initial_omega else 0.0).fastest, 1e-6
         )
+        x, y, z = (scale * omega for omega in settled.omega)
+        cloud = Equilibrium(setup.gas(time, settled.gas), (x, y, z), scale * settled.temperature)
         growth = np.hypot(1, np.array(cloud.omega) * (time - held))  # of the widths, in flight
-        rate = elastic_rate(cloud, experiment.energy_dependence) / growth.prod()
-        return max(fastest / growth.max(), experiment.pace(time)), float(rate)
+        rate = elastic_rate(cloud, setup.energy_dependence) / growth.prod()
+        return max(fastest / growth.max(), setup.rate(time)), float(rate)
 
 
 def _hertz(omega: Triple) -> Triple:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import psutil
 
 from hpcdsmc.case import Case
-from hpcdsmc.case.run import collision_rate
 from hpcdsmc.errors import InputError
 from hpcdsmc.preflight.forecast import Forecast
 
@@ -26,10 +25,7 @@ MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven
 
 def seconds_needed(case: Case, ranks: int) -> float:
     """A rough figure, for cores like those that docs/performance.md names."""
-    if case.experiment:
-        (steps, events), beams = Forecast(case, case.experiment).work(), len(case.experiment.lights)
-    else:
-        steps, events, beams = case.run.steps, collision_rate(case.gas, case.trap) * case.run.duration / 2, 0
+    (steps, events), beams = Forecast(case).work(), len(case.setup.form.shapes)
     per_particle = steps * (_SECONDS_PER_MOVE + beams * _SECONDS_PER_BEAM) + events * _SECONDS_PER_COLLISION
     return steps * _SECONDS_PER_STEP + case.run.particles * per_particle / ranks
 

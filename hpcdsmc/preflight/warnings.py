@@ -1,19 +1,21 @@
 """Where a case leaves what the simulation describes, or is unlikely to do what was meant."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 from scipy.constants import Boltzmann
 
-from hpcdsmc.case import Case, resolution
+from hpcdsmc.case import Case
 from hpcdsmc.case.cells import relative_size
-from hpcdsmc.case.harmonic_approximation import well_of
-from hpcdsmc.case.run import clouds, longest_step, strongest
+from hpcdsmc.case.scales import clouds, longest_step, strongest
 from hpcdsmc.physics.cross_section import Tabulated
-from hpcdsmc.physics.experiment import BEFORE, Experiment
+from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.potentials.potential import Potential
 from hpcdsmc.potentials.wells.bound_gas import BoundGas, share_in_arms
+from hpcdsmc.potentials.wells.well import find_well
+from hpcdsmc.preflight import bias
 from hpcdsmc.preflight.forecast import Forecast
 from hpcdsmc.units import readable
 
@@ -24,21 +26,41 @@ _COARSE_STEP = 2.0  # as a multiple of the longest step that resolves the case
 _SHALLOW = 5.0  # η, below which over a tenth of a Boltzmann gas would be unbound
 _IN_ARMS = 0.02  # the share of the gas
 _OFF_TABLE = 0.05  # the share of collisions
+_ENERGY_TOLERANCE = 1e-3
 
 
-def cautions(case: Case) -> list[str]:
-    found = [*_degeneracy(case), *_scattering(case), *_resolution(case), *resolution.cautions(case, None)]
-    if case.experiment:
-        found += [
-            *_holding(Forecast(case, case.experiment)),
-            *_arms(case, case.experiment),
-            *_timing(case, case.experiment),
-        ]
-    return found
+def case_warnings(case: Case) -> list[str]:
+    physical = [*_degeneracy(case), *_scattering(case)]
+    return [
+        *physical,
+        *_resolution(case),
+        *bias.warnings(case, None),
+        *_depth(case),
+        *_arms(case),
+        *_timing(case),
+    ]
+
+
+def energy_warnings(case: Case, first_row: Mapping[str, float]) -> Iterator[str]:
+    """A start from a snapshot need not have the energy, and so the T0, that the rest of its case implies."""
+    if not (case.run.start_from and case.setup.stays_gaussian):
+        return
+    doubled = sum(
+        (omega * first_row[f"sigma_{axis}_m"]) ** 2 + first_row[f"vrms_{axis}_m_s"] ** 2
+        for axis, omega in zip("xyz", case.trap.omega, strict=True)
+    )
+    if (
+        abs((ratio := doubled / (6 * Equilibrium.final(case.gas, case.trap).thermal_speed ** 2)) - 1)
+        >= _ENERGY_TOLERANCE
+    ):
+        yield (
+            f"the gas of run.start_from has {ratio:.4g} times the energy that the case implies. To learn "
+            f'from this run, set gas.temperature = "{readable(ratio * case.gas.temperature, "K", 5)}".'
+        )
 
 
 def _degeneracy(case: Case) -> Iterator[str]:
-    states = clouds(case.gas, case.trap, case.experiment)
+    states = clouds(case.gas, case.trap, case.setup)
     if (
         ratio := min(state.temperature / state.degeneracy_temperature for state in states)
     ) < _CLASSICAL_ABOVE:
@@ -51,10 +73,10 @@ def _degeneracy(case: Case) -> Iterator[str]:
 
 
 def _scattering(case: Case) -> Iterator[str]:
-    gas = strongest(case.gas, case.experiment)
-    hottest = max(clouds(gas, case.trap, case.experiment), key=lambda state: state.temperature)
+    gas = strongest(case.gas, case.setup)
+    hottest = max(clouds(gas, case.trap, case.setup), key=lambda state: state.temperature)
     temperature, threshold = hottest.temperature, hottest.threshold_temperature
-    dependence = case.experiment.energy_dependence if case.experiment else None
+    dependence = case.setup.energy_dependence
     if isinstance(dependence, Tabulated):
         last = dependence.energies[-1] / Boltzmann
         if (share := (1 + last / temperature) * math.exp(-last / temperature)) > _OFF_TABLE:
@@ -77,39 +99,39 @@ def _scattering(case: Case) -> Iterator[str]:
 
 
 def _resolution(case: Case) -> Iterator[str]:
-    longest = longest_step(case.gas, case.trap, case.experiment)
+    longest = longest_step(case.gas, case.trap, case.setup)
     if not case.run.adaptive_step and case.run.time_step > _COARSE_STEP * longest:
         yield (
             f"run.time_step is coarse, which shifts frequencies and adds viscosity. "
             f"{readable(longest, 's', 2)} would resolve this case."
         )
     size = relative_size(case.run.particles, case.run.cell_particles)
-    if strongest(case.gas, case.experiment).scattering.mean and size > _COARSE_CELL:
+    if strongest(case.gas, case.setup).scattering.mean and size > _COARSE_CELL:
         yield (
             f"with so few run.particles a cell is {size:.2g} times as wide as the cloud, "
             "so too few of them collide. Use more."
         )
 
 
-def _holding(forecast: Forecast) -> Iterator[str]:
-    case, experiment = forecast.case, forecast.experiment
+def _depth(case: Case) -> Iterator[str]:
+    forecast = Forecast(case)
     if not case.run.start_from and (start := forecast.start()) and start.eta < _SHALLOW:
         yield (
             f"the trap is shallow: {readable(start.depth_K, 'K', 3)} deep, so η = {start.eta:.2g}. Only the "
             "bound particles start, so the gas is colder than gas.temperature, and it evaporates fast."
         )
     if (time := forecast.time_of_spill()) is not None:
-        against = " against gravity" * bool(experiment.gravity and experiment.lights)
+        against = " against gravity" * bool("gravity" in case.features and case.setup.form.shapes)
         yield (
             f"the trap comes to hold nothing{against} at about {readable(time, 's', 3)}. Unless the gas is "
             "meant to leave then, keep the powers or the frequencies higher."
         )
 
 
-def _arms(case: Case, experiment: Experiment) -> Iterator[str]:
-    if len(experiment.lights) > 1 and not case.run.start_from:
+def _arms(case: Case) -> Iterator[str]:
+    if len(case.setup.form.light.shapes) > 1 and not case.run.start_from:
         thermal = Boltzmann * case.gas.temperature / case.gas.mass
-        if (share := _share_in_arms(experiment.potential(BEFORE, case.gas.mass), thermal)) > _IN_ARMS:
+        if (share := _share_in_arms(case.setup.potential(BEFORE, case.gas.mass), thermal)) > _IN_ARMS:
             yield (
                 f"{share:.0%} of the gas starts outside the crossing, in the arms of the beams, and "
                 "dominates the rms widths. More power, or a colder gas, keeps it in the crossing."
@@ -118,18 +140,18 @@ def _arms(case: Case, experiment: Experiment) -> Iterator[str]:
 
 @lru_cache(maxsize=256)
 def _share_in_arms(potential: Potential, thermal: float) -> float:
-    well = well_of(potential)
+    well = find_well(potential)
     return share_in_arms(BoundGas(well, thermal)) if well else 0.0
 
 
-def _timing(case: Case, experiment: Experiment) -> Iterator[str]:
-    duration = case.run.duration
-    if duration <= experiment.release < math.inf:
+def _timing(case: Case) -> Iterator[str]:
+    duration, setup = case.run.duration, case.setup
+    if duration <= setup.release < math.inf:
         yield (
-            f"trap.release is at {readable(experiment.release, 's')}, and the run ends at "
+            f"trap.release is at {readable(setup.release, 's')}, and the run ends at "
             f"{readable(duration, 's')}, so there is no time of flight. Raise run.duration."
         )
-    ends = [ramp.end for schedule in experiment.schedules for ramp in schedule.ramps]
-    starts = [sine.start for schedule in experiment.schedules for sine in schedule.modulations]
+    ends = [ramp.end for schedule in setup.schedules for ramp in schedule.ramps]
+    starts = [sine.start for schedule in setup.schedules for sine in schedule.modulations]
     if (last := max(ends + starts, default=0.0)) > duration:
         yield f"the ramps go on until {readable(last, 's')}, but run.duration is {readable(duration, 's')}."

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hpcdsmc.analysis import readings
-from hpcdsmc.analysis.observe import Observables, observe, thermal_variances
+from hpcdsmc.analysis.observe import Observables, observe
 from hpcdsmc.analysis.rethermalisation import Relaxation, Rethermalisation
-from hpcdsmc.analysis.trap_history import release_time, samples_before
 from hpcdsmc.case import Case
+from hpcdsmc.observables.quantities import QUANTITIES, thermal_variances
+from hpcdsmc.observables.trap_history import release_time, samples_before
 from hpcdsmc.physics import expansion
 from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Block, Heading, Picture, Table
@@ -27,7 +28,7 @@ def blocks(trace: Trace) -> Iterator[Block]:
     released = observables.end["t_s"] < float(trace.t[-1])
     yield Table(header, rows, "The last column is the trapped gas, before its release." * released)
     yield Table((), list(readings.merits(observables)))
-    if trace.case.experiment and len(trace) > 1:
+    if not trace.case.setup.stays_gaussian and len(trace) > 1:
         yield _history(observables)
     if observables.rethermalisation:
         yield _relaxation(Relaxation.of(trace, trace.case), observables.rethermalisation)
@@ -35,11 +36,11 @@ def blocks(trace: Trace) -> Iterator[Block]:
 
 
 def _history(observables: Observables) -> Picture:
-    shown = [name for name in readings.QUANTITIES if _changes(observables, name)] or ["number"]
+    shown = [name for name in QUANTITIES if _changes(observables, name)] or ["number"]
     figure, panels = style.grid(len(shown))
     t = 1e3 * observables.t
     for panel, name in zip(panels, shown, strict=True):
-        quantity = readings.QUANTITIES[name]
+        quantity = QUANTITIES[name]
         values = observables[name] / quantity.unit
         if name == "temperature_K":
             for axis, colour in _COLOURS.items():

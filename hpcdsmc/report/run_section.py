@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import astuple
 
 import numpy as np
 from scipy.constants import Boltzmann
@@ -12,7 +13,8 @@ from hpcdsmc.models.axes import AXES
 from hpcdsmc.models.monomials.notation import subscript, width_label
 from hpcdsmc.models.records import thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.report import experiment_section, readings_section, style
+from hpcdsmc.physics.schedule import BEFORE
+from hpcdsmc.report import readings_section, sequence_section, style
 from hpcdsmc.report.blocks import Block, Paragraph, Picture, Table
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
@@ -25,8 +27,8 @@ def blocks(trace: Trace) -> Iterator[Block]:
         yield Paragraph(f"Warning: {warning}", warning=True)
     yield Table((), [*(case_rows(trace.case) if trace.case else ()), *_run_rows(trace)])
     yield from _widths(trace)
-    if trace.case and trace.case.experiment:
-        yield from experiment_section.blocks(trace, trace.case, trace.case.experiment)
+    if trace.case and not trace.case.setup.stays_gaussian:
+        yield from sequence_section.blocks(trace, trace.case)
     else:
         yield from _balance(trace)
     if is_observable(trace):
@@ -34,27 +36,30 @@ def blocks(trace: Trace) -> Iterator[Block]:
 
 
 def case_rows(case: Case) -> Iterator[tuple[str, str]]:
-    gas = case.gas
+    gas, setup = case.gas, case.setup
     name = gas.species or f"mass {gas.mass:.4g} kg"
     yield "gas", f"{gas.number:,.0f} identical {gas.statistics}s, {name}"
     dipoles = f"dipole length {readable(gas.dipole_length, 'm')}, tilted by {math.degrees(gas.tilt):.4g}°"
     contact = f"scattering length {readable(gas.scattering_length, 'm')}"
     present = [dipoles] * bool(gas.dipole_length) + [contact] * bool(gas.scattering_length)
     yield "scattering", "; ".join(present) or "none"
-    yield from experiment_section.rows(case, case.experiment) if case.experiment else _quench_rows(case)
-
-
-def _quench_rows(case: Case) -> Iterator[tuple[str, str]]:
-    gas, final = case.gas, Equilibrium.final(case.gas, case.trap)
-    before, after = (
-        ", ".join(f"{each / math.tau:.4g}" for each in omega)
-        for omega in (case.trap.initial_omega, case.trap.omega)
+    if setup.energy_dependence:
+        yield "beyond threshold", f"{type(setup.energy_dependence).__name__.lower()} cross section"
+    before, after = (", ".join(f"{each / math.tau:.4g}" for each in omega) for omega in astuple(case.trap))
+    trap = f"({before}) Hz " + (
+        "at the start" if after == before else f"before the quench, and ({after}) Hz after it"
     )
-    yield "trap", f"({before}) Hz before the quench, and ({after}) Hz after it"
+    yield "trap", trap + ", with gravity" * ("gravity" in case.features)
+    first = ", ".join(readable(each, "K") for each in setup.start.temperatures or (gas.temperature,))
+    last = readable(Equilibrium.final(gas, case.trap).temperature, "K")
     yield (
         "temperature",
-        f"{readable(gas.temperature, 'K')}, and in the end {readable(final.temperature, 'K')}",
+        f"{first}, and in the end {last}" if setup.stays_gaussian else f"{first} at the start",
     )
+    for part in (*setup.terms, *setup.processes):
+        yield from part.rows(setup.values(BEFORE))
+    if setup.release < math.inf:
+        yield "release", f"at {readable(setup.release, 's')}"
 
 
 def _run_rows(trace: Trace) -> Iterator[tuple[str, str]]:
@@ -88,7 +93,7 @@ def _widths(trace: Trace) -> Iterator[Picture]:
     axes = tuple(axis for axis in AXES if f"sigma_{axis}_m" in trace.columns)
     if not axes:
         return
-    quench = trace.case if trace.case and trace.case.experiment is None else None
+    quench = trace.case if trace.case and trace.case.setup.stays_gaussian else None
     figure, panels = style.panels(len(axes), height=1.4, sharex=True)
     for panel, axis in zip(panels, axes, strict=True):
         panel.plot(
@@ -100,7 +105,7 @@ def _widths(trace: Trace) -> Iterator[Picture]:
         panel.set_ylabel(width_label(axis))
     panels[-1].set_xlabel("time (ms)")
     dotted = " The dotted lines are the thermal widths at the final temperature." if quench else ""
-    crossed = trace.case and trace.case.experiment and len(trace.case.experiment.lights) > 1
+    crossed = trace.case and len(trace.case.setup.form.light.shapes) > 1
     arms = " They count the molecules that have strayed along the beams." if crossed else ""
     yield Picture("widths", figure, f"The rms widths of the cloud.{dotted}{arms}")
 

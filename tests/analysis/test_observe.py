@@ -10,7 +10,7 @@ from scipy.constants import Boltzmann, hbar
 import hpcdsmc
 from hpcdsmc import Case, InputError, Trace
 from hpcdsmc.analysis.observe import observe
-from hpcdsmc.analysis.trap_history import release_time, trap_history
+from hpcdsmc.observables.trap_history import release_time, trap_history
 from hpcdsmc.potentials.wells.well import find_well
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
@@ -88,7 +88,7 @@ def test_density_and_the_ratio_of_collisions_follow_from_the_rate_coefficients(c
 
 @pytest.mark.parametrize("knots", [6, pytest.param(24, marks=pytest.mark.full)])
 def test_frequencies_and_depth_between_the_knots_are_those_of_the_well(knots, monkeypatch):
-    monkeypatch.setattr("hpcdsmc.analysis.trap_history._KNOTS", knots)
+    monkeypatch.setattr("hpcdsmc.observables.trap_history._KNOTS", knots)
     tolerance = 3e-3 * (23 / (knots - 1)) ** 2
     ramps = {
         "down": {"target": "beam.*.power", "shape": "exponential", "duration": "7.3 ms", "factor": 0.3},

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from hpcdsmc import Case, InputError
 from hpcdsmc.case import gas, run, trap
-from hpcdsmc.case.document import parse_assignment
 from hpcdsmc.physics.species import SPECIES
+from hpcdsmc.schema.document import parse_assignment
 
 repeatable = settings(deadline=None, derandomize=True, database=None)
 

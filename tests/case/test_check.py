@@ -10,13 +10,13 @@ from scipy import constants
 
 from hpcdsmc import Case, check
 from hpcdsmc.cli.cases import check as command
-from hpcdsmc.preflight.assessment import cautions, energy_caution
+from hpcdsmc.preflight.warnings import case_warnings, energy_warnings
 
 HELD = {"trap.initial_frequencies": ["100 Hz"] * 3, "trap.frequencies": ["100 Hz"] * 3, "gas.number": 1e4}
 
 
 def said(case):
-    return " ".join(cautions(case))
+    return " ".join(case_warnings(case))
 
 
 def test_a_harmonic_trap_at_the_start_and_the_end(vary, ramp):
@@ -102,9 +102,10 @@ def test_the_threshold_caution_follows_the_cross_section(vary, ramp):
     assert "nothing will collide" not in raised
 
 
-def test_only_a_plain_quench_implies_an_energy(vary):
-    assert energy_caution(vary({}), 1.0)
-    assert energy_caution(vary({"trap.gravity": True}), 1.0) is None
+@pytest.mark.parametrize(("key", "value", "warns"), [("trap.gravity", True, 1), ("loss.lifetime", "1 s", 0)])
+def test_a_snapshot_has_a_wrong_energy_only_where_the_case_implies_one(vary, key, value, warns):
+    row = {name.format(axis): 1.0 for name in ("sigma_{}_m", "vrms_{}_m_s") for axis in "xyz"}
+    assert len(list(energy_warnings(vary({key: value, "run.start_from": "old.h5"}), row))) == warns
 
 
 def test_the_command(data):

@@ -1,7 +1,7 @@
 import pytest
 
 from hpcdsmc import Case, InputError
-from hpcdsmc.case.document import parse_assignment
+from hpcdsmc.schema.document import parse_assignment
 
 
 @pytest.fixture

@@ -14,11 +14,13 @@ from hypothesis import strategies as st
 from scipy import constants
 
 from hpcdsmc import Case, InputError
-from hpcdsmc.case import experiment
+from hpcdsmc.case import schema
 from hpcdsmc.case.continuation import require_same_run
-from hpcdsmc.case.document import flattened
+from hpcdsmc.case.setup import Start
 from hpcdsmc.physics.cross_section import Eikonal
-from hpcdsmc.physics.experiment import BEFORE, Loss, Start
+from hpcdsmc.physics.schedule import BEFORE
+from hpcdsmc.processes.loss import Loss
+from hpcdsmc.schema.document import flattened
 
 TABLE = {"scattering.energies": ["1 nK", "1 uK"], "scattering.cross_sections": ["2e-9 cm^2", "1e-9 cm^2"]}
 
@@ -91,7 +93,8 @@ def test_any_new_key_gives_an_experiment_with_the_whole_quench(vary, keys):
     assert case.trap == plain.trap
     for time, omega in (BEFORE, plain.trap.initial_omega), (0, plain.trap.omega):
         assert case.experiment.potential(time, 1).stiffness == tuple(each**2 for each in omega)
-    assert case.run.adaptive_step == keys.get("run.adaptive_step", "run.time_step" not in keys)
+    foreseeable = keys.keys() & {"run.time_step", "trap.gravity"}
+    assert case.run.adaptive_step == keys.get("run.adaptive_step", not foreseeable)
     assert Case.from_dict(case.to_dict()) == case
 
 
@@ -234,9 +237,10 @@ def test_a_beam_needs_a_name(pancake, text):
 
 
 NAMES = {"beam": ["a"], "harmonic": ["coils"], "ramp": ["cool", "turn", "shake"]}
-KEYS = [f"trap.{key}" for key in experiment.TRAP_KEYS] + [
+KEYS = [f"trap.{key}" for key in ("gravity", "release", "depth")] + [
     ".".join(filter(None, (kind, name, key)))
-    for kind, keys in experiment.KEYS.items()
+    for kind, keys in schema.KEYS.items()
+    if kind not in ("gas", "trap", "run")
     for name in NAMES.get(kind, [""])
     for key in keys
 ]

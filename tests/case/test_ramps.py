@@ -7,7 +7,7 @@ import pytest
 import tomli_w
 
 from hpcdsmc import Case, InputError, Study
-from hpcdsmc.physics.experiment import BEFORE
+from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.physics.species import DEBYE
 
 POWER = "beam.a.power"

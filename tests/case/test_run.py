@@ -5,7 +5,7 @@ import pytest
 
 from hpcdsmc import InputError
 from hpcdsmc.case.resolution import default_particles
-from hpcdsmc.case.run import collision_rate
+from hpcdsmc.case.scales import collision_rate
 
 
 def test_steps_and_samples(build):
@@ -41,7 +41,7 @@ def test_default_step_of_a_dilute_gas_resolves_the_trap(build):
 
 def test_default_step_of_a_dense_gas_resolves_the_collisions(build):
     case = build(gas={"number": 5e6})
-    assert 0.45 < collision_rate(case.gas, case.trap) * case.run.time_step <= 0.5
+    assert 0.45 < collision_rate(case.gas, case.trap, case.setup) * case.run.time_step <= 0.5
 
 
 @pytest.mark.parametrize(("number", "particles"), [(1e3, 100_000), (5e5, 500_000), (1e8, 5_000_000)])

@@ -34,7 +34,7 @@ def test_no_quench_by_default(build, trap):
         ({"frequencies": "100 Hz"}, "frequencies: needs three"),
         ({"frequencies": ["70 Hz", "200 Hz"]}, "frequencies: needs three"),
         ({"frequencies": [70, 70, 200]}, "frequencies: 70 has no unit"),
-        ({"frequencies": ["70 Hz", "70 Hz", "0 Hz"]}, "frequencies: '0 Hz' is zero"),
+        ({"frequencies": ["70 Hz", "70 Hz", "-1 Hz"]}, "frequencies: '-1 Hz' is negative"),
         ({"initial_frequencies": ["70 Hz", "70 /s", "70 Hz"]}, "initial_frequencies: .*cycles or radians"),
         ({"quench_factor": 2}, "frequencies: cannot be mixed"),
         (PAPER | {"aspect_ratio": None}, "aspect_ratio: is missing"),
@@ -45,3 +45,12 @@ def test_no_quench_by_default(build, trap):
 def test_refusals(build, trap, message):
     with pytest.raises(InputError, match=rf"^my\.toml: trap\.{message}"):
         build(trap=trap)
+
+
+def test_a_frequency_of_zero_is_refused_at_the_start_and_releases_the_gas_after_it(build):
+    free = ["70 Hz", "70 Hz", "0 Hz"]
+    with pytest.raises(InputError, match=r"^my\.toml: the trap holds nothing at the start: .* along z"):
+        build(trap={"initial_frequencies": free})
+    released = build(trap={"frequencies": free})
+    assert list(released.features) == ["release"]
+    assert type(released).from_dict(released.to_dict()) == released

@@ -14,14 +14,14 @@ from scipy.constants import Boltzmann
 import hpcdsmc
 from hpcdsmc import Case, HpcdsmcError, UnfinishedError
 from hpcdsmc.engine import stopping
-from hpcdsmc.engine.clock import Clock
-from hpcdsmc.engine.experiment import new_simulation
-from hpcdsmc.engine.flight import Flight
-from hpcdsmc.engine.population import add_twins
+from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.parallel.moments import core_widths
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
+from hpcdsmc.potentials.flight import Flight
 from hpcdsmc.potentials.potential import Potential
+from hpcdsmc.processes.clock import Clock
+from hpcdsmc.processes.splitting import add_twins
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
@@ -74,10 +74,10 @@ def test_a_snapshot_has_the_weight_of_its_time(whole, tmp_path):
 
 def test_the_kernel_has_the_energy_and_the_forces_of_the_potential():
     case = experiments.everything()
-    real = case.experiment.potential(0.0, case.gas.mass)
-    short = tuple(replace(beam, wavelength=1e-4, focus=(5e-6, 0.0, -8e-6)) for beam in real.beams)
-    potential = replace(real, beams=short, stiffness=(1e5, 2e5, 3e5), offset=1e-3)
-    points, particles, step = np.random.default_rng(1).normal(0, 50e-6, (5000, 3)), Particles(5000, 0), 1e-9
+    real = case.setup.potential(0.0, case.gas.mass)
+    short = tuple(replace(beam, wavelength=1e-4, centre=(5e-6, 0.0, -8e-6)) for beam in real.shapes)
+    potential = replace(real, shapes=short, stiffness=(1e5, 2e5, 3e5), offset=1e-3)
+    points, particles, step = np.random.default_rng(1).normal(0, 50e-6, (9000, 3)), Particles(9000, 0), 1e-9
     for values, given in zip(particles.coordinates, [*points.T, 0, 0, 0], strict=True):
         values[:] = given
     flight, energy = Flight(short), potential.energy(points)
@@ -85,10 +85,10 @@ def test_the_kernel_has_the_energy_and_the_forces_of_the_potential():
         energy, abs=1e-14
     )
 
-    off = Potential(beams=short, depths=(0.0, 0.0))
-    work, light = flight.move(particles, step, off, potential, potential)
+    off = Potential(shapes=short, strengths=(0.0, 0.0))
+    work, light = flight.move(particles.position, particles.velocity, step, (off, potential, potential))
     assert work == pytest.approx(energy, abs=1e-14)
-    assert light == pytest.approx(replace(potential, depths=(0.0, 0.0)).energy(points) - energy, abs=1e-14)
+    assert light == pytest.approx(replace(potential, strengths=(0.0, 0.0)).energy(points) - energy, abs=1e-14)
     for velocity, shift in zip(particles.velocity, 1e-9 * np.eye(3), strict=True):
         force = (potential.energy(points - shift) - potential.energy(points + shift)) / 2e-9
         assert velocity / step == pytest.approx(force, abs=1e-6)
@@ -96,11 +96,11 @@ def test_the_kernel_has_the_energy_and_the_forces_of_the_potential():
 
 @pytest.mark.parametrize("evaporating", [False, True])
 def test_twins_keep_the_stress_or_each_energy_and_part_from_their_originals(evaporating):
-    simulation = new_simulation(gases.case(particles=5000), World())
+    simulation = Simulation(gases.case(particles=5000), World())
     for _ in range(30):
         simulation.step()
-    particles, patch = simulation.particles, simulation.arrange()
-    assert add_twins(World(), particles, patch, simulation.cells, evaporating)
+    particles = simulation.particles
+    add_twins(simulation, evaporating)
     originals, twins = np.hsplit(np.array(particles.coordinates), 2)
     assert np.array_equal(twins[:3], originals[:3])
     assert twins[3:].sum(axis=1) == pytest.approx(originals[3:].sum(axis=1), abs=1e-12)

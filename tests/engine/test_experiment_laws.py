@@ -10,7 +10,7 @@ from scipy.special import gammainc
 from traps import graded, quadrature
 
 import hpcdsmc
-from hpcdsmc.physics.experiment import BEFORE
+from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.potentials.wells.well import find_well
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")

@@ -162,7 +162,7 @@ def monopole(cell_particles):
     run = {"duration": "50 ms", "time_step": "50 us", "particles": 20_000, "cell_particles": cell_particles}
     case = gases.case(gases.HARD_SPHERES, trap, **run)
     simulation, sizes, explained, counted = Simulation(case, World()), [], [], 0
-    while simulation.clock < case.run.steps:
+    while simulation.clock.steps < case.run.steps:
         if row := simulation.step():
             sizes.append(sum(row[f"sigma_{axis}_m"] ** 2 for axis in "xyz"))
             gamma = 2 * (row["collisions"] - counted) / (case.gas.number * case.run.sample_every)

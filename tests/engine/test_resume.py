@@ -64,7 +64,7 @@ def at_step(step, action):
     original = Simulation.step
 
     def patched(simulation):
-        if simulation.clock == step - 1:
+        if simulation.clock.steps == step - 1:
             action()
         return original(simulation)
 

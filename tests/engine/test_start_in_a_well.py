@@ -11,11 +11,15 @@ from scipy.constants import Boltzmann
 from scipy.special import gammainc
 from traps import REACH, WAIST, G, beam, graded, quadrature
 
+from hpcdsmc.case.released import Experiment
+from hpcdsmc.case.setup import Start
 from hpcdsmc.engine import start
 from hpcdsmc.errors import InputError
 from hpcdsmc.parallel.world import World
-from hpcdsmc.physics.experiment import BEFORE, Experiment, Harmonic, Light, Start
-from hpcdsmc.physics.schedule import Schedule
+from hpcdsmc.physics.schedule import BEFORE, Schedule
+from hpcdsmc.potentials.gaussian_beam import GaussianBeam
+from hpcdsmc.potentials.gravity import Gravity
+from hpcdsmc.potentials.harmonic import Harmonic
 from hpcdsmc.potentials.potential import DARK
 from hpcdsmc.potentials.wells.bound_gas import BoundGas, share_in_arms
 from hpcdsmc.potentials.wells.well import find_well
@@ -25,13 +29,23 @@ THERMAL = Boltzmann * TEMPERATURE / MASS  # J/kg
 
 
 def light(depth, *angles, **shape):
-    """A beam whose peak is `depth` k_BT."""
+    """A beam whose peak is `depth` k_BT, and its power."""
     the_beam = beam(*angles, **shape)
-    return Light(the_beam, Schedule(depth * THERMAL * MASS / abs(the_beam.depth(1.0))))
+    return the_beam, depth * THERMAL * MASS / abs(the_beam.depth(1.0))
 
 
 def harmonic(*omega, centre=(0.0, 0.0, 0.0)):
-    return (Harmonic(tuple(map(Schedule, omega)), centre),)
+    return omega, centre
+
+
+def setup(bowl=((0, 0, 0), (0, 0, 0)), lights=(), gravity=0.0, cut=None, **others):
+    terms = [Gravity(gravity), Harmonic("trap", bowl[1])]
+    values = {f"trap.frequencies.{axis}": omega for axis, omega in zip("xyz", bowl[0], strict=True)}
+    for name, (the_beam, power) in enumerate(lights):
+        terms.append(GaussianBeam(f"beam.{name}", the_beam))
+        values[f"beam.{name}.power"] = power
+    values |= {"trap.depth": cut} if cut else {}
+    return Experiment(tuple(terms), (), tuple(Schedule(v, name=name) for name, v in values.items()), **others)
 
 
 def draw(experiment, particles, world=None, **run):
@@ -46,23 +60,23 @@ def assert_mean(values, expected):
 
 ACROSS, ARM = graded(WAIST / 2, 2.5 * WAIST, 61), graded(WAIST / 3, 2 * REACH, 121)
 TRAPS = {
-    "one beam": (Experiment(lights=(light(10),), gravity=G), (ARM, ACROSS, ACROSS)),
-    "shallow beam": (Experiment(lights=(light(6),), gravity=G), (ARM, ACROSS, graded(WAIST, WAIST, 151))),
-    "crossed": (Experiment(lights=(light(8), light(9, 90)), gravity=G), (ARM, ARM, ACROSS)),
+    "one beam": (setup(lights=(light(10),), gravity=G), (ARM, ACROSS, ACROSS)),
+    "shallow beam": (setup(lights=(light(6),), gravity=G), (ARM, ACROSS, graded(WAIST, WAIST, 151))),
+    "crossed": (setup(lights=(light(8), light(9, 90)), gravity=G), (ARM, ARM, ACROSS)),
     "oblique": (
-        Experiment(lights=(light(4, 20, 10), light(4, 75, waists=(70e-6, 40e-6))), gravity=G),
+        setup(lights=(light(4, 20, 10), light(4, 75, waists=(70e-6, 40e-6))), gravity=G),
         (graded(WAIST, 4 * WAIST, 91),) * 2 + (graded(WAIST, WAIST, 121),),
     ),
     "askew in a trough": (
-        Experiment(harmonic(300, 0, 0), (light(40, 55, waists=(2 * WAIST, 2 * WAIST)),), G),
+        setup(harmonic(300, 0, 0), (light(40, 55, waists=(2 * WAIST, 2 * WAIST)),), G),
         (graded(WAIST, 20 * WAIST, 121),) * 2 + (ACROSS,),
     ),
     "dimple": (
-        Experiment(harmonic(300, 200, 900), (light(4, 30, 40, waists=(20e-6, 20e-6)),), G),
+        setup(harmonic(300, 200, 900), (light(4, 30, 40, waists=(20e-6, 20e-6)),), G),
         (graded(WAIST, 40 * WAIST, 111),) * 3,
     ),
     "plug": (
-        Experiment(harmonic(300, 350, 600), (light(3, 0, 90, polarisability=-1e-38),)),
+        setup(harmonic(300, 350, 600), (light(3, 0, 90, polarisability=-1e-38),)),
         (graded(WAIST, 40 * WAIST, 91),) * 3,
     ),
 }
@@ -99,7 +113,7 @@ def test_a_beam_without_gravity_is_filled_far_beyond_its_rayleigh_range():
         np.exp(depths) * gammainc(1.5, np.maximum(depths - eta * DARK, 0)), logarithms, axis=0
     )
     cumulative = np.concatenate([[0], np.cumsum((slices[1:] + slices[:-1]) * np.diff(along))])
-    x, y, *_ = draw(Experiment(lights=(light(eta, 45),)), 40_000)
+    x, y, *_ = draw(setup(lights=(light(eta, 45),)), 40_000)
     distance = np.abs(x + y) / math.sqrt(2) / REACH
     assert stats.kstest(distance, lambda s: np.interp(s, along, cumulative / cumulative[-1])).pvalue > 1e-3
 
@@ -117,7 +131,7 @@ def test_the_share_in_the_arms_matches_quadrature():
 
 @pytest.mark.parametrize("eta", [0.1, 4])
 def test_a_cut_harmonic_trap_has_the_energies_of_a_cut_gamma_distribution(eta):
-    experiment = Experiment(harmonic(100, 300, 900), gravity=G, cut=Schedule(eta * THERMAL * MASS))
+    experiment = setup(harmonic(100, 300, 900), gravity=G, cut=eta * THERMAL * MASS)
     sample = draw(experiment, 20_000)
     sample[2] += G / 900**2
     energy = np.sum((sample.T * (100, 300, 900, 1, 1, 1)) ** 2, axis=1) / (2 * THERMAL)
@@ -127,7 +141,7 @@ def test_a_cut_harmonic_trap_has_the_energies_of_a_cut_gamma_distribution(eta):
 def test_a_harmonic_experiment_starts_quietly_as_it_is_told():
     omega, temperatures = np.array([100, 300, 900]), np.array([1e-7, 2e-6, 5e-7])
     told = Start(tuple(temperatures), (1e-5, 0, -2e-5), (0, 3e-3, 0))
-    sample = draw(Experiment(harmonic(*omega, centre=(0, 1e-4, 0)), gravity=G, start=told), 1000)
+    sample = draw(setup(harmonic(*omega, centre=(0, 1e-4, 0)), gravity=G, start=told), 1000)
     speeds = np.sqrt(Boltzmann * temperatures / MASS)
     spreads = np.array([*speeds / omega, *speeds])
     assert sample.mean(axis=1) == pytest.approx([1e-5, 1e-4, -2e-5 - G / 900**2, 0, 3e-3, 0], abs=1e-10)
@@ -155,4 +169,4 @@ def test_a_particle_depends_on_its_id_and_the_seed_alone(monkeypatch):
 
 def test_a_trap_that_holds_nothing_is_refused():
     with pytest.raises(InputError, match="holds nothing"):
-        draw(Experiment(lights=(light(1),), gravity=G), 100)
+        draw(setup(lights=(light(1),), gravity=G), 100)

@@ -6,20 +6,22 @@ import re
 import gases
 import numba
 
-from hpcdsmc.engine.collider import Collider
-from hpcdsmc.kernels import cells, collisions, deflection, flight, morton, motion, sums
+from hpcdsmc.kernels import cells, collisions, deflection, flight, gaussian_beam, morton, sums
+from hpcdsmc.processes.elastic import kernel_law
 
-collider = Collider(gases.case())
-batch, _, pairs, _ = map(numba.typeof, collider._workspace)
-law, windows = numba.typeof(collider._law), numba.typeof(collider._windows)
+batch, _, pairs, _ = map(numba.typeof, collisions.Workspace.new())
+law, windows = (
+    numba.typeof(kernel_law(gases.case().gas.scattering, 0.0)),
+    numba.typeof(cells.Windows.for_cells_of(8)),
+)
 real, word, index, byte = (kind[::1] for kind in (numba.float64, numba.uint64, numba.uint32, numba.uint8))
 vectors = numba.types.UniTuple(real, 3)
 pair, triple = (numba.types.UniTuple(numba.float64, count) for count in (2, 3))
 
 # Each kernel, its arguments, and an instruction that only its inner loop can account for.
 HOT = [
-    (motion.verlet, (real, real, numba.float64, numba.float64), "vmulpd"),
-    (flight._shine, (vectors, numba.float64[:, ::1], numba.float64[:, ::1]), "vsqrtpd"),
+    (flight.verlet, (real, real, numba.float64, numba.float64), "vmulpd"),
+    (gaussian_beam.fill_profile, (vectors, numba.float64[:, ::1], numba.float64[:, ::1]), "vsqrtpd"),
     (morton.fill_keys, (word, vectors, triple, triple), "vpsllq"),
     (cells.find_cells, (word, numba.int64, index, byte, windows), "vpmaxub"),
     (collisions._draw_trials, (batch, byte, numba.float64, numba.uint64, index), "vsqrtpd"),

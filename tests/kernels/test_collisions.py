@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hpcdsmc.engine.collider import kernel_law
 from hpcdsmc.kernels.collisions import Cells, Probe, Rates, Workspace, collide
 from hpcdsmc.physics.scattering import Scattering
+from hpcdsmc.processes.elastic import kernel_law
 
 FERMIONS, BOSONS, S_WAVE = (
     Scattering("fermion", 1.0),

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hpcdsmc.engine.collider import kernel_law
 from hpcdsmc.kernels.deflection import deflect
 from hpcdsmc.physics.scattering import Scattering
+from hpcdsmc.processes.elastic import kernel_law
 
 LAWS = {
     "fermions": Scattering("fermion", 2e-7),

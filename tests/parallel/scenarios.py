@@ -13,8 +13,9 @@ import gases
 import numpy as np
 
 import hpcdsmc
-from hpcdsmc.engine import simulation as engine
+from hpcdsmc.engine import decomposition
 from hpcdsmc.engine.jit_warmup import compile_kernels
+from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.parallel import exchange
 from hpcdsmc.parallel.world import World
 
@@ -55,30 +56,30 @@ SCENARIOS = {
 
 def run(case, replacements):
     log = {"counts": [], "work": [], "shared": 0}
-    step = engine.Simulation.step
+    step = Simulation.step
 
     def logged(simulation):
         row, cells = step(simulation), simulation.cells
         log["counts"].append(world.counts(simulation.particles.count).tolist())
-        log["work"].append(world.counts(simulation.collider.work(cells).max(initial=0)).tolist())
-        keys = [] if case.experiment else simulation.particles.keys  # loss spoils their order
+        log["work"].append(world.counts(simulation.decomposition.work(cells).max(initial=0)).tolist())
+        keys = [] if case.features else simulation.particles.keys  # loss spoils their order
         ends = {(int(keys[i] >> cells.levels[i]), int(cells.levels[i])) for i in (0, -1) if len(keys)}
         sharers = Counter(cell for each in world.comm.allgather(ends) for cell in each)
         log["shared"] = max([log["shared"], *sharers.values()])
         return row
 
     with ExitStack() as stack:
-        stack.enter_context(patch.object(engine.Simulation, "step", logged))
+        stack.enter_context(patch.object(Simulation, "step", logged))
         for name, replacement in replacements.items():
-            stack.enter_context(patch.object(engine, name, replacement))
+            stack.enter_context(patch.object(decomposition, name, replacement))
         trace = hpcdsmc.simulate(case)
     columns = {name: values.tolist() for name, values in trace.columns.items()}
     return log | {"trace": columns | {"resolution": trace.info["resolution"]}}
 
 
 warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
-for experiment in False, True:  # beforehand, or rank 0 would log a rehearsal that it steps alone
-    compile_kernels(world, experiment=experiment)
+for case, _ in SCENARIOS.values():  # beforehand, or rank 0 would log a warm-up that it steps alone
+    compile_kernels(world, case)
 results = {name: run(*scenario) for name, scenario in SCENARIOS.items()}
 if world.rank == 0:
     Path(sys.argv[1]).write_text(json.dumps(results))

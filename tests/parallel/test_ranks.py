@@ -68,7 +68,7 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
         from hpcdsmc.engine.simulation import Simulation
         step = Simulation.step
         def failing(self):
-            if self.world.rank == 1 and self.clock == 12:
+            if self.world.rank == 1 and self.clock.steps == 12:
                 raise ZeroDivisionError("on purpose")
             return step(self)
         Simulation.step = failing

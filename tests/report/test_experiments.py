@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
 @pytest.fixture(autouse=True)
 def few_wells(monkeypatch):
-    monkeypatch.setattr("hpcdsmc.analysis.trap_history._KNOTS", 2)
+    monkeypatch.setattr("hpcdsmc.observables.trap_history._KNOTS", 2)
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from hpcdsmc.analysis.convergence.measurement import Measurement
 from hpcdsmc.analysis.convergence.results import Recommendation
 from hpcdsmc.batch.convergence.ladder import variant
 from hpcdsmc.case.resolution import round_up
-from hpcdsmc.case.run import longest_step
+from hpcdsmc.case.scales import longest_step
 from hpcdsmc.preflight import resources
 from hpcdsmc.units import readable
 
@@ -35,7 +35,7 @@ def _steps(measurement: Measurement) -> set[float]:
     case, run = measurement.case, measurement.case.run
     if run.adaptive_step:
         return {run.time_step}
-    longest = max(run.time_step, longest_step(case.gas, case.trap, case.experiment))
+    longest = max(run.time_step, longest_step(case.gas, case.trap, case.setup))
     steps = (run.sample_every / count for count in _ROUND_COUNTS)
     return {run.time_step, *(step for step in steps if run.time_step / 100 < step <= longest)}
 

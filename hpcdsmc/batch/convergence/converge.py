@@ -16,11 +16,12 @@ from hpcdsmc.batch.convergence import advice
 from hpcdsmc.batch.convergence.directory import LadderDirectory
 from hpcdsmc.batch.convergence.ladder import RATIO, Rung, plan, run_name, settings
 from hpcdsmc.batch.runner import Batch
-from hpcdsmc.case import Case, resolution
+from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.parallel.world import World
+from hpcdsmc.preflight import bias
 from hpcdsmc.preflight.assessment import require_runnable
-from hpcdsmc.preflight.warnings import cautions
+from hpcdsmc.preflight.warnings import case_warnings
 
 _ACCURACIES = (1e-4, 0.5)
 
@@ -58,8 +59,8 @@ def run_ladder(
         batch.lock()
         if world.rank == 0:
             show_plan(rungs)
-            guessed = resolution.cautions(case, None)  # the ladder is about to measure that
-            _warn([caution for caution in cautions(case) if caution not in guessed])
+            guessed = bias.warnings(case, None)  # the ladder is about to measure that
+            _warn([warning for warning in case_warnings(case) if warning not in guessed])
         cases, traces = list(chain(*rungs)), []
         for number, each in enumerate(cases, 1):
             title = f"Run {number} of {len(cases)}: {settings(each)}, seed {each.run.seed}"

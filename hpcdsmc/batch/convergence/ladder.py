@@ -11,7 +11,7 @@ from dataclasses import replace
 from hpcdsmc.analysis.convergence.measurement import FEWEST_SAMPLES
 from hpcdsmc.case import Case
 from hpcdsmc.case.resolution import expected_bias
-from hpcdsmc.case.run import longest_step
+from hpcdsmc.case.scales import longest_step
 from hpcdsmc.errors import InputError
 from hpcdsmc.units import readable
 
@@ -73,7 +73,7 @@ def settings(case: Case) -> str:
 def _other_step(case: Case) -> float:
     """Two to four times the case's own, which shows its error 4 to 16 times larger. Failing that, half."""
     run = case.run
-    longest = min(4 * run.time_step, _LONGEST_STEP * longest_step(case.gas, case.trap, case.experiment))
+    longest = min(4 * run.time_step, _LONGEST_STEP * longest_step(case.gas, case.trap, case.setup))
     steps = math.ceil(run.sample_every / longest * (1 - 1e-9))
     return run.sample_every / (steps if 2 * steps <= run.steps_per_sample else 2 * run.steps_per_sample)
 

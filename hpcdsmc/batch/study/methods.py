@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from importlib.metadata import entry_points
 from typing import Any
 
-from hpcdsmc.case.section import Section
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.learning.learners import GROUP
 from hpcdsmc.models.monomials.settings import RECIPES, STRATEGIES, Settings
+from hpcdsmc.schema.section import Section
 
 KEYS = ("strategies", "learners", "recipe")
 _SINGULARS = {"strategy": "strategies", "learner": "learners"}

@@ -12,8 +12,8 @@ from hpcdsmc.batch.study.methods import Method
 from hpcdsmc.batch.study.names import run_name
 from hpcdsmc.case import Case
 from hpcdsmc.case.case import FORMAT_VERSION, is_path, read_case_file
-from hpcdsmc.case.document import flattened, nested, respelt
 from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.schema.document import flattened, nested, respelt
 
 _OWN_SECTIONS = ("sweep", "points", "learn")
 _COLUMNS = ("times", "values", "factors", "energies", "cross_sections")

@@ -7,8 +7,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from hpcdsmc.analysis.study.runs import Values
-from hpcdsmc.case.document import flattened
 from hpcdsmc.errors import InputError
+from hpcdsmc.schema.document import flattened
 
 MOST_RUNS = 1000  # Slurm's arrays reach this index by default
 

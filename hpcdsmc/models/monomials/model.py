@@ -95,7 +95,7 @@ class Model:
         """Equations that have loss or ramps built in hold for that very gas and sequence alone."""
         for record in self.records:
             own = record.case if record.unsupported else None
-            if case and own and (own.gas, own.experiment) == (case.gas, case.experiment):
+            if case and own and (own.gas, own.setup) == (case.gas, case.setup):
                 return record
         return None
 

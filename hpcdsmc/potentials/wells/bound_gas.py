@@ -1,15 +1,15 @@
 """A gas in equilibrium in a well of any shape: the Boltzmann distribution of the bound particles alone."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincinv
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.potentials.potential import DARK
 from hpcdsmc.potentials.wells import lattice
-from hpcdsmc.potentials.wells.landscape import Array
 from hpcdsmc.potentials.wells.lattice import CORNERS, Boxes, Frame
 from hpcdsmc.potentials.wells.well import Well
 
@@ -32,17 +32,17 @@ class BoundGas:
         """The greatest energy in J/kg. It is just short of the rim, under which a level beam has no end."""
         return self.well.floor + min(self.cut, self.well.depth * (1 - DARK))
 
-    def density(self, energy: Array) -> Array:
+    def density(self, energy: Floats) -> Floats:
         """Inside the well where U/m is `energy`, over that of an uncut gas at the bottom."""
         height = np.maximum(energy - self.well.floor, 0) / self.thermal
         return np.exp(-height) * gammainc(1.5, self._headroom(np.maximum(energy, self.well.floor)))
 
-    def speeds(self, points: Array, uniform: Array) -> Array:
+    def speeds(self, points: Floats, uniform: Floats) -> Floats:
         """In m/s, from one uniform number for each point."""
         bound = gammainc(1.5, self._headroom(self.well.potential.energy(np.ascontiguousarray(points))))
         return np.sqrt(2 * self.thermal * gammaincinv(1.5, uniform * bound))
 
-    def _headroom(self, energy: Array) -> Array:
+    def _headroom(self, energy: Floats) -> Floats:
         return np.maximum(self.level - energy, 0) / self.thermal
 
 
@@ -53,8 +53,8 @@ class Envelope:
     gas: BoundGas
     frames: list[Frame]
     boxes: Boxes
-    ceilings: Array
-    cumulative: Array  # the share of proposals that fall in the boxes up to each
+    ceilings: Floats
+    cumulative: Floats  # the share of proposals that fall in the boxes up to each
 
     @classmethod
     def over(cls, gas: BoundGas) -> "Envelope":
@@ -77,7 +77,7 @@ class Envelope:
         cumulative = np.cumsum(masses[kept])
         return cls(gas, frames, boxes[kept], ceilings[kept], cumulative / cumulative[-1])
 
-    def propose(self, uniform: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def propose(self, uniform: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """A point for each column of DRAWS uniform numbers, and whether it is accepted."""
         chosen = np.searchsorted(self.cumulative, uniform[0])
         boxes = self.boxes[chosen]
@@ -95,9 +95,8 @@ def share_in_arms(gas: BoundGas) -> float:
 
     It is 0 unless beams cross there.
     """
-    potential, bottom = gas.well.potential, gas.well.bottom
-    attractive = (beam for beam, depth in zip(potential.beams, potential.depths, strict=True) if depth > 0)
-    holding = [beam for beam in attractive if beam.profile(bottom) > 0.1]
+    light, bottom = gas.well.potential.light, gas.well.bottom
+    holding = [beam for beam, depth in light if depth > 0 and beam.profile(bottom) > 0.1]
     if len(holding) < 2:
         return 0.0
     points, accepted = Envelope.over(gas).propose(np.random.default_rng(0).random((DRAWS, 30_000)))
@@ -105,7 +104,7 @@ def share_in_arms(gas: BoundGas) -> float:
     return int(in_arms.sum()) / max(len(in_arms), 1)
 
 
-def _survey(gas: BoundGas, frames: list[Frame], boxes: Boxes) -> tuple[Array, Array]:
+def _survey(gas: BoundGas, frames: list[Frame], boxes: Boxes) -> tuple[Floats, Floats]:
     """For each box, a ceiling over the density, and the density at its middle if that belongs to it."""
     potential = gas.well.potential
     places = [boxes.points(frames, shares) for shares in (*CORNERS, np.full(3, 0.5))]
@@ -114,7 +113,7 @@ def _survey(gas: BoundGas, frames: list[Frame], boxes: Boxes) -> tuple[Array, Ar
     belongs = lattice.owners(frames, places[-1]) == boxes.frame
 
     # If it takes the light to bring the bottom under the level, all that is under it anyway lies outside.
-    unlit = replace(potential, beams=(), depths=())
+    unlit = potential.background
     if unlit.energy(gas.well.bottom) >= gas.level:
         without = np.array([unlit.energy(points) for points in places])
         least = np.maximum(least, gas.level - 2 * (without - energy).max(axis=0))

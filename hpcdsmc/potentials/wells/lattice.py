@@ -1,4 +1,4 @@
-"""Boxes that cover a well. Each beam has a lattice along its own axes, for the space nearest to it."""
+"""Boxes that cover a well. Each shape has a lattice along its own axes, for the space nearest to it."""
 
 import math
 from dataclasses import dataclass
@@ -7,10 +7,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.potential import DARK
+from hpcdsmc.potentials.shape import LAB_AXES, Axes
 from hpcdsmc.potentials.wells import landscape
-from hpcdsmc.potentials.wells.landscape import Array
 from hpcdsmc.potentials.wells.well import Well
 
 Mask = NDArray[np.bool_]
@@ -25,18 +26,18 @@ class Frame:
     """No method has a matrix product, which could round a point by its place in the array."""
 
     origin: Triple = (0.0, 0.0, 0.0)  # m
-    axes: tuple[Triple, Triple, Triple] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+    axes: Axes = LAB_AXES
 
-    def to_lab(self, a: Array, b: Array, c: Array) -> Array:
+    def to_lab(self, a: Floats, b: Floats, c: Floats) -> Floats:
         """Points, with x, y and z on the last axis."""
         rows = [o + a * i + b * j + c * k for o, i, j, k in zip(self.origin, *self.axes, strict=True)]
         return np.moveaxis(np.array(rows), 0, -1)
 
-    def from_lab(self, points: Array) -> list[Array]:
+    def from_lab(self, points: Floats) -> list[Floats]:
         x, y, z = (points[..., i] - self.origin[i] for i in range(3))
         return [x * i + y * j + z * k for i, j, k in self.axes]
 
-    def off_axis(self, points: Array) -> Array:
+    def off_axis(self, points: Floats) -> Floats:
         """The square of the distance from the last axis."""
         a, b, _ = self.from_lab(points)
         return a * a + b * b
@@ -45,8 +46,8 @@ class Frame:
 @dataclass(frozen=True)
 class Boxes:
     frame: NDArray[np.intp]  # each box's index among the frames
-    low: Array  # m, a row for each box, in its frame
-    size: Array  # m
+    low: Floats  # m, a row for each box, in its frame
+    size: Floats  # m
     doubtful: Mask  # whether it may reach over the rim
 
     def __getitem__(self, which: Mask | NDArray[np.intp]) -> "Boxes":
@@ -62,7 +63,7 @@ class Boxes:
         half = self.size / 2
         return self.joined([Boxes(self.frame, self.low + c * half, half, self.doubtful) for c in CORNERS])
 
-    def points(self, frames: list[Frame], shares: Array) -> Array:
+    def points(self, frames: list[Frame], shares: Floats) -> Floats:
         """In the lab, the point of each box that lies at these shares of its sides."""
         local, points = self.low + shares * self.size, np.empty((3, len(self.low))).T
         for index, frame in enumerate(frames):
@@ -71,10 +72,10 @@ class Boxes:
 
 
 def frames_of(well: Well) -> list[Frame]:
-    return [Frame(beam.focus, beam.axes) for beam in well.potential.beams] or [Frame(well.bottom)]
+    return [Frame(shape.centre, shape.axes) for shape in well.potential.shapes] or [Frame(well.bottom)]
 
 
-def owners(frames: list[Frame], points: Array) -> NDArray[np.intp]:
+def owners(frames: list[Frame], points: Floats) -> NDArray[np.intp]:
     """The frame whose axis is nearest to each point."""
     return np.argmin([_handicap(i) * frame.off_axis(points) for i, frame in enumerate(frames)], axis=0)
 
@@ -101,17 +102,17 @@ def cover(well: Well, level: float, top: float, scale: float) -> Boxes:
     return Boxes.joined(parts)
 
 
-def least(corners: Array, middle: Array) -> Array:
+def least(corners: Floats, middle: Floats) -> Floats:
     """A floor under U in a box, from U at its corners and middle. Half this margin is exact for a bowl."""
     return corners.min(axis=0) - 2 * np.maximum(corners.mean(axis=0) - middle, 0)
 
 
 def _handicap(index: int) -> float:
-    """Settles the tie between beams on one axis."""
+    """Settles the tie between shapes on one axis."""
     return 1 + 0.01 * index
 
 
-def _may_own(frames: list[Frame], index: int, nodes: Array, cuts: list[Array]) -> Mask:
+def _may_own(frames: list[Frame], index: int, nodes: Floats, cuts: list[Floats]) -> Mask:
     """False for the boxes in which another frame's axis is nearer throughout."""
     a, b = (np.clip(0, c[:-1], c[1:]) for c in cuts[:2])
     nearest = _handicap(index) * np.add.outer(a * a, b * b)[:, :, None]
@@ -124,7 +125,7 @@ def _at_corners(values: NDArray[np.generic]) -> list[NDArray[np.generic]]:
     return [values[corner] for corner in product((slice(None, -1), slice(1, None)), repeat=3)]
 
 
-def _held(well: Well, nodes: Array, energy: Array, level: float) -> Mask:
+def _held(well: Well, nodes: Floats, energy: Floats, level: float) -> Mask:
     """Which nodes are in the well. Each drains to its lowest neighbour, and only the sinks are asked."""
     own = np.arange(energy.size).reshape(energy.shape)
     drain, lowest = own.copy(), energy.copy()
@@ -141,16 +142,15 @@ def _held(well: Well, nodes: Array, energy: Array, level: float) -> Mask:
     return held.ravel()[drain] & (energy < level)
 
 
-def _cuts(well: Well, frame: Frame, level: float, top: float, scale: float) -> list[Array]:
+def _cuts(well: Well, frame: Frame, level: float, top: float, scale: float) -> list[Floats]:
     """The lattice's planes along each of the frame's axes."""
     potential = well.potential
     widths = math.sqrt(scale) / np.linalg.norm(np.inner(frame.axes, well.axes) * well.omega, axis=1)
-    landmarks = [(hollow, 0.4 * widths) for hollow in well.basins.hollows[well.basins.reached_at < level]]
-    for beam in potential.beams:
-        sizes = [*beam.waists, min(beam.rayleigh_ranges)]
-        spacing = 0.12 / np.linalg.norm(np.inner(frame.axes, beam.axes) / sizes, axis=1)
-        near = [point for point in landscape.crossings(potential) if beam.profile(point) > DARK]
-        landmarks += [(point, spacing) for point in (*near, np.array(beam.focus))]
+    landmarks = [(minimum, 0.4 * widths) for minimum in well.basins.minima[well.basins.reached_at < level]]
+    for shape in potential.shapes:
+        spacing = 0.12 / np.linalg.norm(np.inner(frame.axes, shape.axes) / shape.sizes, axis=1)
+        near = [point for point in landscape.crossings(potential) if shape.profile(point) > DARK]
+        landmarks += [(point, spacing) for point in (*near, np.array(shape.centre))]
     places = frame.from_lab(np.array([point for point, _ in landmarks]))
     spacings = np.transpose([spacing for _, spacing in landmarks])
     growth = _GROWTH
@@ -161,24 +161,27 @@ def _cuts(well: Well, frame: Frame, level: float, top: float, scale: float) -> l
         growth *= 1.15
 
 
-def _reach(well: Well, top: float) -> Array:
+def _reach(well: Well, top: float) -> Floats:
     """How far the well can stretch beyond its landmarks, across and along a frame's axis, in m."""
     potential = well.potential
-    reach = np.zeros(3)
-    for beam in potential.beams:
-        reach = np.maximum(reach, np.array([max(beam.waists)] * 2 + [max(beam.rayleigh_ranges)]) / DARK**0.5)
-    stiffness = np.array(potential.stiffness)
-    if stiffness.any():
-        firm = stiffness[stiffness > 0]
-        centre = np.array(potential.pull)[stiffness > 0] / firm
-        headroom = top - potential.offset + firm @ centre**2 / 2 + np.maximum(potential.depths, 0).sum()
-        aside = np.linalg.norm(centre - np.array(well.bottom)[stiffness > 0])
-        bowl = aside + math.sqrt(2 * max(headroom, top - well.floor) / firm.min())
-        reach = np.full(3, bowl) if stiffness.all() else np.maximum(reach, bowl)
+    reach = np.max([(0.0, 0.0, 0.0), *(shape.reach for shape in potential.shapes)], axis=0)
+    stiffness, pull, bottom = np.array([potential.stiffness, potential.pull, well.bottom])
+    firm = stiffness > 0
+    centre = pull[firm] / stiffness[firm]
+    attraction = np.maximum(potential.light.strengths, 0).sum()
+    headroom = top - potential.offset + stiffness[firm] @ centre**2 / 2 + attraction
+    headroom = max(headroom, top - well.floor)
+    if firm.any():
+        bowl = np.linalg.norm(centre - bottom[firm]) + math.sqrt(2 * headroom / stiffness[firm].min())
+        reach = np.full(3, bowl) if firm.all() else np.maximum(reach, bowl)
+    if not firm.all() and (slopes := potential.slopes).all() and potential.confined.all():
+        # The least slope in any direction, less what gravity takes of it.
+        gentlest = slopes.min() * (1 - np.max(np.abs(pull) / slopes * ~firm))
+        reach = np.maximum(reach, headroom / gentlest)
     return reach
 
 
-def _graded(landmarks: Array, spacings: Array, reach: float, growth: float) -> Array:
+def _graded(landmarks: Floats, spacings: Floats, reach: float, growth: float) -> Floats:
     """Cuts that are `spacings` apart at the landmarks, and further apart away from them."""
     cuts = [landmarks.min() - reach]
     while cuts[-1] < landmarks.max() + reach:

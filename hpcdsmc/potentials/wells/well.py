@@ -2,22 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.physics.experiment import Experiment
+from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.potential import DARK, Potential
 from hpcdsmc.potentials.wells import landscape
 from hpcdsmc.potentials.wells.basins import Basins, explore
-from hpcdsmc.potentials.wells.landscape import Array
 
 
 @dataclass(frozen=True)
 class Well:
-    potential: Potential  # without the beams that are off
+    potential: Potential  # without the shapes that are off
     bottom: Triple  # m
     floor: float  # J/kg, U/m at the bottom
     omega: Triple  # rad/s, the principal frequencies, rising
@@ -33,70 +32,68 @@ class Well:
         """J/kg from the floor to the top of the lowest way out; infinite in a closed trap."""
         return self.basins.escape - self.floor
 
-    def holds(self, points: Array, level: float) -> NDArray[np.bool_]:
-        """Whether points that lie under `level` (J/kg) are under water when the well is filled to it."""
-        if not self.potential.beams or level == math.inf or not len(points):
+    def holds(self, points: Floats, level: float) -> NDArray[np.bool_]:
+        """Whether points that lie under `level` (J/kg) can be reached from the bottom with that energy."""
+        if not self.potential.light.shapes or level == math.inf or not len(points):
             return np.ones(len(points), bool)
-        return self.basins.floods(self.potential, points, level)
+        return self.basins.connects(self.potential, points, level)
 
     @cached_property
     def basins(self) -> Basins:
-        if not self.potential.beams:
+        if not self.potential.light.shapes:
             return Basins(np.array([self.bottom]), np.array([self.floor]), math.inf)
         return explore(self.potential, np.array(self.bottom))
 
 
+@lru_cache(maxsize=256)  # the runs of a study often share a trap, and so do the files of one run
 def find_well(potential: Potential) -> Well | None:
     """The lowest well, or None if the potential holds nothing.
 
     A well in the light goes before one that is lower only because gravity has pulled it far down.
     """
-    lit = [index for index, depth in enumerate(potential.depths) if depth]
-    potential = replace(
-        potential,
-        beams=tuple(potential.beams[index] for index in lit),
-        depths=tuple(potential.depths[index] for index in lit),
-    )
+    potential = potential.keeping(lambda _, strength: strength != 0)
     minima = _without_fallen(potential, _minima(potential))
     wells = (_well_at(potential, minimum) for minimum in minima[np.argsort(potential.energy(minima))])
     return next(filter(None, wells), None)
 
 
-def sag(experiment: Experiment, time: float, mass: float) -> Triple | None:
+def sag(potential: Potential, without_gravity: Potential) -> Triple | None:
     """How far gravity moves the bottom, in m. None unless there is a well both with it and without."""
-    well = find_well(experiment.potential(time, mass))
-    weightless = find_well(replace(experiment, gravity=0.0).potential(time, mass))
+    well, weightless = find_well(potential), find_well(without_gravity)
     return _triple(np.subtract(well.bottom, weightless.bottom)) if well and weightless else None
 
 
-def _minima(potential: Potential) -> Array:
-    stiffness = np.array(potential.stiffness)
-    centre = np.divide(potential.pull, stiffness, out=np.zeros(3), where=stiffness > 0)
-    seeds = [centre] if stiffness.all() else []
-    if not potential.beams:
+def frequencies(potential: Potential) -> Triple | None:
+    """In rad/s along x, y and z, or None if the potential holds nothing."""
+    if any(potential.strengths):
+        return well.axis_omega if (well := find_well(potential)) else None
+    return _triple(np.sqrt(potential.stiffness)) if all(potential.stiffness) else None
+
+
+def _minima(potential: Potential) -> Floats:
+    seeds = [landscape.settle(potential, np.zeros(3))] if potential.confined.all() else []
+    if not potential.light.shapes:
         return np.reshape(seeds, (-1, 3))
-    for beam, depth in zip(potential.beams, potential.depths, strict=True):
-        across = np.array(beam.axes[:2]) * np.array(beam.waists)[:, None]
-        seeds += [np.array(beam.focus)] if depth > 0 else [*(beam.focus + across), *(beam.focus - across)]
+    seeds += [seed for shape, strength in potential for seed in shape.seeds(strength)]
     ends, rests = landscape.descend(potential, np.array(seeds + landscape.crossings(potential)))
     return ends[rests]
 
 
-def _without_fallen(potential: Potential, minima: Array) -> Array:
+def _without_fallen(potential: Potential, minima: Floats) -> Floats:
     """Without a minimum in the dark that has only its height in its favour."""
-    if not potential.beams:
+    if not (light := potential.light).shapes:
         return minima
-    harmonic = replace(potential, beams=(), depths=())
-    attraction = np.maximum(harmonic.energy(minima) - potential.energy(minima), 0)
-    on_one_level = harmonic.energy(minima * (1, 1, 0)) - attraction
-    lit = landscape.brightness(potential, minima) > DARK
+    quadratic = replace(potential, shapes=(), strengths=())
+    walls = potential.background.energy(minima) - quadratic.energy(minima)
+    on_one_level = quadratic.energy(minima * (1, 1, 0)) + walls + np.minimum(light.energy(minima), 0)
+    lit = potential.brightness(minima) > DARK
     best_lit = on_one_level[lit].min(initial=np.inf)
-    return minima[lit | (on_one_level < best_lit - DARK * np.abs(potential.depths).sum())]
+    return minima[lit | (on_one_level < best_lit - DARK * light.scale)]
 
 
-def _well_at(potential: Potential, bottom: Array) -> Well | None:
-    curvature, columns = np.linalg.eigh(landscape.derivatives(potential, bottom[None])[1][0])
-    if potential.beams and curvature[0] < 100 * landscape.FLAT * curvature[2]:
+def _well_at(potential: Potential, bottom: Floats) -> Well | None:
+    curvature, columns = np.linalg.eigh(potential.curvature(bottom))
+    if potential.shapes and curvature[0] < 100 * landscape.FLAT * curvature[2]:
         # The floor of a ring or a box is level. The harmonic terms, if any, still tell its size.
         curvature[0] = min(columns[:, 0] ** 2 @ potential.stiffness, curvature[1])
         if curvature[0] <= landscape.FLAT * curvature[2]:
@@ -106,6 +103,6 @@ def _well_at(potential: Potential, bottom: Array) -> Well | None:
     return Well(potential, _triple(bottom), floor, _triple(np.sqrt(curvature)), (first, second, third))
 
 
-def _triple(values: Array) -> Triple:
+def _triple(values: Floats) -> Triple:
     x, y, z = values.tolist()
     return x, y, z

@@ -39,8 +39,8 @@ def sections(
 
 
 def _cools(reading: Reading) -> bool:
-    experiment, observables = reading.run.case.experiment, reading.observables
-    ramped = experiment is not None and any(time < observables.end["t_s"] for time in experiment.events)
+    setup, observables = reading.run.case.setup, reading.observables
+    ramped = not setup.stays_gaussian and any(time < observables.end["t_s"] for time in setup.events)
     return observables.end["number"] < observables.start["number"] or (
         ramped and not reading.rethermalisation
     )

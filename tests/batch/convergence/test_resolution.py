@@ -9,7 +9,8 @@ import pytest
 import hpcdsmc
 from hpcdsmc import Case
 from hpcdsmc.case.cells import coarseness
-from hpcdsmc.case.resolution import cautions, default_particles, expected_bias, shown_bias
+from hpcdsmc.case.resolution import default_particles, expected_bias, shown_bias
+from hpcdsmc.preflight.bias import warnings
 
 PANCAKE = gases.case()
 CIGAR = gases.case(trap=gases.PANCAKE["trap"] | {"aspect_ratio": 0.13})
@@ -66,7 +67,7 @@ def test_small_clouds_are_oversampled_and_large_ones_fit_a_laptop(gas, particles
 
 @pytest.mark.parametrize("name", ["cigar", "pancake", "erbium", "evaporation", "expansion"])
 def test_the_examples_need_no_caution(name):
-    assert cautions(example(name), None) == []
+    assert warnings(example(name), None) == []
 
 
 @pytest.mark.parametrize(
@@ -78,7 +79,7 @@ def test_the_examples_need_no_caution(name):
     ],
 )
 def test_a_caution_before_the_run_names_the_larger_cause(run, words):
-    (caution,) = cautions(example("pancake", **run), None)
+    (caution,) = warnings(example("pancake", **run), None)
     assert words in caution
 
 
@@ -92,14 +93,14 @@ def test_a_caution_before_the_run_names_the_larger_cause(run, words):
 )
 def test_a_caution_after_the_run_names_what_was_seen(seen, words):
     case = example("pancake")
-    assert cautions(case, RESOLVED) == []
-    (caution,) = cautions(case, RESOLVED | seen)
+    assert warnings(case, RESOLVED) == []
+    (caution,) = warnings(case, RESOLVED | seen)
     assert words in caution
 
 
 def test_what_was_foreseen_is_not_said_again():
-    assert cautions(PANCAKE, None)
-    assert cautions(PANCAKE, RESOLVED | {"partner_distance_over_mean_free_path": 8.0}) == []
+    assert warnings(PANCAKE, None)
+    assert warnings(PANCAKE, RESOLVED | {"partner_distance_over_mean_free_path": 8.0}) == []
 
 
 @pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")

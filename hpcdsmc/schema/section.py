@@ -11,10 +11,31 @@ from typing import Any
 
 from hpcdsmc import units
 from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.physics.schedule import Ramp, Schedule
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.units import Dimension
 
 Range = tuple[str, str]  # the least and the greatest quantity that is accepted, as users write them
+ANGLES = ("-360 deg", "360 deg")
+
+
+@dataclass(frozen=True)
+class Knob:
+    """A quantity that ramps can change."""
+
+    name: str  # like "beam.a.power" or "trap.frequencies.z"
+    initial: float  # before t = 0
+    dimension: Dimension
+    limits: Range
+    quenched: float | None = None  # from t = 0, which trap.initial_frequencies can make another value
+    ceiling: tuple[float, str] = (math.inf, "")  # a limit that is the gas's own, and what to call it
+
+    @property
+    def schedule(self) -> Schedule:
+        """Before any ramp."""
+        last = self.initial if self.quenched is None else self.quenched
+        step = (Ramp(0.0, 0.0, self.initial, last),) if last != self.initial else ()
+        return Schedule(self.initial, step, name=self.name, dimension=self.dimension)
 
 
 @dataclass(frozen=True)
@@ -24,6 +45,7 @@ class Section:
     values: Mapping[str, Any]
     # What has been read so far, with defaults spelt out, in a form that reads back exactly.
     record: dict[str, Any] = dataclasses.field(default_factory=dict)
+    knobs: list[Knob] = dataclasses.field(default_factory=list)  # that its reader has offered to ramps
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -54,6 +76,12 @@ class Section:
             value = default
         self.record[key] = units.exact(value, dimension)
         return value
+
+    def knob(self, key: str, dimension: Dimension, limits: Range) -> None:
+        """Read a quantity that ramps can change. A part finds it among its values, as "SECTION.key"."""
+        self.knobs.append(
+            Knob(f"{self.name}.{key}", self.quantity(key, dimension, limits), dimension, limits)
+        )
 
     def quantities(self, key: str, dimension: Dimension, limits: Range, example: str) -> list[float]:
         """Of a list, or of one quantity alone."""

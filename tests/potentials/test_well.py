@@ -7,9 +7,6 @@ from scipy.constants import c, epsilon_0
 from scipy.special import lambertw
 from traps import REACH, WAIST, WAVELENGTH, G, beam, potential
 
-from hpcdsmc.physics.experiment import BEFORE, Experiment, Harmonic, Light
-from hpcdsmc.physics.schedule import Schedule
-from hpcdsmc.potentials.wells import landscape
 from hpcdsmc.potentials.wells.well import find_well, sag
 
 DEPTH = 1e-3  # J/kg: 7.6 µK for NaK
@@ -32,10 +29,10 @@ def test_derivatives_match_finite_differences():
     lights = (beam(20, 10, (4e-6, 9e-6), (1e-6, 0, 2e-6)), DEPTH), (beam(70, -30, (6e-6, 5e-6)), -DEPTH / 2)
     trap = potential(*lights, gravity=G, omega=(1e3, 0, 2e3))
     points, steps = np.random.default_rng(1).normal(0, 8e-6, (50, 3)), 1e-10 * np.eye(3)
-    gradient, hessian = landscape.derivatives(trap, points)
+    gradient, hessian = trap.derivatives(points)
     for axis, step in enumerate(steps):
         slope = (trap.energy(points + step) - trap.energy(points - step)) / 2e-10
-        ahead, behind = (landscape.derivatives(trap, points + each)[0] for each in (step, -step))
+        ahead, behind = (trap.derivatives(points + each)[0] for each in (step, -step))
         assert gradient[:, axis] == pytest.approx(slope, abs=1e-7 * np.abs(gradient).max())
         assert hessian[:, axis] == pytest.approx((ahead - behind) / 2e-10, abs=1e-7 * np.abs(hessian).max())
 
@@ -169,10 +166,11 @@ def test_traps_that_hold_nothing(trap):
 
 
 def test_sag_is_what_gravity_adds():
-    mass, power, omega = 1e-25, 2.0, Schedule(400.0)
+    def sag_of(*lights, **bowl):
+        return sag(potential(*lights, gravity=G, **bowl), potential(*lights, **bowl))
+
+    mass, power, lit = 1e-25, 2.0, beam(focus=(0, 0, 1e-4))
     depth = 1e-38 * 2 * power / (math.pi * WAIST**2) / (2 * epsilon_0 * c) / mass
-    lit = Experiment(lights=(Light(beam(focus=(0, 0, 1e-4)), Schedule(power)),), gravity=G)
-    magnetic = Experiment(harmonics=(Harmonic((omega, omega, omega), (0, 0, 1e-4)),), gravity=G)
-    assert sag(lit, BEFORE, mass) == pytest.approx((0, 0, balance(depth, 0)[0]), abs=1e-12)
-    assert sag(magnetic, BEFORE, mass) == pytest.approx((0, 0, -G / 400**2))
-    assert sag(lit, BEFORE, 1e3 * mass) is None
+    assert sag_of((lit, lit.depth(power) / mass)) == pytest.approx((0, 0, balance(depth, 0)[0]), abs=1e-12)
+    assert sag_of(omega=(400.0,) * 3) == pytest.approx((0, 0, -G / 400**2))
+    assert sag_of((lit, depth / 1e3)) is None

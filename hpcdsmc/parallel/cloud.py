@@ -1,16 +1,16 @@
-"""From the particles to the moments in one row of the trace."""
+"""The moments of the whole cloud at one instant."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.parallel.moments import Bounds, moments
 from hpcdsmc.parallel.particles import Particles
-from hpcdsmc.parallel.world import World
 
-Row = dict[str, float]
+if TYPE_CHECKING:
+    from hpcdsmc.parallel.world import World
 
 
 class Cloud(NamedTuple):
@@ -35,22 +35,6 @@ class Cloud(NamedTuple):
         variance = self.covariance.diagonal()
         return math.sqrt(np.max(variance[3:] / variance[:3]))
 
-    @property
-    def columns(self) -> Row:
-        variance = self.covariance.diagonal()
-        by_axis = {
-            "sigma_{}_m": np.sqrt(variance[:3]),
-            "vrms_{}_m_s": np.sqrt(variance[3:]),
-            "com_{}_m": self.mean[:3],
-            "com_v{}_m_s": self.mean[3:],
-            "rv_{}_m2_s": self.covariance.diagonal(3),
-        }
-        return {
-            name.format(axis): float(values[i])
-            for name, values in by_axis.items()
-            for i, axis in enumerate("xyz")
-        }
-
 
 class Sample:
     """One instant, measured before and after its collisions.
@@ -58,7 +42,7 @@ class Sample:
     The mean of the two is the stress that drives the widths. After the collisions alone it is too relaxed.
     """
 
-    def __init__(self, world: World, particles: Particles, most: int) -> None:
+    def __init__(self, world: "World", particles: Particles, most: int) -> None:
         self._world, self._particles, self._most = world, particles, most
         # Collisions turn one component of velocity into another, so all three share their reach.
         low, high = Bounds.of(world, particles.coordinates)

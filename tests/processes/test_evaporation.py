@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from hpcdsmc.engine.escape import Escape
-from hpcdsmc.potentials.potential import Beam, Potential
+from hpcdsmc.potentials.beam_shape import Beam
+from hpcdsmc.potentials.potential import Potential
+from hpcdsmc.processes.evaporation import Escape
 
 X, Y, Z = map(tuple, np.eye(3))
 POINTS = {"centre": (0, 0, 0), "along": (2e-3, 0, 0), "aside": (0, 1e-3, 0), "below": (0, 0, -1e-3)}
@@ -25,19 +26,17 @@ TRAPS = {
     "coils too weak for gravity": (lit((COIL,) * 3, GRAVITY), "aside below"),
     "no light": (lit(depth=0.0), ""),
     "a guide between repulsive plugs": (
-        Potential((0.0, COIL, COIL), beams=PLUGS, depths=(-DEPTH,) * 2),
+        Potential((0.0, COIL, COIL), shapes=PLUGS, strengths=(-DEPTH,) * 2),
         "along",
     ),
-    "a faint beam beside the trap": (Potential((1e6,) * 3, beams=PLUGS[:1], depths=(DEPTH,)), ""),
+    "a faint beam beside the trap": (Potential((1e6,) * 3, shapes=PLUGS[:1], strengths=(DEPTH,)), ""),
 }
 
 
 @pytest.mark.parametrize("trap", TRAPS)
 def test_a_particle_in_the_dark_has_escaped_unless_something_brings_it_back(trap):
     (potential, expected), points = TRAPS[trap], np.array(list(POINTS.values()), float)
-    light = sum(
-        abs(d) * each.profile(points) for each, d in zip(potential.beams, potential.depths, strict=True)
-    )
+    light = sum(abs(d) * each.profile(points) for each, d in potential)
     found = Escape(potential).find(tuple(points.T), light, potential)
     assert [list(POINTS)[index] for index in found] == expected.split()
 
@@ -45,5 +44,5 @@ def test_a_particle_in_the_dark_has_escaped_unless_something_brings_it_back(trap
 @pytest.mark.parametrize("initial_depth", [0.0, 1e-3])
 def test_a_dimple_off_the_centre_of_a_harmonic_trap_takes_nothing_from_it(initial_depth):
     dimple = Beam((10e-6, 10e-6), 1064e-9, 1.0, (Y, Z, X), (0.0, 0.0, 30e-6))
-    initial, later = (Potential((4e5,) * 3, beams=(dimple,), depths=(d,)) for d in (initial_depth, 1e-3))
+    initial, later = (Potential((4e5,) * 3, shapes=(dimple,), strengths=(d,)) for d in (initial_depth, 1e-3))
     assert not len(Escape(initial).find((np.zeros(1),) * 3, np.zeros(1), later))

@@ -1,32 +1,18 @@
-"""The [loss] and [scattering] sections."""
+"""The [scattering] section."""
 
 from itertools import pairwise
 
 from hpcdsmc import units
 from hpcdsmc.case import tables
-from hpcdsmc.case.section import Section, within
 from hpcdsmc.physics.cross_section import Eikonal, EnergyDependence, Tabulated
-from hpcdsmc.physics.experiment import Loss
 from hpcdsmc.physics.gas import Gas
+from hpcdsmc.schema.section import Section, within
 
-LOSS_KEYS = ("lifetime", "two_body", "p_wave", "three_body")
 _TABLE_KEYS = ("energies", "cross_sections", "file")
-SCATTERING_KEYS = ("energy_dependence", *_TABLE_KEYS)
+KEYS = ("energy_dependence", *_TABLE_KEYS)
 
 
-def read_loss(section: Section) -> Loss:
-    def coefficient(key: str, dimension: units.Dimension, most: str) -> float:
-        return section.quantity(key, dimension, (f"0 {dimension.si}", most)) if key in section else 0.0
-
-    return Loss(
-        1 / section.quantity("lifetime", units.TIME, ("1 ns", "1e12 s")) if "lifetime" in section else 0.0,
-        coefficient("two_body", units.TWO_BODY_RATE, "1e-4 cm^3/s"),
-        coefficient("p_wave", units.P_WAVE_RATE, "1e-4 cm^3/s/uK"),
-        coefficient("three_body", units.THREE_BODY_RATE, "1e-12 cm^6/s"),
-    )
-
-
-def read_scattering(section: Section, gas: Gas, dipole_is_ramped: bool) -> EnergyDependence | None:
+def read(section: Section, gas: Gas, dipole_is_ramped: bool) -> EnergyDependence | None:
     if not section.values:
         return None
     default = "table" if any(key in section for key in _TABLE_KEYS) else None

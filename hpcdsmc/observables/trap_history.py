@@ -8,13 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
-from hpcdsmc.case.harmonic_approximation import well_of
-from hpcdsmc.physics.experiment import BEFORE, Experiment
-from hpcdsmc.physics.schedule import Schedule
+from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.potentials.potential import Potential
-
-Floats = NDArray[np.float64]
+from hpcdsmc.potentials.wells.well import find_well
 
 _KNOTS = 24  # the depth of a well takes up to a tenth of a second to find
 _ROUNDING = 1e-12  # between the time of a sample and that of an event
@@ -30,29 +28,26 @@ class TrapHistory(NamedTuple):
 
 def trap_history(case: Case, times: Floats) -> TrapHistory:
     """The trap just before each time, so t = 0 has the one that the gas starts in. Sines are left out."""
-    if case.experiment is None:
-        omega = np.where(times[:, None] > 0, case.trap.omega, case.trap.initial_omega).T
-        return TrapHistory(omega, np.cbrt(omega.prod(axis=0)), np.full(len(times), math.inf))
-    experiment, mass = _without_sines(case.experiment), case.gas.mass
-    instants = [time * (1 - _ROUNDING) if time > 0 else BEFORE for time in times.tolist()]
-    potentials = [experiment.potential(time, mass) for time in instants]
-    if experiment.lights:
-        *omegas, mean_omega, depth = _interpolated_wells(potentials)
-        return TrapHistory(np.array(omegas), mean_omega, mass * depth)
-    omega = np.sqrt([potential.stiffness for potential in potentials]).T
-    omega[:, ~omega.all(axis=0)] = math.nan
-    cuts = [experiment.cut.at(time) if experiment.cut else math.inf for time in instants]
-    return TrapHistory(omega, np.cbrt(omega.prod(axis=0)), np.where(np.isnan(omega[0]), math.nan, cuts))
+    steady = tuple(replace(schedule, modulations=()) for schedule in case.setup.schedules)
+    setup, mass = replace(case.setup, schedules=steady), case.gas.mass
+    # All times after the last event have one trap.
+    last = math.nextafter(max(setup.events, default=0.0), math.inf)
+    just_before = np.where(times > 0, np.minimum(times * (1 - _ROUNDING), last), BEFORE)
+    instants, rows = np.unique(just_before, return_inverse=True)
+    potentials = [setup.potential(time, mass) for time in instants.tolist()]
+    wells = _interpolated_wells(potentials) if setup.form.shapes else _harmonic_wells(potentials)
+    omega, mean_omega, depth = wells[:3], wells[3], mass * wells[4]
+    if cut := setup.schedule("trap.depth"):
+        depth = np.where(np.isnan(mean_omega), math.nan, [cut.at(time) for time in instants.tolist()])
+    return TrapHistory(omega[:, rows], mean_omega[rows], depth[rows])
 
 
 def release_time(case: Case) -> float:
     """From when on only gravity acts, by `trap.release` or because all is ramped to zero. Else infinite."""
-    if (experiment := case.experiment) is None:
-        return math.inf
     release = math.inf
-    for time in reversed(experiment.events):
+    for time in reversed(case.setup.events):
         later = time + 1 if release == math.inf else (time + release) / 2
-        if any(_strengths(experiment.potential(each, case.gas.mass)).any() for each in (time, later)):
+        if any(case.setup.potential(each, case.gas.mass).is_on for each in (time, later)):
             break
         release = time
     return release
@@ -67,28 +62,15 @@ def samples_before(times: Floats, instant: float) -> int:
     return int(np.searchsorted(times, instant * (1 - _ROUNDING)))
 
 
-def _without_sines(experiment: Experiment) -> Experiment:
-    def steady(schedule: Schedule) -> Schedule:
-        return replace(schedule, modulations=())
-
-    return replace(
-        experiment,
-        harmonics=tuple(
-            replace(term, omega=(steady(term.omega[0]), steady(term.omega[1]), steady(term.omega[2])))
-            for term in experiment.harmonics
-        ),
-        lights=tuple(replace(light, power=steady(light.power)) for light in experiment.lights),
-        cut=steady(experiment.cut) if experiment.cut else None,
-    )
-
-
-def _strengths(potential: Potential) -> Floats:
-    return np.abs([*potential.stiffness, *potential.depths])
+def _harmonic_wells(potentials: Sequence[Potential]) -> Floats:
+    """The rows of `_figures`."""
+    omega = np.sqrt([potential.stiffness for potential in potentials]).T
+    return np.where(omega.all(axis=0), [*omega, np.cbrt(omega.prod(axis=0)), omega[0] + math.inf], math.nan)
 
 
 def _interpolated_wells(potentials: Sequence[Potential]) -> Floats:
     """Wells at knots that are spread evenly over the trap's change, and straight lines between them."""
-    strengths = np.array([_strengths(potential) for potential in potentials])
+    strengths = np.abs([potential.stiffness + potential.strengths for potential in potentials])
     larger = np.maximum(strengths[1:], strengths[:-1])
     changes = np.diff(strengths, axis=0) / np.where(larger > 0, larger, 1)
     progress = np.r_[0, np.abs(changes).max(axis=1).cumsum()]
@@ -111,6 +93,6 @@ def _knots(changes: Floats) -> NDArray[np.intp]:
 
 
 def _figures(potential: Potential) -> list[float]:
-    if (well := well_of(potential)) is None:
+    if (well := find_well(potential)) is None:
         return [math.nan] * 5
     return [*well.axis_omega, math.cbrt(math.prod(well.omega)), well.depth]

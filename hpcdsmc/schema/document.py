@@ -8,8 +8,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from hpcdsmc.case.section import Section
 from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.schema.section import Section
 from hpcdsmc.text import read_lines
 
 LARGEST_FILE = 1_000_000  # bytes
@@ -31,11 +31,16 @@ _SYMBOLS = {
     "k3": "three_body",
 }
 _SPELLINGS = {"polarizability": "polarisability", "center": "centre", "waist": "waists"}
-NAMED = ("beam", "harmonic", "ramp")  # a case has any number of each, as [beam.NAME]
 MOST_NAMED = 64  # of each kind
 _NAME = re.compile(r"[A-Za-z0-9_-]{1,40}")
 
-Keys = Mapping[str, Collection[str]]  # those that each kind of section may have
+
+class Keys(dict[str, Collection[str]]):
+    """Those that each kind of section may have. Of the kinds that are `named`, a case has any number."""
+
+    def __init__(self, keys: Mapping[str, Collection[str]], named: Collection[str]) -> None:
+        super().__init__(keys)
+        self.named = named
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,10 @@ class Document:
         """In the order of their names: that of the file must not change a result."""
         names = sorted(name for name in self.sections if name.startswith(f"{kind}."))
         return {name.partition(".")[2]: self[name] for name in names}
+
+    def of_kind(self, kind: str) -> list[Section]:
+        """The one section of that name, or those that are named under it."""
+        return [self[kind]] if kind in self.sections else list(self.named(kind).values())
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -89,7 +98,7 @@ def read(
     try:
         tables = _tables(data, keys)
         _override(tables, overrides, keys)
-        for kind in NAMED:
+        for kind in keys.named:
             if sum(name.startswith(f"{kind}.") for name in tables) > MOST_NAMED:
                 raise InputError(f"a case has at most {MOST_NAMED} sections [{kind}.NAME]. Give fewer.")
     except InputError as error:
@@ -128,9 +137,9 @@ def flattened(table: Mapping[str, Any], levels: int = 3) -> dict[str, Any]:
 
 
 def _tables(data: Mapping[str, Any], keys: Keys) -> dict[str, dict[str, Any]]:
-    tables: dict[str, dict[str, Any]] = {name: {} for name in keys if name not in NAMED}
+    tables: dict[str, dict[str, Any]] = {name: {} for name in keys if name not in keys.named}
     for name, table in data.items():
-        if name in NAMED:
+        if name in keys.named:
             if not isinstance(table, Mapping) or not all(
                 isinstance(each, Mapping) for each in table.values()
             ):
@@ -165,7 +174,7 @@ def _override(tables: dict[str, dict[str, Any]], overrides: Mapping[str, Any], k
     for dotted, value in overrides.items():
         name, _, key = str(dotted).rpartition(".")
         kind, _, own = name.partition(".")
-        if kind not in keys or bool(own) != (kind in NAMED):
+        if kind not in keys or bool(own) != (kind in keys.named):
             raise InputError(f"unknown key {dotted}. {_fix_for_key(str(dotted), keys)}")
         # A new section starts with its first key. Without that, its name is more likely misspelt.
         if name not in tables and f"{name}.{(first := next(iter(keys[kind])))}" not in overrides:
@@ -188,10 +197,10 @@ def _check_version(found: Any, newest: int, source: str) -> None:
 def _fix_for_key(dotted: str, keys: Keys) -> str:
     name, _, key = dotted.rpartition(".")
     kind = name.partition(".")[0]
-    titles = {section: f"{section}.NAME" if section in NAMED else section for section in keys}
+    titles = {section: f"{section}.NAME" if section in keys.named else section for section in keys}
     if dotted in keys:
         return f"Name one key of the section, like {titles[dotted]}.{next(iter(keys[dotted]))}."
-    if name in NAMED:
+    if name in keys.named:
         example = key if key in keys[name] else next(iter(keys[name]))
         return f"Name the {name} and its key, like {titles[name]}.{example}."
     # A key that several sections have is at home in this one, or else in the first.
@@ -201,7 +210,7 @@ def _fix_for_key(dotted: str, keys: Keys) -> str:
     meant = symbol or next(iter(near or get_close_matches(key.lower(), homes, n=1)), None)
     if meant is None:
         return f"Choose from: {', '.join(keys.get(kind) or (f'[{title}]' for title in titles.values()))}."
-    if homes[meant] == kind and (kind in NAMED or kind == name):
+    if homes[meant] == kind and (kind in keys.named or kind == name):
         return f"Did you mean {meant!r}?"
     place = f"It belongs under [{titles[homes[meant]]}], as {titles[homes[meant]]}.{meant}."
     return place if meant == key else f"Did you mean {meant!r}? {place}"

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from hpcdsmc.engine.observables import Cloud
+from hpcdsmc.parallel.cloud import Cloud
 
 PROBE_EVERY = 50  # steps
 

@@ -1,0 +1,101 @@
+"""The sections of a case, and the setup that they give together."""
+
+import math
+
+from hpcdsmc import units
+from hpcdsmc.case import gas, ramps, run, scattering, sequence, trap
+from hpcdsmc.case.setup import Setup, Start
+from hpcdsmc.physics.gas import Gas
+from hpcdsmc.physics.schedule import around
+from hpcdsmc.physics.trap import Triple
+from hpcdsmc.potentials import gaussian_beam, gravity, harmonic
+from hpcdsmc.potentials.potential import Term
+from hpcdsmc.potentials.shape import PLACES
+from hpcdsmc.processes import loss
+from hpcdsmc.processes.evaporation import EnergyCut
+from hpcdsmc.processes.process import Process
+from hpcdsmc.schema.document import Document, Keys
+from hpcdsmc.schema.section import Section
+
+# Each adds a term or a process. Processes act in this order.
+PARTS = {
+    "beam": gaussian_beam.SECTION,
+    "harmonic": harmonic.SECTION,
+    "loss": loss.SECTION,
+}
+KEYS = Keys(
+    {
+        "gas": gas.KEYS,
+        "trap": (*trap.KEYS, "gravity", "release", "depth"),
+        "run": run.KEYS,
+        **{name: kind.keys for name, kind in PARTS.items()},
+        "ramp": ramps.KEYS,
+        "start": ("temperatures", "displacement", "velocity"),
+        "scattering": scattering.KEYS,
+    },
+    named=("ramp", *(name for name, kind in PARTS.items() if kind.named)),
+)
+
+
+def read_setup(document: Document, the_gas: Gas) -> Setup:
+    section = document["trap"]
+    parts = [kind.read(each, the_gas) for name, kind in PARTS.items() for each in document.of_kind(name)]
+    terms = [part for part in parts if isinstance(part, Term)]
+    if any(key in section for key in trap.KEYS) or not terms:
+        terms.insert(0, trap.read(section))
+    if "depth" in section:
+        section.knob("depth", units.ENERGY, ("1 pK", "1000 K"))
+    own = gas.knobs(document["gas"], the_gas)
+    knobs = [knob for kind in ("trap", *PARTS) for each in document.of_kind(kind) for knob in each.knobs]
+    *schedules, dipole, tilt = sequence.schedules(document.named("ramp"), [*knobs, *own])
+    cuts = [EnergyCut(schedule) for schedule in schedules if schedule.name == "trap.depth"]
+    setup = Setup(
+        terms=(*filter(None, [gravity.read(section)]), *terms),
+        processes=(*(part for part in parts if isinstance(part, Process) and part), *cuts),
+        schedules=(*schedules, *(each for each in (dipole, tilt) if each.events)),
+        release=section.quantity("release", units.TIME, ramps.INSTANTS) if "release" in section else math.inf,
+        start=_start(document),
+        energy_dependence=scattering.read(document["scattering"], the_gas, bool(dipole.events)),
+        magnetic=dipole.dimension is units.MAGNETIC_DIPOLE,
+    )
+    if setup.form.shapes:
+        document["start"].refuse(
+            ["temperatures"],
+            "needs a trap without beams or other anharmonic terms, where the axes are independent. Heat one "
+            "axis with a ramp instead.",
+        )
+    if cuts:
+        _require_closed_trap(section, setup, the_gas.mass)
+    return setup
+
+
+def _start(document: Document) -> Start:
+    section = document["start"]
+    if "start_from" in document["run"]:
+        section.refuse(
+            KEYS["start"], "cannot be mixed with run.start_from, which is the whole start. Keep one."
+        )
+
+    def triple(key: str, dimension: units.Dimension, limits: tuple[str, str]) -> Triple | None:
+        return section.triple(key, dimension, limits) if key in section else None
+
+    return Start(
+        triple("temperatures", units.TEMPERATURE, gas.TEMPERATURES),
+        triple("displacement", units.LENGTH, PLACES) or Start.displacement,
+        triple("velocity", units.SPEED, ("-1 km/s", "1 km/s")) or Start.velocity,
+    )
+
+
+def _require_closed_trap(section: Section, setup: Setup, mass: float) -> None:
+    if setup.form.light.shapes:
+        raise section.error(
+            "depth", "is for a trap without beams: theirs follows from the powers. Remove it."
+        )
+    for time in around([0.0, *setup.events]):
+        if time < setup.release and not (confined := setup.potential(time, mass).confined).all():
+            raise section.error(
+                "depth",
+                f"counts from the bottom of the trap, but at {units.readable(max(time, 0), 's')} nothing "
+                f"confines the gas along {'xyz'[confined.argmin()]}. Keep each frequency above zero, or "
+                "remove the depth. To let the gas go, use trap.release.",
+            )

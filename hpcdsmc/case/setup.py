@@ -1,0 +1,117 @@
+"""What is done to the gas: the terms of its trap, the processes, and the schedules that change them."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+from hpcdsmc.physics.cross_section import EnergyDependence
+from hpcdsmc.physics.gas import Gas
+from hpcdsmc.physics.schedule import BEFORE, Schedule
+from hpcdsmc.physics.trap import Trap, Triple
+from hpcdsmc.potentials.harmonic import Harmonic, frequency_knobs
+from hpcdsmc.potentials.potential import Potential, Term
+from hpcdsmc.processes.accounts import IN_EVERY_TRACE, Account
+from hpcdsmc.processes.process import Process
+from hpcdsmc.schema.part import Part, Values
+
+SomePart = TypeVar("SomePart", bound=Part)
+
+# In a harmonic trap these move the centre of mass, and leave the widths alone.
+_RIGID = {"gravity", "displaced_start"}
+
+
+@dataclass(frozen=True)
+class Start:
+    """How the gas differs from equilibrium at t = 0."""
+
+    temperatures: Triple | None = None  # K, of both position and velocity along x, y, z
+    displacement: Triple = (0.0, 0.0, 0.0)  # m
+    velocity: Triple = (0.0, 0.0, 0.0)  # m/s
+
+
+@dataclass(frozen=True)
+class Setup:
+    terms: tuple[Term, ...]
+    processes: tuple[Process, ...] = ()  # besides elastic collisions, in the order in which they act
+    schedules: tuple[Schedule, ...] = ()  # of all that the terms read, and of what else changes
+    release: float = math.inf  # s; from then on only gravity acts
+    start: Start = field(default_factory=Start)
+    energy_dependence: EnergyDependence | None = None
+    magnetic: bool = field(default=False, compare=False)  # the kind of the dipole, even if that is zero
+
+    @classmethod
+    def of_quench(cls, trap: Trap) -> "Setup":
+        return cls((Harmonic("trap"),), (), tuple(knob.schedule for knob in frequency_knobs("trap", trap)))
+
+    def values(self, time: float) -> Values:
+        return {schedule.name: schedule.at(time) for schedule in self.schedules}
+
+    def potential(self, time: float, mass: float) -> Potential:
+        values, total = self.values(time), Potential()
+        for term in self.terms:
+            own = term.at(values, mass)
+            is_on = time < self.release or term.outlasts_release
+            total += own if is_on else Potential(shapes=own.shapes, strengths=(0.0,) * len(own.shapes))
+        return total
+
+    def gas(self, time: float, initial: Gas) -> Gas:
+        """The gas with the dipole and the tilt that it has at `time`."""
+        fields = {"gas.tilt": "tilt", "gas.dipole": "magnetic_dipole" if self.magnetic else "electric_dipole"}
+        changes: dict = {fields[each.name]: each.at(time) for each in self.schedules if each.name in fields}
+        return replace(initial, **changes) if changes else initial
+
+    def schedule(self, name: str) -> Schedule | None:
+        return next((schedule for schedule in self.schedules if schedule.name == name), None)
+
+    def parts(self, kind: type[SomePart]) -> list[SomePart]:
+        return [part for part in (*self.terms, *self.processes) if isinstance(part, kind)]
+
+    def rate(self, time: float) -> float:
+        """How fast the fastest schedule changes at `time`, in 1/s."""
+        return max((schedule.rate(time) for schedule in self.schedules), default=0.0)
+
+    @cached_property
+    def events(self) -> tuple[float, ...]:
+        """The times, in order, between which everything is smooth."""
+        times = {self.release}.union(*(schedule.events for schedule in self.schedules))
+        return tuple(sorted(time for time in times if time < math.inf))
+
+    @property
+    def trap_schedules(self) -> list[Schedule]:
+        return [schedule for schedule in self.schedules if not schedule.name.startswith("gas.")]
+
+    @property
+    def accounts(self) -> tuple[Account, ...]:
+        return IN_EVERY_TRACE + tuple(account for process in self.processes for account in process.accounts)
+
+    @cached_property
+    def form(self) -> Potential:
+        """The potential at the start for a unit mass, to ask which shapes it has."""
+        return self.potential(BEFORE, 1.0)
+
+    @cached_property
+    def features(self) -> dict[str, str]:
+        """All that it holds beyond one sudden change of a harmonic trap: names, and clauses for messages."""
+        start, changing = self.start, {schedule.name for schedule in self.schedules}
+        left_free = not (self.form.shapes or self.potential(0.0, 1.0).confined.all())
+        found = {
+            "ramps": (
+                any(time > 0 for schedule in self.trap_schedules for time in schedule.events),
+                "the trap changes after t = 0",
+            ),
+            "release": (self.release < math.inf or left_free, "the gas is released"),
+            "dipole_ramps": (changing & {"gas.dipole", "gas.tilt"}, "the dipoles change"),
+            "start_temperatures": (start.temperatures, "the gas starts out of equilibrium"),
+            "displaced_start": (any(start.displacement + start.velocity), "the cloud starts displaced"),
+            "energy_dependence": (self.energy_dependence, "the cross section depends on the energy"),
+        }
+        of_parts = {
+            name: text for part in (*self.processes, *self.terms) for name, text in part.features.items()
+        }
+        return of_parts | {name: text for name, (present, text) in found.items() if present}
+
+    @property
+    def stays_gaussian(self) -> bool:
+        """Whether the widths only go from one harmonic equilibrium to another, which then set all scales."""
+        return self.features.keys() <= _RIGID

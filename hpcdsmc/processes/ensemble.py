@@ -1,0 +1,132 @@
+"""The simulated gas as processes see it: one rank's particles, their cells, and the accounts of the whole."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdsmc.kernels.collisions import Cells
+from hpcdsmc.kernels.population import count_neighbours
+from hpcdsmc.kernels.random import Purpose, stream_for
+from hpcdsmc.parallel.box import Box
+from hpcdsmc.parallel.cloud import Sample
+from hpcdsmc.parallel.moments import total
+from hpcdsmc.parallel.particles import Particles, Patch
+from hpcdsmc.physics.equilibrium import Density
+from hpcdsmc.physics.gas import Gas
+from hpcdsmc.potentials.flight import Flight
+from hpcdsmc.potentials.potential import Potential
+from hpcdsmc.processes.accounts import Account
+from hpcdsmc.processes.clock import Clock
+
+if TYPE_CHECKING:
+    from hpcdsmc.parallel.world import World
+
+Indices = NDArray[np.intp]
+
+
+@dataclass
+class Population:
+    """A row of the table of species. Code that holds for one species alone unpacks it: `(species,) = …`."""
+
+    gas: Gas  # with its dipole and tilt in the middle of this step
+    weight: float  # molecules for each particle
+    count: int  # of particles on all ranks
+
+    @property
+    def number(self) -> float:
+        """Of molecules. Until one has left it is exactly the case's, whatever the rounding of the weight."""
+        return self.gas.number if self.weight == self.gas.number / self.count else self.weight * self.count
+
+
+class Ensemble:
+    """All ranks call each method together."""
+
+    # These are set in each step.
+    midway: Potential  # in the middle of the step
+    light: NDArray[np.float64]  # J/kg, the depth of its local shapes at each particle, until the sort
+    box: Box
+    patch: Patch
+    cells: Cells
+    density: Density  # at the last sample or survey
+
+    def __init__(
+        self,
+        world: "World",
+        particles: Particles,
+        species: Population,
+        clock: Clock,
+        potential: Potential,
+        *,
+        seed: int,
+        most_particles: int,
+    ) -> None:
+        self.world, self.particles, self.species, self.clock = world, particles, (species,), clock
+        self.potential, self.flight = potential, Flight(potential.shapes)  # at the clock's time
+        self.seed, self.most_particles = seed, most_particles
+        self.ledger: dict[str, float] = {}  # the accounts, by column
+        self._marked: list[tuple[Account, Mapping[Account, Indices]]] = []
+
+    def stream(self, purpose: Purpose) -> np.uint64:
+        """This step's random numbers. Index them by a particle's id or a cell's key, never by its place."""
+        return stream_for(self.seed, purpose, self.clock.steps)
+
+    def sample(self) -> Sample:
+        return Sample(self.world, self.particles, self.most_particles)
+
+    def energies(self, chosen: Indices | slice = slice(None)) -> NDArray[np.float64]:
+        """Kinetic and potential, in J/kg."""
+        x, y, z, vx, vy, vz = (values[chosen] for values in self.particles.coordinates)
+        return self.flight.energies((x, y, z), (vx, vy, vz), self.potential)
+
+    def joules(self, per_mass: NDArray[np.float64]) -> float:
+        """Of all molecules, from J/kg for some of each rank's particles."""
+        (species,) = self.species
+        return species.weight * species.gas.mass * total(self.world, per_mass, self.most_particles)
+
+    def measure_density(self) -> None:
+        (species,) = self.species
+        others, pairs = self.world.sum(count_neighbours(self.cells, self.patch.own))
+        per_cell = np.ldexp(species.weight / self.box.site_volume, -np.arange(len(others)))
+        sums = math.fsum(others * per_cell), math.fsum(pairs * per_cell**2)
+        self.density = Density(*(each / species.count for each in sums))
+
+    def mark(self, energy: Account, leaving: Mapping[Account, Indices]) -> None:
+        """Have particles removed once all processes have had their turn, and booked with their energy."""
+        for _, earlier in self._marked:
+            taken = np.concatenate(list(earlier.values()))
+            leaving = {account: indices[~np.isin(indices, taken)] for account, indices in leaving.items()}
+        self._marked.append((energy, leaving))
+
+    def add_copies(self) -> None:
+        """Append a copy of each particle, with its mark, and halve the weight."""
+        (species,), count = self.species, self.particles.count
+        self.particles.append(self.particles.pack(np.arange(count, dtype=np.uint32)))
+        species.count, species.weight = 2 * species.count, species.weight / 2
+        self._marked = [
+            (energy, {account: np.r_[indices, indices + count] for account, indices in leaving.items()})
+            for energy, leaving in self._marked
+        ]
+
+    def remove_marked(self) -> None:
+        """All processes share one reduction of their counts."""
+        (species,), marked, self._marked = self.species, self._marked, []
+        if not marked:
+            return
+        totals = iter(
+            self.world.sum([len(each) for _, leaving in marked for each in leaving.values()]).tolist()
+        )
+        removed = []
+        for energy, leaving in marked:
+            counts = {account: next(totals) for account in leaving}
+            if any(counts.values()):
+                for account, count in counts.items():
+                    self.ledger[account.column] += species.weight * count
+                    species.count -= count
+                removed.append(np.concatenate(list(leaving.values())))
+                self.ledger[energy.column] += self.joules(self.energies(removed[-1]))
+        if removed:
+            self.particles.remove(np.sort(np.concatenate(removed)).astype(np.uint32))

@@ -1,0 +1,1 @@
+"""The means to read a case: its sections, their typed values, and what a section can add."""
