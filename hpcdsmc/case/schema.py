@@ -8,10 +8,10 @@ from hpcdsmc.case.setup import Setup, Start
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.schedule import around
 from hpcdsmc.physics.trap import Triple
-from hpcdsmc.potentials import gaussian_beam, gravity, harmonic
+from hpcdsmc.potentials import gaussian_beam, gravity, harmonic, quadrupole
 from hpcdsmc.potentials.potential import Term
 from hpcdsmc.potentials.shape import PLACES
-from hpcdsmc.processes import loss
+from hpcdsmc.processes import heating, loss
 from hpcdsmc.processes.evaporation import EnergyCut
 from hpcdsmc.processes.process import Process
 from hpcdsmc.schema.document import Document, Keys
@@ -21,7 +21,9 @@ from hpcdsmc.schema.section import Section
 PARTS = {
     "beam": gaussian_beam.SECTION,
     "harmonic": harmonic.SECTION,
+    "quadrupole": quadrupole.SECTION,
     "loss": loss.SECTION,
+    "heating": heating.SECTION,
 }
 KEYS = Keys(
     {

@@ -20,6 +20,7 @@ class Purpose(IntEnum):
     START = 1
     COLLISIONS = 2
     LOSS = 3
+    HEATING = 4
 
 
 @inline

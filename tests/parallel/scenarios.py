@@ -50,6 +50,12 @@ SCENARIOS = {
         experiments.everything(run__particles=200, run__duration="4 ms", loss__lifetime="4 ms"),
         {"migrate": migrate_awkwardly},
     ),
+    "heated quadrupole": (
+        experiments.everything(
+            quadrupole__gradient="3 G/cm", quadrupole__moment="1 mu_B", heating__rate="50 uK/s"
+        ),
+        {},
+    ),
     "no ghosts": (gases.case(particles=16, cell_particles=16), {"add_ghosts": without_ghosts}),
 }
 

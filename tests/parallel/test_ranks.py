@@ -24,7 +24,17 @@ def results(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "scenario", ["fermions", "bosons", "release", "one cell", "awkward", "experiment", "awkward experiment"]
+    "scenario",
+    [
+        "fermions",
+        "bosons",
+        "release",
+        "one cell",
+        "awkward",
+        "experiment",
+        "awkward experiment",
+        "heated quadrupole",
+    ],
 )
 @pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.full), 3, 5])
 def test_the_trace_is_the_same_to_the_last_bit(results, ranks, scenario):
