@@ -78,6 +78,6 @@ def test_what_one_kind_refuses_all_refuse(read, rows, message):
 
 def test_a_long_run_of_digits_is_refused_quickly(read):
     start = time.process_time()
-    with pytest.raises(InputError, match="line [23]"):
+    with pytest.raises(InputError, match=r"line [23]"):
         read("{0} ({2}),{1} ({3})\n" + "1" * 90_000 + "x,1\n1,2,3\n")
     assert time.process_time() - start < 10
