@@ -66,9 +66,15 @@ def test_nd_learns_an_expansion_and_keeps_to_that_experiment(tmp_path):
     model = Model.load(tmp_path / "model.json")
     assert model.delta2(flight())["z"] < 0.01
     assert model.predict(case=flight().case).width("z") == pytest.approx(flight().width("z"), 0.05, 0)
+    spelt_out = experiment(trap={"release": "0 ms", "gravity": False})
+    np.testing.assert_array_equal(
+        *(model.predict(case=each).width("z") for each in (spelt_out, flight().case))
+    )
     assert hpcdsmc.analyse(model, resamples=0).ansatz_delta2 is None
     with pytest.raises(InputError, match="is not the experiment"):
         model.predict(case=experiment())
+    with pytest.raises(InputError, match="is not the experiment"):
+        model.predict(case=experiment(trap={"release": "1 ms"}))
 
 
 def test_falling_number_in_a_table_is_pointed_out():
