@@ -18,7 +18,7 @@ from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.model import Model
-from hpcdsmc.models.monomials.terms import Term
+from hpcdsmc.models.monomials.terms import ModelTerm
 from hpcdsmc.models.protocol import QUENCH_FEATURES, unsupported
 
 _TABLES = {"av": "published_av_coefficients.csv", "pi": "published_pi_models.csv"}
@@ -45,7 +45,7 @@ def published_equations(case: Case | None, strategy: str) -> Equations | None:
     for row in _rows(strategy):
         if float(row["lambda"]) == ratio and row.get("enforced") != "1":
             powers = np.array([int(row[name]) for name in _POWERS])
-            term = Term.of(CYLINDRICAL, CYLINDRICAL.index(row["equation"]), powers)
+            term = ModelTerm.of(CYLINDRICAL, CYLINDRICAL.index(row["equation"]), powers)
             terms[term.name] = replace(
                 term.times(float(row["learned"])), in_ansatz=row.get("group", "A") == "A"
             )

@@ -12,7 +12,7 @@ from hpcdsmc.models import signals
 from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.monomials.terms import Monomial, Term, parse_term
+from hpcdsmc.models.monomials.terms import ModelTerm, Monomial, parse_term
 from hpcdsmc.plugin import Learner, Problem, Segment
 
 # m_t k* / M that puts k* two standard deviations into the bump's power or amplitude spectrum.
@@ -118,18 +118,18 @@ def _as_rate(monomial: Monomial) -> Monomial:
     return Monomial(monomial.equation, (*raised, *0 * velocities), monomial.factor / raised.sum(), rate=True)
 
 
-def is_required(term: Term, settings: Settings, axes: Axes) -> bool:
+def is_required(term: ModelTerm, settings: Settings, axes: Axes) -> bool:
     """Whether the model must keep a term, however small."""
     if settings.strategy == "av" or term.vortical or is_added(term, settings, axes):
         return True
     return settings.strategy == "pi" and settings.recipe == "robust" and term.viscous
 
 
-def is_exempt(term: Term, settings: Settings, axes: Axes) -> bool:
+def is_exempt(term: ModelTerm, settings: Settings, axes: Axes) -> bool:
     """Whether the learner must keep it. Damping is weak, so thresholding would drop that first."""
     linear_damping = settings.recipe == "robust" and term.viscous and sum(term.monomials[0].powers) == 1
     return linear_damping or is_required(term, settings, axes)
 
 
-def is_added(term: Term, settings: Settings, axes: Axes) -> bool:
+def is_added(term: ModelTerm, settings: Settings, axes: Axes) -> bool:
     return any(parse_term(text, axes).name == term.name for text in settings.add)

@@ -14,7 +14,7 @@ from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.libraries import HIGHEST_DEGREE
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.monomials.terms import Term
+from hpcdsmc.models.monomials.terms import ModelTerm
 from hpcdsmc.models.records import temperature_ratio
 from hpcdsmc.plugin import Learner
 
@@ -117,7 +117,7 @@ def _error(library: Equations, coefficients: Floats, data: Dataset) -> float:
     return math.sqrt(np.mean(np.square(errors)))
 
 
-def _nested_subsets(terms: Sequence[Term], settings: Settings, axes: Axes) -> list[Mask]:
+def _nested_subsets(terms: Sequence[ModelTerm], settings: Settings, axes: Axes) -> list[Mask]:
     """The parts of a library to offer in turn.
 
     Widths vary so little that high powers of them are all but parallel, and thresholding cannot find the

@@ -11,7 +11,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.models.axes import CARTESIAN, Axes, directions, natural_axes, reduced
 from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
-from hpcdsmc.models.monomials.terms import Term
+from hpcdsmc.models.monomials.terms import ModelTerm
 from hpcdsmc.models.prediction import Prediction, check_steps, integrated, prediction_of
 from hpcdsmc.models.protocol import QUENCH_FEATURES, predict_case
 from hpcdsmc.models.records import quench_start
@@ -92,7 +92,7 @@ def ansatz_equations(case: Case, axes: Axes) -> Equations:
             parts += [(2 * width[j] - width[i], -counts[j] * omega[j] ** 2 / 3)] if j != i else []
             parts += [(2 * velocity[j] - width[i], -counts[j] / 3)]
         parts += [(velocity[j] - width[i] - width[j], viscous[i, j]) for j in range(len(axes))]
-        terms += [Term.of(axes, i, powers).times(coefficient) for powers, coefficient in parts]
+        terms += [ModelTerm.of(axes, i, powers).times(coefficient) for powers, coefficient in parts]
     marked = tuple(replace(term, enforced=not term.viscous, in_ansatz=True) for term in terms)
     return Equations(
         axes, marked, shortest_period(case) / STEPS_PER_PERIOD / min(_stiffness(case), _MOST_CUTS)

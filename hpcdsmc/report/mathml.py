@@ -8,7 +8,7 @@ from markupsafe import Markup
 from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.equations import Equations
 from hpcdsmc.models.monomials.notation import latex_product, latex_summand, latex_width, summands
-from hpcdsmc.models.monomials.terms import Term
+from hpcdsmc.models.monomials.terms import ModelTerm
 from hpcdsmc.report.blocks import Formula
 
 
@@ -25,7 +25,7 @@ def width(axis: str, accent: str = "") -> Markup:
     return _math(latex_width(axis, accent))
 
 
-def term(term: Term, axes: Axes) -> Markup:
+def term(term: ModelTerm, axes: Axes) -> Markup:
     if term.vortical:
         axis = term.name.removeprefix("alpha_").removesuffix("^2")
         return _math(latex_width(axis).replace("sigma", "alpha") + "^2")

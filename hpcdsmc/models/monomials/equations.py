@@ -9,7 +9,7 @@ import numpy as np
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.kernels import ode
 from hpcdsmc.models.axes import Axes
-from hpcdsmc.models.monomials.terms import Term
+from hpcdsmc.models.monomials.terms import ModelTerm
 
 STEPS_PER_PERIOD = 50  # of the fastest mode; the phase is then right to 2 parts in a million
 
@@ -19,7 +19,7 @@ class Equations:
     """In SI. A state is the widths along `axes`, and then their velocities."""
 
     axes: Axes
-    terms: tuple[Term, ...]
+    terms: tuple[ModelTerm, ...]
     step: float  # s, the longest that the integrator takes
 
     @cached_property

@@ -11,12 +11,12 @@ from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.monomials.terms import Term, parse_term, vortical_terms
+from hpcdsmc.models.monomials.terms import ModelTerm, parse_term, vortical_terms
 
 HIGHEST_DEGREE = 5  # of nd's monomials
 
 
-def library(settings: Settings, axes: Axes, case: Case | None) -> tuple[Term, ...]:
+def library(settings: Settings, axes: Axes, case: Case | None) -> tuple[ModelTerm, ...]:
     """The strategy's terms after the user's changes. Each has its coefficient in the ansatz, or zero."""
     if settings.strategy == "nd" or case is None:
         offered = list(_monomials(axes))
@@ -28,13 +28,13 @@ def library(settings: Settings, axes: Axes, case: Case | None) -> tuple[Term, ..
         offered = [*ansatz_equations(case, axes).terms, *forcing, *_viscous(axes)]
     offered += vortical_terms(axes) if settings.vortical else []
     offered += [parse_term(text, axes) for text in (*settings.add, *settings.fix)]
-    terms: dict[str, Term] = {}
+    terms: dict[str, ModelTerm] = {}
     for term in offered:
         terms.setdefault(term.name, term)
     return _edited(terms, settings, axes)
 
 
-def _edited(terms: dict[str, Term], settings: Settings, axes: Axes) -> tuple[Term, ...]:
+def _edited(terms: dict[str, ModelTerm], settings: Settings, axes: Axes) -> tuple[ModelTerm, ...]:
     names = [parse_term(text, axes).name for text in (*settings.add, *settings.remove, *settings.fix)]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"the term {twice[0]!r} is added, removed or fixed more than once. Name it once.")
@@ -53,32 +53,32 @@ def _edited(terms: dict[str, Term], settings: Settings, axes: Axes) -> tuple[Ter
     return tuple(terms.values())
 
 
-def _unenforced(term: Term) -> Term:
+def _unenforced(term: ModelTerm) -> ModelTerm:
     """`av` also learns the equation of state, 1/σ_i."""
     return replace(term, enforced=False) if sum(term.monomials[0].powers) == -1 else term
 
 
-def _monomials(axes: Axes) -> Iterator[Term]:
+def _monomials(axes: Axes) -> Iterator[ModelTerm]:
     """𝕃^N: monomials of degree 1 to 5 in the widths, and their time derivatives."""
     d = len(axes)
     exponents = sorted(product(range(HIGHEST_DEGREE + 1), repeat=d), key=sum)
     for i, rate, powers in product(range(d), (False, True), exponents):
         if 1 <= sum(powers) <= HIGHEST_DEGREE:
-            yield Term.of(axes, i, np.pad(powers, (0, d)), rate)
+            yield ModelTerm.of(axes, i, np.pad(powers, (0, d)), rate)
 
 
-def _forcing(axes: Axes) -> Iterator[Term]:
+def _forcing(axes: Axes) -> Iterator[ModelTerm]:
     """𝕃^f: powers of the widths with Σ|p| ≤ 3."""
     d = len(axes)
     for i, powers in product(range(d), product(range(-3, 4), repeat=d)):
         if sum(map(abs, powers)) <= 3:
-            yield Term.of(axes, i, np.pad(powers, (0, d)))
+            yield ModelTerm.of(axes, i, np.pad(powers, (0, d)))
 
 
-def _viscous(axes: Axes) -> Iterator[Term]:
+def _viscous(axes: Axes) -> Iterator[ModelTerm]:
     """𝕃^μ, from expanding V_hy to first order in the temperature."""
     width, velocity = np.split(np.eye(2 * len(axes), dtype=int), 2)
     for i, j, k in product(range(len(axes)), repeat=3):
-        yield Term.of(axes, i, velocity[j] - width[j] - width[k])
-        yield Term.of(axes, i, velocity[i] + width[j] - width[i])
-        yield Term.of(axes, i, velocity[i] + 2 * velocity[j] - width[j] - width[k])
+        yield ModelTerm.of(axes, i, velocity[j] - width[j] - width[k])
+        yield ModelTerm.of(axes, i, velocity[i] + width[j] - width[i])
+        yield ModelTerm.of(axes, i, velocity[i] + 2 * velocity[j] - width[j] - width[k])

@@ -18,7 +18,7 @@ from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
 from hpcdsmc.models.monomials.libraries import library
 from hpcdsmc.models.monomials.sampling import FEWEST_SAMPLES, MOST_PERIODS, MOST_SAMPLES
 from hpcdsmc.models.monomials.settings import Option, Settings
-from hpcdsmc.models.monomials.terms import Term, parse_term, state_names
+from hpcdsmc.models.monomials.terms import ModelTerm, parse_term, state_names
 from hpcdsmc.models.records import Record, temperature_ratio
 from hpcdsmc.validation import Schema, field_error, naming_field, validated
 
@@ -108,8 +108,8 @@ def _written_record(record: Record) -> dict[str, Any]:
     } | widths
 
 
-def _terms(stored: Sequence[_StoredTerm], axes: Axes, source: str) -> tuple[Term, ...]:
-    terms: dict[str, Term] = {}
+def _terms(stored: Sequence[_StoredTerm], axes: Axes, source: str) -> tuple[ModelTerm, ...]:
+    terms: dict[str, ModelTerm] = {}
     for k, each in enumerate(stored):
         with naming_field(source, f"terms[{k}].term"):
             if (term := parse_term(each.term, axes)).name in terms:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from hpcdsmc.arrays import Floats
 from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.terms import Monomial, Term, state_names
+from hpcdsmc.models.monomials.terms import ModelTerm, Monomial, state_names
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LATEX_TERMS_PER_LINE = 3
 
 
-def summands(equations: Equations, equation: int) -> Iterator[tuple[float, Monomial, Term]]:
+def summands(equations: Equations, equation: int) -> Iterator[tuple[float, Monomial, ModelTerm]]:
     """The coefficient, monomial and term of each part of one equation, in the order A, F, V."""
     for term in sorted(equations.terms, key=lambda term: term.group):
         for monomial in term.monomials:

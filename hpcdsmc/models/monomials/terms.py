@@ -57,7 +57,7 @@ class Monomial:
 
 
 @dataclass(frozen=True)
-class Term:
+class ModelTerm:
     """One coefficient, and the monomials that it multiplies. These all have the same dimensions."""
 
     name: str
@@ -67,7 +67,7 @@ class Term:
     in_ansatz: bool = False
 
     @classmethod
-    def of(cls, axes: Axes, equation: int, powers: Ints, rate: bool = False) -> "Term":
+    def of(cls, axes: Axes, equation: int, powers: Ints, rate: bool = False) -> "ModelTerm":
         factors = [
             name if power == 1 else f"{name}^{power}"
             for name, power in zip(state_names(axes), powers, strict=True)
@@ -98,11 +98,11 @@ class Term:
         """The coefficient that is one when measured in these scales."""
         return length ** self.dimensions[0] * time ** self.dimensions[1]
 
-    def times(self, coefficient: float) -> "Term":
+    def times(self, coefficient: float) -> "ModelTerm":
         return replace(self, coefficient=float(coefficient))
 
 
-def vortical_terms(axes: Axes) -> list[Term]:
+def vortical_terms(axes: Axes) -> list[ModelTerm]:
     """The forces of the flow W_i = Σ ε_ijk α_j r_k / σ_k², one term for each α_j².
 
     The moment equation gives σ̈_i the centrifugal force ⟨W_i²⟩ / σ_i, and the flow's energy is missing from
@@ -115,12 +115,12 @@ def vortical_terms(axes: Axes) -> list[Term]:
             key = i, tuple((-unit[i] - 2 * unit[width_of[k]]).tolist())
             sums[width_of[j]][key] = sums[width_of[j]].get(key, 0) + int(flow == own) - 1 / 3
     return [
-        Term(f"alpha_{axis}^2", tuple(Monomial(*key, factor) for key, factor in parts.items()))
+        ModelTerm(f"alpha_{axis}^2", tuple(Monomial(*key, factor) for key, factor in parts.items()))
         for axis, parts in zip(axes, sums, strict=True)
     ]
 
 
-def parse_term(text: str, axes: Axes) -> Term:
+def parse_term(text: str, axes: Axes) -> ModelTerm:
     """The term that `text` names, with a coefficient of zero."""
     if axes in (CYLINDRICAL, CARTESIAN) and (found := {t.name: t for t in vortical_terms(axes)}.get(text)):
         return found
@@ -137,7 +137,7 @@ def parse_term(text: str, axes: Axes) -> Term:
             raise InputError("d/dt(...) must hold widths, and no velocities.")
     except InputError as error:
         raise InputError(f"the term {text[:200]!r} cannot be read: {error}") from None
-    return Term.of(axes, axes.index(match["axis"]), powers, rate)
+    return ModelTerm.of(axes, axes.index(match["axis"]), powers, rate)
 
 
 def _parse_powers(product: str, axes: Axes) -> Ints:
