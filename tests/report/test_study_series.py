@@ -9,7 +9,7 @@ from gases import FERMIONS
 from learning_data import ansatz_of, synthetic
 from studies import study
 
-from hpcdsmc import Model, learn, load_trace, run_study
+from hpcdsmc import Case, Model, learn, load_trace, run_study
 from hpcdsmc.analysis.study.runs import ModelResult, RunResult
 from hpcdsmc.analysis.study.series import series_in
 from hpcdsmc.report.blocks import Picture, Table
@@ -60,6 +60,14 @@ def test_each_other_swept_value_makes_a_series(results):
     assert labels == ["", "gas.temperature = 1 nK"]
     assert series_in(results.runs[:2]) == []
     assert series_in([replace(run, models=()) for run in results.runs]) == []
+
+
+@pytest.mark.parametrize(("gravity", "count"), [(False, 1), (True, 0)])
+def test_a_series_goes_by_the_physics_of_its_cases(results, gravity, count):
+    runs = [
+        replace(r, case=Case.from_dict(r.case.to_dict(), {"trap.gravity": gravity})) for r in results.runs
+    ]
+    assert len(series_in(runs)) == count
 
 
 def test_a_failed_fit_and_a_missing_seed_leave_gaps(results):

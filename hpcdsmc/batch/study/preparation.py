@@ -12,7 +12,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import physics_of
 from hpcdsmc.case.run import particles_by_number
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.output_lock import settled, stored_trace, with_particles
+from hpcdsmc.io.output_lock import settled, stored_trace, with_particles, with_step_of
 
 
 def prepare(study: Study, directory: StudyDirectory, only: int | None = None) -> tuple[Study, list[int]]:
@@ -24,7 +24,7 @@ def prepare(study: Study, directory: StudyDirectory, only: int | None = None) ->
         raise InputError(f"{study.source} has no run {only!r}. Give a number from 1 to {len(study.runs)}.")
     try:
         directory.require_own()
-        study = _with_stored_particles(_with_stored_names(study, directory), directory, only)
+        study = _with_stored_defaults(_with_stored_names(study, directory), directory, only)
     except OSError as error:
         raise InputError(
             f"cannot use {directory.path}: {error.strerror}. Choose another directory."
@@ -37,37 +37,44 @@ def _with_stored_names(study: Study, directory: StudyDirectory) -> Study:
     """Sweeping one more key changes every name. A run that is there under its old name keeps that."""
     present = [name for name in directory.run_names() if file_name(name) == name]
     planned = {run.name for run in study.runs}
-    unlisted: dict[Case, list[tuple[str, float]]] = {}
+    unlisted: dict[Case, list[tuple[str, Case]]] = {}
     for name in present if planned - set(present) else ():
         if name not in planned and (trace := stored_trace(directory.run(name))) and trace.case:
-            unlisted.setdefault(physics_of(trace.case), []).append((name, trace.case.run.duration))
+            unlisted.setdefault(_without_step(trace.case), []).append((name, trace.case))
 
     def renamed(run: PlannedRun) -> PlannedRun:
-        forms = [] if run.name in present else _by_any_default(run.case)
-        candidates = next((unlisted[key] for form in forms if unlisted.get(key := physics_of(form))), [])
-        for name, duration in candidates:
-            may_grow = not re.search("(^|,)duration=", f"{name},{run.name}")  # or a name would be untrue
-            if duration == run.case.run.duration or (may_grow and duration < run.case.run.duration):
-                candidates.remove((name, duration))
-                return replace(run, name=name)
+        for form in [] if run.name in present else _by_any_default(run.case):
+            candidates = unlisted.get(_without_step(form), [])
+            for name, stored in candidates:
+                may_grow = not re.search("(^|,)duration=", f"{name},{run.name}")  # or a name would be untrue
+                growth = form.run.duration - stored.run.duration
+                same = physics_of(with_step_of(form, stored)) == physics_of(stored)
+                if same and (growth == 0 or (may_grow and growth > 0)):
+                    candidates.remove((name, stored))
+                    return replace(run, name=name)
         return run
 
     return replace(study, runs=tuple(map(renamed, study.runs)))
 
 
-def _with_stored_particles(study: Study, directory: StudyDirectory, only: int | None) -> Study:
-    """Each run with the particles that it has already. With `only`, the others go by the study's index."""
-    listed = {} if only is None else _listed_particles(directory)
+def _with_stored_defaults(study: Study, directory: StudyDirectory, only: int | None) -> Study:
+    """Each run with the particles and step that it has already. With `only`, the others go by the index."""
+    listed = {} if only is None else _listed_cases(directory)
 
     def settle(number: int, run: PlannedRun) -> Case:
         if only in (None, number):
             return settled(run.case, directory.run(run.name).path, resume=True)
-        known = run.name in listed and run.case.run.is_default("particles")
-        return with_particles(run.case, listed[run.name]) if known else run.case
+        stored = listed.get(run.name, run.case)
+        case = with_step_of(run.case, stored)
+        return with_particles(case, stored.run.particles) if case.run.is_default("particles") else case
 
     return replace(
         study, runs=tuple(replace(run, case=settle(k, run)) for k, run in enumerate(study.runs, 1))
     )
+
+
+def _without_step(case: Case) -> Case:
+    return physics_of(replace(case, run=replace(case.run, time_step=0.0, adaptive_step=False)))
 
 
 def _by_any_default(case: Case) -> list[Case]:
@@ -76,8 +83,8 @@ def _by_any_default(case: Case) -> list[Case]:
     return [case, former] if case.run.is_default("particles") else [case]
 
 
-def _listed_particles(directory: StudyDirectory) -> dict[str, int]:
+def _listed_cases(directory: StudyDirectory) -> dict[str, Case]:
     try:
-        return {run.name: run.case.run.particles for run in directory.read_index().runs}
+        return {run.name: run.case for run in directory.read_index().runs}
     except InputError:
         return {}

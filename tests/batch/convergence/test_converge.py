@@ -49,6 +49,13 @@ def test_the_cost_comes_first_and_the_recommendation_can_be_pasted(done):
     assert run.particles > SMALL["particles"]
 
 
+def test_switching_gravity_off_changes_nothing(done, tmp_path):
+    path, _, figures = done
+    again = json.loads(invoke(path, "-o", tmp_path, "--json", "--set", "trap.gravity=false").stdout)
+    for key in "widths", "order", "recommendation", "warnings":
+        assert again[key] == figures[key]
+
+
 def test_the_limit_opens_like_any_trace(done):
     path, output, _ = done
     limit = hpcdsmc.load_trace(output / "extrapolated.h5")

@@ -8,13 +8,14 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from gases import case
+from gases import case, tables
 from studies import study
 
 from hpcdsmc import (
     HpcdsmcError,
     InputError,
     Model,
+    Study,
     UnfinishedError,
     load_study,
     load_trace,
@@ -96,6 +97,26 @@ def test_runs_survive_the_sweeping_of_another_key(learned):
     assert steps(wider, learned) == ["Run 2 of 4: aspect_ratio=4,seed=1", "Run 4 of 4: aspect_ratio=4,seed=2"]
     assert [run.name for run in load_study(learned).runs][::2] == ["seed=1", "seed=2"]
     assert steps(wider, learned) == []
+
+
+def test_runs_keep_their_adaptive_step_once_the_study_leaves_it_unsaid(tmp_path):
+    def planned(sweep, **run):
+        short = {"duration": "0.2 ms", "sample_every": "0.1 ms", "particles": 1000}
+        return Study.from_dict(tables() | {"run": short | run, "sweep": sweep})
+
+    run_study(planned(SEEDS, adaptive_step=True), tmp_path)
+    assert steps(planned(SEEDS), tmp_path, only=1) == []
+    assert states(tmp_path) == ["finished", "finished"]
+    assert steps(planned(SEEDS | {"trap.aspect_ratio": [8]}), tmp_path) == []
+
+
+def test_switching_gravity_off_changes_nothing(learned):
+    before = run_study(study(SEEDS, LEARNABLE, learn=AV), learned).runs
+    page_before = (learned / "report.html").read_text()
+    edited = Study.from_dict(study(SEEDS, LEARNABLE, learn=AV).to_dict(), {"trap.gravity": False})
+    assert steps(edited, learned) == []
+    assert load_study(learned).runs == before
+    assert (learned / "report.html").read_text() == page_before
 
 
 def test_a_run_is_not_extended_under_a_name_that_gives_its_duration(tmp_path):
