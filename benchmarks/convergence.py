@@ -24,8 +24,7 @@ from tables import print_table
 import hpcdsmc
 from hpcdsmc import Case, Trace
 from hpcdsmc.analysis.convergence.extrapolation import CELL_ORDER, Measured, fit_widths
-from hpcdsmc.analysis.convergence.measurement import Measurement
-from hpcdsmc.analysis.convergence.results import Convergence
+from hpcdsmc.analysis.convergence.measurement import Convergence, Measurement
 from hpcdsmc.arrays import Floats
 from hpcdsmc.batch.convergence.directory import LadderDirectory
 from hpcdsmc.batch.convergence.ladder import plan, run_name, variant

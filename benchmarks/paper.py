@@ -25,21 +25,26 @@ from scipy.optimize import least_squares
 from tables import print_table
 
 import hpcdsmc
-from hpcdsmc.analysis.analyse import ansatz_for, describe, worst
-from hpcdsmc.analysis.modes import bulk_coefficients, modes, viscous_coefficients
+from hpcdsmc.analysis.analyse import (
+    ansatz_for,
+    bulk_coefficients,
+    describe,
+    modes,
+    viscous_coefficients,
+    worst,
+)
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import ByWidth
 from hpcdsmc.analysis.study.series import RatioRuns, series_in
 from hpcdsmc.engine import decomposition
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
-from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.stability import resting_widths
-from hpcdsmc.models.records import thermal_widths
+from hpcdsmc.models.equations import Equations
+from hpcdsmc.models.records import resting_widths, thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.report import style
 from hpcdsmc.report.comparison_section import ratio_axis
-from hpcdsmc.report.study.series_figures import SEEDS, draw_errors
+from hpcdsmc.report.study.series_section import SEEDS, draw_errors
 
 Floats = NDArray[np.float64]
 

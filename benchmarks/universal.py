@@ -12,7 +12,7 @@ import numpy as np
 
 import hpcdsmc
 from hpcdsmc import Case, Trace, UniversalModel
-from hpcdsmc.models.moments.examples import Example
+from hpcdsmc.models.moments.universal import Example
 
 PANCAKE = Path(__file__).parents[1] / "jobs" / "cases" / "pancake.toml"
 WIDTHS = ("perp", "z")
@@ -58,7 +58,7 @@ def draw(traces: list[Trace], path: Path) -> None:
     """The most dilute case, the middle one and the densest."""
     import matplotlib.style
 
-    from hpcdsmc.models.monomials.notation import width_label
+    from hpcdsmc.models.axes import width_label
     from hpcdsmc.report import style
 
     with matplotlib.style.context(["default", style.SETTINGS]):

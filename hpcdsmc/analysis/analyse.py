@@ -1,26 +1,24 @@
 """`analyse`: every figure that describes a model."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from hpcdsmc.analysis.modes import modes, viscous_coefficients
-from hpcdsmc.analysis.results import Analysis, ByWidth, Linearisation, Mode, Score, TermRow
-from hpcdsmc.analysis.uncertainty import Estimate, Uncertainty
+from hpcdsmc.analysis.results import Analysis, ByWidth, Estimate, Linearisation, Mode, Score, TermRow
+from hpcdsmc.analysis.uncertainty import Uncertainty, held_out_delta2, inclusion_frequencies
 from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import HpcdsmcError, InputError
-from hpcdsmc.learning import learners, resampling
-from hpcdsmc.learning.dataset import Dataset
-from hpcdsmc.learning.regression import Regression
+from hpcdsmc.learning import learners
+from hpcdsmc.learning.regression import Dataset, regressions_of
 from hpcdsmc.models.ansatz import ansatz_equations
-from hpcdsmc.models.axes import CARTESIAN, natural_axes, reduced
-from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.axes import CARTESIAN, directions, natural_axes, reduced
+from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.monomials.stability import resting_widths, settles, stays_bounded
-from hpcdsmc.models.records import Record, thermal_widths
+from hpcdsmc.models.records import Record, resting_widths, settles, stays_bounded, thermal_widths
 from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
 
@@ -75,12 +73,9 @@ def describe(model: Model, error_bars: bool = True) -> Analysis:
 
 def ansatz_for(record: Record) -> Equations | None:
     """The ansatz of a record's case, if the record has the widths that it needs."""
-    case = record.quench
-    return (
-        ansatz_equations(case, record.axes)
-        if case and record.axes in (CARTESIAN, natural_axes(case))
-        else None
-    )
+    if (case := record.quench) and record.axes in (CARTESIAN, natural_axes(case)):
+        return ansatz_equations(case, record.axes)
+    return None
 
 
 def score(model: Model, record: Record) -> Score:
@@ -105,11 +100,7 @@ def worst(errors: Iterable[ByWidth | None]) -> ByWidth | None:
 
 def linearisation(uncertainty: Uncertainty, widths: Floats) -> Linearisation:
     """About the equilibrium at `widths`, which moves when the coefficients do."""
-
-    def matrices(equations: Equations) -> Floats:
-        return np.array(equations.linearised(_rest(equations, widths)))
-
-    stiffness, damping = uncertainty.propagate(matrices)
+    stiffness, damping = uncertainty.propagate(lambda each: np.array(each.linearised(_rest(each, widths))))
     equilibrium = uncertainty.propagate(lambda equations: _rest(equations, widths))
     rows = uncertainty.propagate(lambda equations: modes(equations, _rest(equations, widths)))
     by_width = dict(zip(uncertainty.equations.axes, equilibrium, strict=True))
@@ -166,17 +157,42 @@ def _relearned(
     with noting("The model cannot be learned again"):
         learner = learners.find(model.settings.learner).create(model.settings.options)
         with noting("There is no held-out error, as the first half of the data gives no model"):
-            held_out = list(resampling.held_out_delta2(model, learner))
-        inclusion = resampling.inclusion(model, learner, resamples) if resamples else None
+            held_out = list(held_out_delta2(model, learner))
+        inclusion = inclusion_frequencies(model, learner, resamples) if resamples else None
     return held_out, inclusion, notes
 
 
 def _magnitudes(equations: Equations, data: Dataset, settings: Settings) -> Floats:
     """The paper's |w_j| |⟨G_j, b⟩| / ‖b‖², with b the weak form of σ̈. Near one, a term is dominant."""
     largest = np.zeros(len(equations.terms))
-    for i in range(len(equations.axes)):
-        regression = Regression.build(i, equations.unenforced(), data, settings)
+    unenforced = replace(equations, terms=tuple(replace(term, enforced=False) for term in equations.terms))
+    for regression in regressions_of(unenforced, data, settings):
         matrix, target = regression.windowed(regression.corner_half_width(settings.recipe)).weak_system()
         weights = equations.coefficients[regression.terms] / regression.units
         np.maximum.at(largest, regression.terms, np.abs(weights * (target @ matrix)) / (target @ target))
     return largest
+
+
+def modes(equations: Equations, widths: Floats) -> Floats:
+    """A row for each mode, the slowest first: its frequency in Hz, and its amplitude's decay rate in 1/s.
+
+    An overdamped mode has two rows, both at zero frequency.
+    """
+    roots = np.linalg.eigvals(equations.generator(widths))
+    roots = roots[roots.imag >= 0]
+    roots = roots[np.lexsort([-roots.real, roots.imag])]
+    return np.column_stack([roots.imag / math.tau, -roots.real])
+
+
+def viscous_coefficients(equations: Equations, widths: Floats) -> Floats:
+    """The c_ij in m²/s for which the ansatz's terms c_ij σ̇_j / (σ_i σ_j) would give the same damping."""
+    return -2 * equations.linearised(widths)[1] * np.outer(widths, widths)
+
+
+def bulk_coefficients(equations: Equations, widths: Floats) -> Floats:
+    """Σ_i c_ij over x, y and z, in m²/s.
+
+    The virial theorem makes these zero for any Boltzmann gas in a harmonic trap. Collisions between
+    partners that are apart make them negative, as the square of the distance along j.
+    """
+    return directions(equations.axes).sum(axis=0) @ viscous_coefficients(equations, widths)

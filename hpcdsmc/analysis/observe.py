@@ -1,20 +1,22 @@
-"""`observe`: what a lab reads from a run."""
+"""`observe`: what a lab reads from a run, as figures and as text."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.analysis.results import NONE, measured
 from hpcdsmc.analysis.rethermalisation import Rethermalisation, UnmeasurableError, rethermalisation
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
-from hpcdsmc.observables.quantities import OBSERVABLES, Samples, elastic_to_inelastic
+from hpcdsmc.observables.quantities import OBSERVABLES, QUANTITIES, Samples, elastic_to_inelastic
 from hpcdsmc.observables.trap_history import release_time, samples_until
 from hpcdsmc.trace import Trace
+from hpcdsmc.units import readable
 
 _MOMENTS = [name.format(axis) for name in ("sigma_{}_m", "vrms_{}_m_s", "rv_{}_m2_s") for axis in "xyz"]
 _NEEDED = (*_MOMENTS, "number", "collisions")
@@ -83,10 +85,48 @@ def _case_of(trace: Trace) -> Case:
     return trace.case
 
 
-def _columns(trace: Trace, chosen: NDArray[np.intp]) -> dict[str, Floats]:
+def _columns(trace: Trace, chosen: Ints) -> dict[str, Floats]:
     samples = Samples(trace, case := _case_of(trace), chosen)
     return {
         name: samples[name]
         for name, each in OBSERVABLES.items()
         if each.statistics in (None, case.gas.statistics)
     }
+
+
+def as_text(value: float) -> str:
+    if not math.isfinite(value):
+        return NONE
+    size = abs(value)
+    return ("−" if value < 0 else "") + (f"{size:,.0f}" if 99.95 <= size < 1e7 else f"{size:#.3g}")
+
+
+def observable_rows(observables: Observables) -> list[list[str]]:
+    """A header, and each quantity at the start and at the end. They are one after a release at t = 0."""
+    ends = list({each["t_s"]: each for each in (observables.start, observables.end)}.values())
+    return [
+        ["", *(f"t = {readable(each['t_s'], 's')}" for each in ends)],
+        *(
+            [quantity.name, *(as_text(each[column] / quantity.unit) for each in ends)]
+            for column, quantity in QUANTITIES.items()
+            if not quantity.cumulative and any(math.isfinite(each.get(column, math.nan)) for each in ends)
+        ),
+    ]
+
+
+def merits(observables: Observables) -> Iterator[tuple[str, str]]:
+    """The figures of the whole run."""
+    if math.isfinite(efficiency := observables.end["efficiency"]):
+        yield "evaporation efficiency", as_text(efficiency)
+    if math.isfinite(ratio := observables.elastic_to_inelastic):
+        yield "elastic to inelastic, overall", as_text(ratio)
+    if found := observables.rethermalisation:
+        for axis, estimate in found.collisions.items():
+            theory = f" (theory {found.theory[axis]:.2f})" if found.theory else ""
+            yield f"collisions per rethermalisation, {symbol(found, axis)}", measured(estimate) + theory
+    else:
+        yield "collisions per rethermalisation", f"not measured: {observables.why_no_rethermalisation}"
+
+
+def symbol(found: Rethermalisation, watched: str) -> str:
+    return f"N_{found.excited}{watched}"

@@ -16,10 +16,10 @@ import numpy as np
 from hpcdsmc.case import Case
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
-from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.monomials.model import Model
-from hpcdsmc.models.monomials.terms import ModelTerm
-from hpcdsmc.models.protocol import QUENCH_FEATURES, unsupported
+from hpcdsmc.models.prediction import QUENCH_FEATURES, unsupported
+from hpcdsmc.models.terms import ModelTerm
 
 _TABLES = {"av": "published_av_coefficients.csv", "pi": "published_pi_models.csv"}
 _POWERS = ("p_perp", "p_z", "q_perp", "q_z")
@@ -38,25 +38,19 @@ def published_equations(case: Case | None, strategy: str) -> Equations | None:
     """
     if case is None or unsupported(case, QUENCH_FEATURES) or strategy not in _TABLES:
         return None
-    if (ratio := _ratio_of(case)) is None:
+    ratios = [r for r, theirs in _cases().items() if np.allclose(_physics(case), theirs, rtol=1e-3, atol=0)]
+    if not ratios:
         return None
     ansatz = ansatz_equations(case, CYLINDRICAL)
     terms = {term.name: term for term in ansatz.terms if term.enforced}
     for row in _rows(strategy):
-        if float(row["lambda"]) == ratio and row.get("enforced") != "1":
+        if float(row["lambda"]) == ratios[0] and row.get("enforced") != "1":
             powers = np.array([int(row[name]) for name in _POWERS])
             term = ModelTerm.of(CYLINDRICAL, CYLINDRICAL.index(row["equation"]), powers)
             terms[term.name] = replace(
                 term.times(float(row["learned"])), in_ansatz=row.get("group", "A") == "A"
             )
     return replace(ansatz, terms=tuple(terms.values()))
-
-
-def _ratio_of(case: Case) -> float | None:
-    for ratio, theirs in _cases().items():
-        if np.allclose(_physics(case), _physics(theirs), rtol=1e-3, atol=0):
-            return ratio
-    return None
 
 
 def _physics(case: Case) -> list[float]:
@@ -66,11 +60,12 @@ def _physics(case: Case) -> list[float]:
 
 
 @cache
-def _cases() -> dict[float, Case]:
+def _cases() -> dict[float, list[float]]:
+    """The `_physics` of the paper's case at each aspect ratio."""
     study = tomllib.loads((files("hpcdsmc_jobs") / "cases" / "paper.toml").read_text("utf-8"))
     base = {name: study[name] for name in ("gas", "trap", "run")}
     ratios = study["sweep"]["trap"]["aspect_ratio"]
-    return {ratio: Case.from_dict(base, {"trap.aspect_ratio": ratio}) for ratio in ratios}
+    return {ratio: _physics(Case.from_dict(base, {"trap.aspect_ratio": ratio})) for ratio in ratios}
 
 
 @cache

@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.constants import Boltzmann
 
-from hpcdsmc.analysis.uncertainty import Estimate
-from hpcdsmc.arrays import Floats
+from hpcdsmc.analysis.results import Estimate
+from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.case import Case
 from hpcdsmc.observables.trap_history import release_time, samples_before, samples_until
 from hpcdsmc.physics.gas import Gas
@@ -122,7 +121,7 @@ def _collisions_so_far(trace: Trace, case: Case) -> Floats:
     return np.r_[0, increments.cumsum() - unseen]
 
 
-def _fitted_samples(relaxation: Relaxation, time_step: float) -> NDArray[np.intp]:
+def _fitted_samples(relaxation: Relaxation, time_step: float) -> Ints:
     """Until the anisotropy has halved. Later the decay slows, as outer orbits collide less."""
     times, collisions = relaxation.times, relaxation.collisions
     anisotropy = np.linalg.norm(relaxation.excess, axis=0)

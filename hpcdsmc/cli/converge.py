@@ -14,7 +14,7 @@ from hpcdsmc.units import readable
 if TYPE_CHECKING:
     from hpcdsmc import Case
     from hpcdsmc.analysis.convergence.extrapolation import Measured
-    from hpcdsmc.analysis.convergence.results import Convergence
+    from hpcdsmc.analysis.convergence.measurement import Convergence
     from hpcdsmc.batch.convergence.ladder import Rung
 
 

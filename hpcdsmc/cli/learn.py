@@ -144,20 +144,18 @@ def _number(text: str) -> float:
 
 
 def _print_summary(analysis: "Analysis") -> None:
-    from hpcdsmc.analysis import wording
-    from hpcdsmc.models.monomials.notation import subscript
+    from hpcdsmc.analysis.results import ERROR_HEADER, error_cells, measured, mode_rows, verdict
+    from hpcdsmc.models.axes import subscript
 
     for score in analysis.traces:
-        rows = [(f"σ{subscript(axis)}", *wording.error_cells(score, axis)) for axis in analysis.widths]
-        console.print_rows([("", *wording.ERROR_HEADER), *rows], f"Δ2 on {score.source}")
+        rows = [(f"σ{subscript(axis)}", *error_cells(score, axis)) for axis in analysis.widths]
+        console.print_rows([("", *ERROR_HEADER), *rows], f"Δ2 on {score.source}")
     if analysis.linear:
-        console.print_rows(wording.mode_rows(analysis), "Small oscillations")
+        console.print_rows(mode_rows(analysis), "Small oscillations")
     if rows := [
-        (row.term, f"{wording.measured(row.coefficient)} m⁴/s²")
-        for row in analysis.terms
-        if ":" not in row.term
+        (row.term, f"{measured(row.coefficient)} m⁴/s²") for row in analysis.terms if ":" not in row.term
     ]:
         console.print_rows(rows, "Vortical flow")
-    click.echo(wording.verdict(analysis))
+    click.echo(verdict(analysis))
     for note in analysis.notes:
         console.warning(note)

@@ -37,8 +37,7 @@ def _list(as_json: bool) -> None:
 
 
 def _check(name: str, as_json: bool) -> None:
-    from hpcdsmc.learning.conformance import check_learner
-    from hpcdsmc.learning.learners import find
+    from hpcdsmc.learning.learners import check_learner, find
 
     results = check_learner(find(name).create({}))
     if as_json:

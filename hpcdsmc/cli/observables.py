@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from hpcdsmc.analysis import readings
-from hpcdsmc.analysis.observe import observe
+from hpcdsmc.analysis.observe import merits, observable_rows, observe
 from hpcdsmc.analysis.study import readings as study_readings
 from hpcdsmc.analysis.study.readings import Reading
 from hpcdsmc.analysis.study.runs import shown
@@ -37,8 +36,8 @@ def of_runs(paths: Sequence[Path], table: Path | None, form: Form) -> None:
         console.print_json({"runs": [{"path": path, **each.to_dict()} for path, each in found]})
     elif form == "text":
         for path, each in found:
-            console.print_rows(readings.rows(each), path)
-            console.print_rows(readings.merits(each), "Over the run")
+            console.print_rows(observable_rows(each), path)
+            console.print_rows(merits(each), "Over the run")
 
 
 def of_study(paths: Sequence[Path], table: Path | None, form: Form) -> None:

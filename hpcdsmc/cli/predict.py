@@ -10,8 +10,7 @@ from hpcdsmc.cli.outputs import check_output, output_option
 from hpcdsmc.errors import InputError
 
 if TYPE_CHECKING:
-    from hpcdsmc.models.prediction import Prediction
-    from hpcdsmc.models.protocol import WidthModel
+    from hpcdsmc.models.prediction import Prediction, WidthModel
 
 
 @click.command()
@@ -56,7 +55,7 @@ def _named_model(name: str, running_viscosity: bool) -> "WidthModel":
 
 
 def _print_expected_errors(prediction: "Prediction") -> None:
-    from hpcdsmc.models.monomials.notation import subscript
+    from hpcdsmc.models.axes import subscript
     from hpcdsmc.units import readable
 
     info = prediction.info

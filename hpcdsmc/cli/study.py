@@ -59,14 +59,14 @@ def study(
 
 
 def _print_results(as_json: bool, results: "StudyResults") -> None:
-    from hpcdsmc.analysis.study import overview
+    from hpcdsmc.analysis.study.runs import has_other_seeds, overview_rows
     from hpcdsmc.batch.study.directory import StudyDirectory
 
     if as_json:
         console.print_json(results.to_dict())
         return
     title = "Runs, and Δ2 of each model's worst width" if results.runs[0].models else "Runs"
-    console.print_rows(overview.rows(results.runs), title)
-    if overview.has_other_seeds(results.runs):
-        console.print_rows(overview.rows(results.runs, other_seed=True), "Δ2 on the next seed")
+    console.print_rows(overview_rows(results.runs), title)
+    if has_other_seeds(results.runs):
+        console.print_rows(overview_rows(results.runs, other_seed=True), "Δ2 on the next seed")
     click.echo(f"Wrote {StudyDirectory(results.path).report}.")

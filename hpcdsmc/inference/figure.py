@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.inference.problem import FitProblem, Solution
+from hpcdsmc.inference.search import FitProblem, Solution
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.models.monomials.notation import width_label
+from hpcdsmc.models.axes import width_label
 from hpcdsmc.report import style
 
 FORMATS = ("png", "pdf", "svg")

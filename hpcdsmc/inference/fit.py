@@ -15,15 +15,15 @@ from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcWarning, InputError, suggestion
 from hpcdsmc.inference import noise, parameters, search
 from hpcdsmc.inference.forward import FitState, ForwardModel
-from hpcdsmc.inference.goodness import Goodness, goodness
-from hpcdsmc.inference.intervals import Intervals, uncertainty
-from hpcdsmc.inference.problem import FitProblem, Solution
+from hpcdsmc.inference.intervals import Goodness, Intervals, goodness, uncertainty
 from hpcdsmc.inference.results import Calibration, Fitted, OtherSolution
+from hpcdsmc.inference.search import FitProblem, Solution
 from hpcdsmc.inference.warnings import fit_warnings
 from hpcdsmc.io.tables.headings import MEASURES
 from hpcdsmc.io.tables.shots import Shots, read_shots
-from hpcdsmc.models.protocol import WidthModel, check_supported
+from hpcdsmc.models.prediction import WidthModel, check_supported
 from hpcdsmc.schema.section import within
+from hpcdsmc.validation import naming_field
 
 MOST_PERIODS = 500  # of the stiffest axis of the trap
 _RIVAL = 9  # the Δχ² within which another minimum is reported
@@ -60,14 +60,12 @@ def fit(
         _option("--resolution", resolution, units.LENGTH, ("0 um", "10 mm")),
     )
     shots = _read(data, measure, pixel_size)
-    try:
+    with naming_field(f"{data}, with {case.source}", ""):
         shots, source, notices = _screened(shots, errors, keep_strays)
         chosen = parameters.chosen(free, given, forward, float(np.nanmedian(shots.widths, axis=0).min()))
         problem = FitProblem(shots, noise.estimate(shots, source), forward, given, chosen)
         _check_times(problem)
         _check_widths(problem)
-    except InputError as error:
-        raise InputError(f"{data}, with {case.source}: {error}") from None
     result = _solved(problem, str(data), notices)
     for text in result.warnings:
         warnings.warn(f"{data}: {text}", HpcdsmcWarning, stacklevel=2)
@@ -87,10 +85,8 @@ def _check_case(case: Case, model: WidthModel) -> None:
 
 
 def _option(flag: str, text: str, dimension: units.Dimension, limits: tuple[str, str]) -> float:
-    try:
+    with naming_field(flag, ""):
         return within(text, dimension, limits)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
 
 
 def _read(data: str | PathLike[str], measure: str | None, pixel_size: str | None) -> Shots:

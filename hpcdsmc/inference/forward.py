@@ -10,7 +10,7 @@ from hpcdsmc.errors import HpcdsmcError, InputError, suggestion
 from hpcdsmc.models.ansatz import AnsatzModel
 from hpcdsmc.models.axes import CARTESIAN, directions
 from hpcdsmc.models.moments.universal import UniversalModel
-from hpcdsmc.models.protocol import WidthModel
+from hpcdsmc.models.prediction import WidthModel
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
@@ -58,8 +58,6 @@ class ForwardModel:
             prediction = self.model.predict_at(self.case_at(state), since)
         except HpcdsmcError:
             return np.full((len(times), len(axes)), np.nan)
-        widths, members = (
-            np.column_stack([prediction.width(axis)[places] for axis in CARTESIAN]),
-            directions(axes),
-        )
+        widths = np.column_stack([prediction.width(axis)[places] for axis in CARTESIAN])
+        members = directions(axes)
         return np.sqrt(widths**2 @ members / members.sum(axis=0) + state.resolution**2)

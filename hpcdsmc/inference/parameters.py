@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -80,10 +81,9 @@ def chosen(
         "quench_factor": lambda: _quench_factor(state),
         "time_offset": lambda: _time_offset(state),
         "resolution": lambda: _resolution(state, narrowest),
+        **{name: partial(_frequency, name, state) for name in FREQUENCIES},
     }
-    return [
-        makers[name]() if name in makers else _frequency(name, state) for name in _names(free, state.trap)
-    ]
+    return [makers[name]() for name in _names(free, state.trap)]
 
 
 def _names(free: str | Sequence[str], trap: Trap) -> list[str]:

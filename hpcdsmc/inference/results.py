@@ -7,12 +7,11 @@ from os import PathLike
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
-from hpcdsmc.analysis.uncertainty import Estimate
-from hpcdsmc.analysis.wording import measured
-from hpcdsmc.inference.goodness import Goodness
+from hpcdsmc.analysis.results import Estimate, measured
+from hpcdsmc.inference.intervals import Goodness
 from hpcdsmc.inference.parameters import COLLISIONAL, Parameter
-from hpcdsmc.inference.problem import FitProblem, Solution
-from hpcdsmc.models.monomials.notation import subscript
+from hpcdsmc.inference.search import FitProblem, Solution
+from hpcdsmc.models.axes import subscript
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpcdsmc.inference.noise import strays_from_fit
 from hpcdsmc.inference.parameters import COLLISIONAL, Parameter
-from hpcdsmc.inference.problem import FitProblem, Solution
 from hpcdsmc.inference.results import Calibration, OtherSolution, limits, listed, quantity
+from hpcdsmc.inference.search import FitProblem, Solution
 from hpcdsmc.tables.reader import name_lines
 
 _DEGENERATE = 0.95  # a correlation

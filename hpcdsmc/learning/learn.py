@@ -13,13 +13,11 @@ from hpcdsmc.learning import learners
 from hpcdsmc.learning.fitting import fit
 from hpcdsmc.learning.universal_training import train
 from hpcdsmc.models.axes import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes, is_cylindrical, natural_axes
-from hpcdsmc.models.moments.examples import Example
-from hpcdsmc.models.moments.universal import UniversalModel
+from hpcdsmc.models.moments.universal import Example, UniversalModel
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.settings import UNIVERSAL, Option, Settings
-from hpcdsmc.models.monomials.stability import settles
-from hpcdsmc.models.protocol import QUENCH_FEATURES, supported_case, unsupported
-from hpcdsmc.models.records import Record, thermal_widths
+from hpcdsmc.models.prediction import QUENCH_FEATURES, supported_case, unsupported
+from hpcdsmc.models.records import Record, settles, thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
 
@@ -78,7 +76,9 @@ def learn(  # type: ignore[misc]
     end = np.inf if until is None else _time(until)
     if strategy == UNIVERSAL:
         chosen = {"widths": widths, "recipe": recipe != "robust", "no-refine": not refine}
-        _refuse(chosen | {"vortical": vortical, "add": add, "remove": remove, "fix": fix})
+        edits = {"vortical": vortical, "add": add, "remove": remove, "fix": fix}
+        if flags := [f"--{name}" for name, value in {**chosen, **edits}.items() if value]:
+            raise InputError(f"the strategy universal does not take {', '.join(flags)}. Leave that out.")
         examples = [Example.of(trace, end) for trace in given]
         universal = train(examples, learners.find(learner).create(options or {}), learner)
         _warn(_universal_warnings(universal), given, strategy)
@@ -101,11 +101,6 @@ def _time(until: str) -> float:
         return units.parse(until, units.TIME)
     except InputError as error:
         raise InputError(f"--until {error}") from None
-
-
-def _refuse(choices: Mapping[str, object]) -> None:
-    if flags := [f"--{name}" for name, value in choices.items() if value]:
-        raise InputError(f"the strategy universal does not take {', '.join(flags)}. Leave that out.")
 
 
 def _warn(texts: list[str], traces: Sequence[Trace], strategy: str) -> None:

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.models import signals
-from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.records import Record, temperature_ratio
 
 EXACT = 1e-4  # an rms misfit, in units of the spread, below which the integrator's own error takes over

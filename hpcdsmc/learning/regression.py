@@ -1,23 +1,78 @@
-"""From a dataset and a library to the problems that a learner solves, and from its answers back to SI."""
+"""From records and a library to the problems that a learner solves, and from its answers back to SI."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import BSpline
 
 from hpcdsmc.arrays import Floats, Ints, Mask
-from hpcdsmc.learning.dataset import Dataset, Stretch
+from hpcdsmc.case import Case
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.models import signals
 from hpcdsmc.models.axes import Axes
-from hpcdsmc.models.monomials.equations import Equations
+from hpcdsmc.models.equations import Equations
+from hpcdsmc.models.monomials.sampling import smoothed, time_scales, unbroken_times, with_start
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.monomials.terms import ModelTerm, Monomial, parse_term
+from hpcdsmc.models.records import Record, temperature_ratio
+from hpcdsmc.models.terms import ModelTerm, Monomial, parse_term
+from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.plugin import Learner, Problem, Segment
 
 # m_t k* / M that puts k* two standard deviations into the bump's power or amplitude spectrum.
 _CORNER_WIDTH = {"paper": 1.035, "robust": 1.413}
 _RUNGS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """States at even times, without a gap."""
+
+    states: Floats
+    temperature_ratio: float
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    records: tuple[Record, ...]
+    stretches: tuple[Stretch, ...]
+    interval: float  # s, between the states of a stretch
+    periods: tuple[float, float]  # s, the shortest and the longest in the widths
+    scales: tuple[float, float]  # the paper's γ_σ in m and γ_t in s
+
+    @classmethod
+    def prepare(cls, records: Sequence[Record], settings: Settings) -> "Dataset":
+        """Refuses, with the reason, records that the weak form cannot use."""
+        interval, shortest, longest = time_scales(records, interpolate=settings.recipe == "robust")
+        started, stretches = [], []
+        for record in records:
+            curves = smoothed(record, shortest)
+            started.append(with_start(record, curves))
+            ratio = temperature_ratio(record.quench, records[0].quench)
+            for times in unbroken_times(record, interval, shortest):
+                stretches.append(Stretch(_states(record, curves, times, settings), ratio))
+        scales = _scales(records, settings, longest)
+        return cls(tuple(started), tuple(stretches), interval, (shortest, longest), scales)
+
+    @property
+    def case(self) -> Case | None:
+        """The case that the coefficients refer to."""
+        return self.records[0].quench
+
+
+def _states(record: Record, curves: list[BSpline], times: Floats, settings: Settings) -> Floats:
+    if settings.recipe == "paper":
+        widths = np.column_stack([np.interp(times, *series) for series in record.series()])
+        return np.hstack([widths, np.gradient(widths, times, axis=0, edge_order=2)])
+    return np.column_stack([curve(times, order) for order in (0, 1) for curve in curves])
+
+
+def _scales(records: Sequence[Record], settings: Settings, longest_period: float) -> tuple[float, float]:
+    if settings.strategy != "nd" and (case := records[0].quench):
+        omega = case.trap.mean_omega
+        return Equilibrium.final(case.gas, case.trap).thermal_speed / omega, 1 / omega
+    mean_width = np.nanmean(np.abs(np.vstack([record.widths for record in records])))
+    return float(mean_width), signals.peak_spacing(*records[0].series()[-1]) or longest_period
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,22 +82,6 @@ class Regression:
     terms: Ints  # the library's index of each column
     units: Floats  # the SI coefficient for a weight of one
     problem: Problem
-
-    @classmethod
-    def build(cls, equation: int, library: Equations, data: Dataset, settings: Settings) -> "Regression":
-        inside = np.array([any(part.equation == equation for part in t.monomials) for t in library.terms])
-        learned, enforced = np.flatnonzero(inside & library.learned), inside & ~library.learned
-        units = np.array([term.unit(*data.scales) for term in library.terms])
-        segments = []
-        for stretch in data.stretches:
-            columns, orders = sample(equation, library, stretch, data.scales)
-            weights = np.where(enforced, library.coefficients / units, 0)
-            known = [-columns @ np.where(orders == order, weights, 0) for order in (0, 1)]
-            width = stretch.states[:, equation] / data.scales[0]
-            segments.append(Segment(np.column_stack([*known, width]), columns[:, learned]))
-        kept = np.array([is_exempt(library.terms[k], settings, library.axes) for k in learned], bool)
-        problem = Problem(tuple(segments), orders[learned], kept, data.interval / data.scales[1], 3)
-        return cls(learned, units[learned], problem)
 
     def corner_half_width(self, recipe: str) -> int:
         """The paper's m_t, from the corner of the width's spectrum."""
@@ -72,6 +111,25 @@ class Regression:
         return [weights @ np.diag(self.units)[offered] for weights in propose(learner, problem)]
 
 
+def regressions_of(library: Equations, data: Dataset, settings: Settings) -> list[Regression]:
+    """One for each width."""
+    units, regressions = np.array([term.unit(*data.scales) for term in library.terms]), []
+    for equation in range(len(library.axes)):
+        inside = np.array([any(part.equation == equation for part in t.monomials) for t in library.terms])
+        learned = np.flatnonzero(inside & library.learned)
+        enforced = np.where(inside & ~library.learned, library.coefficients / units, 0)
+        segments = []
+        for stretch in data.stretches:
+            columns, orders = sample(equation, library, stretch, data.scales)
+            known = [-columns @ np.where(orders == order, enforced, 0) for order in (0, 1)]
+            width = stretch.states[:, equation] / data.scales[0]
+            segments.append(Segment(np.column_stack([*known, width]), columns[:, learned]))
+        kept = np.array([is_exempt(library.terms[k], settings, library.axes) for k in learned], bool)
+        problem = Problem(tuple(segments), orders[learned], kept, data.interval / data.scales[1], 3)
+        regressions.append(Regression(learned, units[learned], problem))
+    return regressions
+
+
 def half_widths(
     regressions: Sequence[Regression], data: Dataset, settings: Settings
 ) -> list[tuple[int, ...]]:
@@ -81,10 +139,8 @@ def half_widths(
         return [corner]
     # Narrow ones follow the fastest mode, and wide ones average more noise away.
     shortest, longest = np.array(data.periods) / data.interval
-    ladder = [
-        regressions[0].clamped(rung)
-        for rung in np.geomspace(shortest / 3, min(longest, 4 * shortest), _RUNGS)
-    ]
+    rungs = np.geomspace(shortest / 3, min(longest, 4 * shortest), _RUNGS)
+    ladder = [regressions[0].clamped(rung) for rung in rungs]
     corner = tuple(max(width, ladder[0]) for width in corner)
     # av measures coefficients. Choosing its width by the trajectory would bias them to mend the frequencies.
     if settings.strategy == "av":

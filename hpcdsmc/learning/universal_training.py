@@ -12,8 +12,7 @@ from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning.learners import propose
 from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure, Order
-from hpcdsmc.models.moments.examples import FINEST_DELTA2, Example
-from hpcdsmc.models.moments.universal import MOST_TRACES, Form, Trial, UniversalModel
+from hpcdsmc.models.moments.universal import FINEST_DELTA2, MOST_TRACES, Example, Form, Trial, UniversalModel
 from hpcdsmc.plugin import Learner, Problem, Segment
 
 FEWEST_TRAPS = 3
@@ -46,9 +45,6 @@ class _Fit:
         }
         return Closure(self.order, values)
 
-    def moved(self, parameters: Floats) -> "_Fit":
-        return replace(self, parameters=parameters)
-
     def restricted(self, free: Mask) -> "_Fit":
         """With fewer parameters, near their best values."""
         return replace(self, free=free, parameters=self.step(free, [True] * len(self.examples)))
@@ -67,7 +63,7 @@ class _Fit:
         """For each example, [time, width, parameter]."""
         slopes = [np.zeros((*misfit.shape, len(_NAMES))) for misfit in self.misfits]
         for k in np.flatnonzero(self.free):
-            nudged = self.moved(self.parameters + _NUDGE * (np.arange(len(_NAMES)) == k))
+            nudged = replace(self, parameters=self.parameters + _NUDGE * (np.arange(len(_NAMES)) == k))
             for slope, before, after in zip(slopes, self.misfits, nudged.misfits, strict=True):
                 slope[:, :, k] = (after - before) / _NUDGE
         return slopes
@@ -150,7 +146,7 @@ def _refined(start: _Fit) -> _Fit:
         parameters = np.zeros(len(_NAMES))
         parameters[free] = values
         if not np.array_equal(parameters, latest[0].parameters):
-            latest[0] = start.moved(parameters)
+            latest[0] = replace(start, parameters=parameters)
         return latest[0]
 
     result = least_squares(

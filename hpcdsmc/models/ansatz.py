@@ -10,11 +10,17 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.models.axes import CARTESIAN, Axes, directions, natural_axes, reduced
-from hpcdsmc.models.monomials.equations import STEPS_PER_PERIOD, Equations
-from hpcdsmc.models.monomials.terms import ModelTerm
-from hpcdsmc.models.prediction import Prediction, check_steps, integrated, prediction_of
-from hpcdsmc.models.protocol import QUENCH_FEATURES, predict_case
+from hpcdsmc.models.equations import STEPS_PER_PERIOD, Equations
+from hpcdsmc.models.prediction import (
+    QUENCH_FEATURES,
+    Prediction,
+    check_steps,
+    integrated,
+    predict_case,
+    prediction_of,
+)
 from hpcdsmc.models.records import quench_start
+from hpcdsmc.models.terms import ModelTerm
 from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
 

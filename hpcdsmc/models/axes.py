@@ -52,3 +52,16 @@ def is_cylindrical(case: Case) -> bool:
 
 def natural_axes(case: Case) -> Axes:
     return CYLINDRICAL if is_cylindrical(case) else CARTESIAN
+
+
+def subscript(axis: str) -> str:
+    return axis.replace("perp", "⊥")
+
+
+def latex_width(axis: str, accent: str = "") -> str:
+    return (rf"\{accent}{{\sigma}}" if accent else r"\sigma") + "_{" + axis.replace("perp", r"\perp") + "}"
+
+
+def width_label(axis: str) -> str:
+    """For the axis of a plot."""
+    return f"${latex_width(axis)}$ (µm)"

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,10 +13,12 @@ from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.models import signals
 from hpcdsmc.models.axes import CYLINDRICAL, Axes, directions, is_cylindrical, reduced_widths
-from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.protocol import QUENCH_FEATURES, check_supported, unsupported
+from hpcdsmc.models.equations import Equations
+from hpcdsmc.models.prediction import QUENCH_FEATURES, check_supported, unsupported
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
+
+HORIZON = 10  # training times
 
 
 def check_symmetry(case: Case | None, axes: Axes) -> None:
@@ -176,3 +179,24 @@ def _width(trace: Trace, axis: str, axes: Axes) -> Floats:
     """Under cylindrical symmetry either of σx and σy can stand for σ⊥."""
     radial = [name for name in ("perp", "x", "y") if f"sigma_{name}_m" in trace.columns]
     return trace.width(radial[0] if axis == "perp" and axes == CYLINDRICAL and len(radial) == 1 else axis)
+
+
+def stays_bounded(equations: Equations, records: Sequence[Record], horizon: float = HORIZON) -> bool:
+    """Whether the widths stay near the data, from every start and for `horizon` times their duration."""
+    return not any(
+        np.isnan(record.simulate(equations, records[0].quench, record.t[0] + span)).any()
+        for record in records
+        for span in [np.array([0, horizon * record.duration])]
+    )
+
+
+def resting_widths(equations: Equations, record: Record) -> Floats | None:
+    """The equilibrium that the record's widths oscillate about, if the equations have one."""
+    late = np.array([values[len(values) // 2 :].mean() for _, values in record.series()])
+    return equations.equilibrium(late, float(np.ptp(record.bounds, axis=1).max()))
+
+
+def settles(equations: Equations, record: Record) -> bool:
+    """Whether every small disturbance of the equilibrium dies away."""
+    widths = resting_widths(equations, record)
+    return widths is not None and bool(np.linalg.eigvals(equations.generator(widths)).real.max() < 0)

@@ -8,21 +8,18 @@ from operator import itemgetter
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
-from hpcdsmc.analysis.results import Analysis
-from hpcdsmc.analysis.wording import error_cells
-from hpcdsmc.models.axes import AXES, CYLINDRICAL
+from hpcdsmc.analysis.results import Analysis, error_cells
+from hpcdsmc.models.axes import AXES, CYLINDRICAL, latex_width, subscript
+from hpcdsmc.models.moments.conditions import Conditions
 from hpcdsmc.models.monomials.model import Model
-from hpcdsmc.models.monomials.notation import latex_width, subscript
 from hpcdsmc.report import mathml, style
 from hpcdsmc.report.blocks import Block, Picture, Table
 
-VOLUMES_CAPTION = "The hydrodynamic volumes of the av models against the aspect ratio, λ = (ωz / ω⊥)²."
-
 
 def blocks(models: Sequence[Model], analyses: Sequence[Analysis]) -> Iterator[Block]:
-    ratios = [_aspect_ratio(model) for model in models]
+    ratios = [Conditions.of(m.case.gas, m.case.trap).aspect_ratio if m.case else math.nan for m in models]
     yield Picture("errors", _errors(analyses), "Δ₂ of each model on its training data.")
     rows = [
         [
@@ -42,16 +39,7 @@ def blocks(models: Sequence[Model], analyses: Sequence[Analysis]) -> Iterator[Bl
         if each.strategy == "av" and tuple(each.widths) == CYLINDRICAL and each.hydrodynamic_volume_m3
     ]
     if len({round(ratio, 6) for ratio, _ in verified}) > 1:
-        yield Picture(
-            "volumes", volumes(*zip(*sorted(verified, key=itemgetter(0)), strict=True)), VOLUMES_CAPTION
-        )
-
-
-def _aspect_ratio(model: Model) -> float:
-    if model.case is None:
-        return math.nan
-    x, y, z = model.case.trap.omega
-    return z**2 / (x * y)
+        yield volumes(*zip(*sorted(verified, key=itemgetter(0)), strict=True))
 
 
 def _errors(analyses: Sequence[Analysis]) -> Figure:
@@ -71,7 +59,7 @@ def _errors(analyses: Sequence[Analysis]) -> Figure:
             )
         panel.set(ylabel=f"Δ₂ of ${latex_width(axis)}$ (%)", xlim=(0.5, len(numbers) + 0.5))
         panel.yaxis.set_major_formatter("{x:g}")
-        panel.yaxis.set_minor_formatter(NullFormatter())
+        panel.yaxis.set_minor_formatter("")
         panel.set_ylim(min(panel.get_ylim()[0], 1), max(panel.get_ylim()[1], 100))
     names = [f"{k}\n{each.strategy}" for k, each in zip(numbers, analyses, strict=True)]
     panels[-1].set_xticks(numbers, names, fontsize=9.5 if len(names) < 25 else 6)
@@ -80,7 +68,7 @@ def _errors(analyses: Sequence[Analysis]) -> Figure:
     return figure
 
 
-def volumes(ratios: Sequence[float], *sides: Sequence[Analysis]) -> Figure:
+def volumes(ratios: Sequence[float], *sides: Sequence[Analysis]) -> Picture:
     """V_hy,ij against λ: of av models, and beside them of the published ones, if those are given."""
     figure, panels = style.panels(1, len(sides), height=2.8, sharey=True)
     for panel, analyses in zip(panels, sides, strict=True):
@@ -102,7 +90,8 @@ def volumes(ratios: Sequence[float], *sides: Sequence[Analysis]) -> Figure:
         panel.set_title(title)
     panels[0].set_ylabel(r"$V_{\mathrm{hy},ij}$ ($10^{-12}$ m³)")
     style.legend_above(figure, panels[0])
-    return figure
+    caption = "The hydrodynamic volumes of the av models against the aspect ratio, λ = (ωz / ω⊥)²."
+    return Picture("volumes", figure, caption)
 
 
 def ratio_axis(panel: Axes, ratios: Sequence[float]) -> None:

@@ -7,19 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hpcdsmc.analysis.convergence.extrapolation import WidthFit
-from hpcdsmc.analysis.convergence.measurement import Measurement
-from hpcdsmc.analysis.convergence.results import Convergence
-from hpcdsmc.arrays import Floats
+from hpcdsmc.analysis.convergence.measurement import Convergence, Measurement
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.models.monomials.notation import width_label
+from hpcdsmc.models.axes import width_label
 from hpcdsmc.report import style
 
 
 def write(measurement: Measurement, result: Convergence, path: Path) -> None:
+    design, time = measurement.design, 1e3 * result.limit.t
+    own = np.flatnonzero((design.particles == 1) & (design.steps == 1))[0]
     with matplotlib.rc_context(style.SETTINGS):
         figure, panels = style.panels(len(measurement.fits), 2, 2.2, width_ratios=(3, 2), sharex="col")
         for (axis, fit), left, right in zip(measurement.fits.items(), panels[::2], panels[1::2], strict=True):
-            _draw_width(left, 1e3 * result.limit.t, fit)
+            left.plot(time, 1e6 * fit.runs[own], color=style.GREY, label="one run of the case")
+            left.plot(time, 1e6 * design.limit_weights @ fit.runs, color="black", lw=0.7, label="limit")
             left.set_ylabel(width_label(axis))
             _draw_errors(right, fit, result)
         panels[-2].set_xlabel("time (ms)")
@@ -32,13 +33,6 @@ def write(measurement: Measurement, result: Convergence, path: Path) -> None:
         figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=6)
         with replacing(path) as temporary:
             figure.savefig(temporary, format="png", dpi=130)
-
-
-def _draw_width(panel: Axes, time: Floats, fit: WidthFit) -> None:
-    design = fit.design
-    own = np.flatnonzero((design.particles == 1) & (design.steps == 1))[0]
-    panel.plot(time, 1e6 * fit.runs[own], color=style.GREY, label="one run of the case")
-    panel.plot(time, 1e6 * design.limit_weights @ fit.runs, color="black", linewidth=0.7, label="limit")
 
 
 def _draw_errors(panel: Axes, fit: WidthFit, result: Convergence) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
-from hpcdsmc.models.axes import Axes
-from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.notation import latex_product, latex_summand, latex_width, summands
-from hpcdsmc.models.monomials.terms import ModelTerm
+from hpcdsmc.models.axes import Axes, latex_width
+from hpcdsmc.models.equations import Equations
+from hpcdsmc.models.notation import latex_product, latex_summand, summands
+from hpcdsmc.models.terms import ModelTerm
 from hpcdsmc.report.blocks import Formula
 
 

@@ -56,8 +56,11 @@ def write_page(
     with replacing(path) as temporary, matplotlib.style.context(["default", style.SETTINGS]):
         sections = list(content)
         temporary.write_text(_render(title, sections), "utf-8", "replace")
-        if figures is not None:
-            _save_figures(sections, Path(figures), figure_format)
+        for section in sections:
+            for block in section.blocks:
+                if figures is not None and isinstance(block, Picture):
+                    with replacing(Path(figures) / f"{section.name}-{block.name}.{figure_format}") as file:
+                        file.write_bytes(_image(block.figure, figure_format))
 
 
 def item_sections(
@@ -91,14 +94,6 @@ def _render(title: str, sections: Sequence[PageSection]) -> str:
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["base64_svg"] = lambda figure: base64.b64encode(_image(figure, "svg")).decode()
     return environment.get_template("page.html").render(title=title, sections=sections, version=__version__)
-
-
-def _save_figures(sections: Sequence[PageSection], directory: Path, figure_format: str) -> None:
-    for section in sections:
-        for block in section.blocks:
-            if isinstance(block, Picture):
-                with replacing(directory / f"{section.name}-{block.name}.{figure_format}") as temporary:
-                    temporary.write_bytes(_image(block.figure, figure_format))
 
 
 def _image(figure: Figure, figure_format: str) -> bytes:

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from hpcdsmc.analysis import readings
-from hpcdsmc.analysis.observe import Observables, observe
+from hpcdsmc.analysis.observe import Observables, merits, observable_rows, observe
 from hpcdsmc.analysis.rethermalisation import Relaxation, Rethermalisation
 from hpcdsmc.case import Case
 from hpcdsmc.observables.quantities import QUANTITIES, thermal_variances
@@ -14,6 +12,7 @@ from hpcdsmc.observables.trap_history import release_time, samples_before
 from hpcdsmc.physics import expansion
 from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Block, Heading, Picture, Table
+from hpcdsmc.report.sequence_section import varies
 from hpcdsmc.trace import Trace
 
 _COLOURS = {"x": style.GREEN, "y": style.VERMILION, "z": style.BLUE}
@@ -24,10 +23,10 @@ def blocks(trace: Trace) -> Iterator[Block]:
     assert trace.case
     observables = observe(trace)
     yield Heading("What a lab reads")
-    header, *rows = readings.rows(observables)
+    header, *rows = observable_rows(observables)
     released = observables.end["t_s"] < float(trace.t[-1])
     yield Table(header, rows, "The last column is the trapped gas, before its release." * released)
-    yield Table((), list(readings.merits(observables)))
+    yield Table((), list(merits(observables)))
     if not trace.case.setup.stays_gaussian and len(trace) > 1:
         yield _history(observables)
     if observables.rethermalisation:
@@ -36,7 +35,7 @@ def blocks(trace: Trace) -> Iterator[Block]:
 
 
 def _history(observables: Observables) -> Picture:
-    shown = [name for name in QUANTITIES if _changes(observables, name)] or ["number"]
+    shown = [name for name in QUANTITIES if varies(observables.columns.get(name, np.empty(0)))] or ["number"]
     figure, panels = style.grid(len(shown))
     t = 1e3 * observables.t
     for panel, name in zip(panels, shown, strict=True):
@@ -57,11 +56,6 @@ def _history(observables: Observables) -> Picture:
         "Temperatures are kinetic, about the flow. The statistics are classical, so a gas near or under its "
         "degeneracy temperature is only indicative.",
     )
-
-
-def _changes(observables: Observables, name: str) -> bool:
-    values = observables.columns.get(name, np.empty(0))
-    return len(np.unique(values[np.isfinite(values)])) > 1
 
 
 def _relaxation(relaxation: Relaxation, found: Rethermalisation) -> Picture:
@@ -101,7 +95,11 @@ def _expansion(trace: Trace, case: Case) -> Iterator[Picture]:
         curves = 1e6 * values[narrow], 1e6 * values[wide], values[narrow] / values[wide]
         for panel, curve in zip(panels, curves, strict=True):
             panel.plot(t, curve, label=label, **look)
-    _label_expansion(panels, rf"\sigma_{'xyz'[narrow]}", rf"\sigma_{'xyz'[wide]}")
+    small, large = (rf"\sigma_{'xyz'[axis]}" for axis in (narrow, wide))
+    labels = f"${small}$ (µm)", f"${large}$ (µm)", f"${small}/{large}$"
+    for panel, label in zip(panels, labels, strict=True):
+        panel.set(xlabel="time of flight (ms)", ylabel=label)
+    panels[-1].axhline(1, color=style.GREY, linewidth=0.5)
     style.legend_above(figure, panels[0])
     yield Picture(
         "expansion",
@@ -109,11 +107,3 @@ def _expansion(trace: Trace, case: Case) -> Iterator[Picture]:
         "The narrowest and the widest axis after the release, between the limits that follow from the cloud "
         "at that instant. The ideal fluid is a Gaussian one.",
     )
-
-
-def _label_expansion(panels: list[Axes], narrow: str, wide: str) -> None:
-    for panel, label in zip(
-        panels, (f"${narrow}$ (µm)", f"${wide}$ (µm)", f"${narrow}/{wide}$"), strict=True
-    ):
-        panel.set(xlabel="time of flight (ms)", ylabel=label)
-    panels[-1].axhline(1, color=style.GREY, linewidth=0.5)

@@ -9,8 +9,7 @@ from scipy.constants import Boltzmann
 
 from hpcdsmc.analysis.observe import is_observable
 from hpcdsmc.case import Case
-from hpcdsmc.models.axes import AXES
-from hpcdsmc.models.monomials.notation import subscript, width_label
+from hpcdsmc.models.axes import AXES, subscript, width_label
 from hpcdsmc.models.records import thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.schedule import BEFORE

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.constants import Boltzmann
 
 from hpcdsmc import units
-from hpcdsmc.analysis.readings import figure as as_text
+from hpcdsmc.analysis.observe import as_text
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.observables.trap_history import trap_history
@@ -59,19 +59,18 @@ def _sequence(samples: Floats, case: Case) -> dict[str, Curves]:
     if any(each.modulations for each in setup.schedules if each.dimension == units.FREQUENCY):
         omega = np.sqrt([setup.potential(time, case.gas.mass).stiffness for time in times.tolist()]).T
         panels["harmonic terms (Hz)"] = {a: (times, o / math.tau) for a, o in zip("xyz", omega, strict=True)}
-    return {label: curves for label, curves in panels.items() if _any_changes(curves)}
+    return {label: curves for label, curves in panels.items() if any(varies(v) for _, v in curves.values())}
 
 
-def _any_changes(curves: Curves) -> bool:
-    return any(len(np.unique(values[np.isfinite(values)])) > 1 for _, values in curves.values())
+def varies(values: Floats) -> bool:
+    return len(np.unique(values[np.isfinite(values)])) > 1
 
 
 def _sequence_picture(sequence: dict[str, Curves], samples: Floats) -> Picture:
     figure, panels = style.grid(len(sequence), height=2.0)
     for panel, (label, curves) in zip(panels, sequence.items(), strict=True):
-        colours = [style.GREEN, style.VERMILION, style.BLUE] if len(curves) == 3 else None
-        if colours:
-            panel.set_prop_cycle(color=colours)
+        if len(curves) == 3:
+            panel.set_prop_cycle(color=[style.GREEN, style.VERMILION, style.BLUE])
         for k, (name, (times, values)) in enumerate(curves.items()):
             panel.plot(1e3 * times, values, "--" if k % 2 else "-", label=style.literal(name))
         panel.set(xlabel="time (ms)", ylabel=label, xlim=(0, 1e3 * samples[-1]))

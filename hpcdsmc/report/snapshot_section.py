@@ -3,23 +3,29 @@
 import io
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage, imsave
+from numpy.typing import NDArray
+from scipy.special import ndtri
 
-from hpcdsmc.analysis.readings import figure as as_text
+from hpcdsmc.analysis.observe import as_text
+from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.images import Image
+from hpcdsmc.io.formats.snapshots import load_snapshot
+from hpcdsmc.io.images import IMAGE_AXES, GaussianFit, Image
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Animation, AnimationFrame, Block, Heading, Paragraph, Picture, Table
-from hpcdsmc.report.snapshot_sample import SnapshotSample
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
 
+MOST_PARTICLES = 200_000  # that are kept of a snapshot
+_FIT_PIXELS, _FIT_WIDTHS = 48, 10  # along a side
 MOST_FRAMES = 32
 _MOST_STILLS = 5
 _VIEWS = {"y": "from the side", "z": "from above"}  # under the axes that the camera looks along
@@ -27,6 +33,53 @@ _WIDTHS_IN_VIEW = 7
 _MOST_ZOOM = 4  # between stills that share their field of view
 _MOST_CONTRAST = 5  # between the peaks of stills that share their colours
 _COLOURS = colormaps["magma"].resampled(64)  # few, so that the frames compress
+
+
+@dataclass(frozen=True, eq=False)
+class SnapshotSample:
+    time: float  # s
+    offsets: NDArray[np.float32]  # m from the median, of some of the particles; a row for each axis
+    weight: float  # molecules for each of those
+    rms: Floats  # m, of all particles
+    core: Floats  # m, the widths of a Gaussian with the same quartiles
+
+    @classmethod
+    def of(cls, path: Path) -> "SnapshotSample":
+        snapshot = load_snapshot(path)
+        stride = math.ceil(snapshot.count / MOST_PARTICLES)
+        kept, sums = [], np.zeros((2, 3))
+        for chunk in snapshot.chunks():
+            kept.append(chunk.position[::stride].copy())
+            sums += [chunk.position.sum(axis=0), np.square(chunk.position).sum(axis=0)]
+        positions, (mean, square) = np.concatenate(kept), sums / snapshot.count
+        low, median, high = np.quantile(positions, [0.25, 0.5, 0.75], axis=0)
+        return cls(
+            snapshot.time,
+            (positions - median).T.astype(np.float32),
+            snapshot.weight * snapshot.count / len(positions),
+            np.sqrt(square - mean**2),
+            (high - low) / (2 * ndtri(0.75)),
+        )
+
+    def image(self, along: str, sides: tuple[float, float], pixels: int) -> Image:
+        """Its `sides` are in m, and its extent counts from the median."""
+        (left, right), (bottom, top) = limits = [(-side / 2, side / 2) for side in sides]
+        across, up = self.offsets[_plane(along)]
+        counts = np.histogram2d(across, up, pixels, limits)[0]
+        density = counts.T * self.weight * pixels**2 / math.prod(sides)
+        return Image(density, (left, right, bottom, top), IMAGE_AXES[along])
+
+    def fit(self, along: str) -> GaussianFit | None:
+        """On pixels that are shaped like the cloud, so that a thin one is resolved too."""
+        across, up = _FIT_WIDTHS * self.core[_plane(along)]
+        try:
+            return self.image(along, (across, up), _FIT_PIXELS).fit()
+        except InputError:
+            return None
+
+
+def _plane(along: str) -> list[int]:
+    return ["xyz".index(axis) for axis in IMAGE_AXES[along]]
 
 
 def blocks(trace: Trace) -> Iterator[Block]:

@@ -50,5 +50,5 @@ def literal(text: str) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def legend_above(figure: Figure, panel: Axes) -> None:
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=6)
+def legend_above(figure: Figure, panel: Axes, columns: int = 6) -> None:
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=columns)

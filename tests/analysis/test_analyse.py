@@ -17,13 +17,12 @@ from learning_data import (
 
 import hpcdsmc
 from hpcdsmc import Trace
-from hpcdsmc.analysis.modes import modes
-from hpcdsmc.analysis.uncertainty import Estimate
-from hpcdsmc.analysis.wording import measured
+from hpcdsmc.analysis.analyse import modes
+from hpcdsmc.analysis.results import Estimate, measured
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
-from hpcdsmc.models.monomials.terms import parse_term
 from hpcdsmc.models.records import Record
+from hpcdsmc.models.terms import parse_term
 
 
 @pytest.fixture(scope="module")

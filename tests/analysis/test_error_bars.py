@@ -8,15 +8,12 @@ from learning_data import VISCOUS, ansatz_of, noisy, paper_case, synthetic, true
 
 import hpcdsmc
 from hpcdsmc import Trace
-from hpcdsmc.analysis.analyse import linearisation
-from hpcdsmc.analysis.modes import modes
-from hpcdsmc.analysis.uncertainty import Uncertainty
-from hpcdsmc.learning.covariance import covariance_factor
+from hpcdsmc.analysis.analyse import linearisation, modes
+from hpcdsmc.analysis.uncertainty import Uncertainty, covariance_factor
 from hpcdsmc.learning.refinement import Objective, refine
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
-from hpcdsmc.models.monomials.stability import resting_widths
-from hpcdsmc.models.records import Record, quench_start
+from hpcdsmc.models.records import Record, quench_start, resting_widths
 
 CASE = paper_case("8", {"run.duration": "50 ms"})
 

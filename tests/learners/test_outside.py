@@ -14,8 +14,7 @@ from learning_data import DATA, reference
 
 import hpcdsmc
 from hpcdsmc import HpcdsmcError, HpcdsmcWarning
-from hpcdsmc.learning.conformance import check_learner
-from hpcdsmc.learning.learners import find, installed
+from hpcdsmc.learning.learners import check_learner, find, installed
 from hpcdsmc.plugin import Segment
 
 GUIDE = Path(__file__).parents[2] / "docs" / "plugins.md"

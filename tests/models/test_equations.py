@@ -11,7 +11,7 @@ from hpcdsmc.models import signals
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.monomials.libraries import library
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.monomials.terms import parse_term
+from hpcdsmc.models.terms import parse_term
 from hpcdsmc.plugin import Problem, Segment
 
 

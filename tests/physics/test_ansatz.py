@@ -5,7 +5,7 @@ from learning_data import ansatz_of, paper_case, published, published_name
 from hpcdsmc import Case
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
-from hpcdsmc.models.monomials.terms import parse_term
+from hpcdsmc.models.terms import parse_term
 from hpcdsmc.physics.ansatz import fermion_viscosity_matrix
 
 

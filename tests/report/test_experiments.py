@@ -15,10 +15,10 @@ from hpcdsmc import InputError, Study
 from hpcdsmc.analysis.observe import observe
 from hpcdsmc.cli import cli
 from hpcdsmc.cli.observables import _cell
-from hpcdsmc.report import readings_section, snapshot_sample, snapshot_section
+from hpcdsmc.report import readings_section, snapshot_section
 from hpcdsmc.report.blocks import Animation, Picture
 from hpcdsmc.report.study import cooling_section, page
-from hpcdsmc.report.study.sweep_axis import SweepAxis
+from hpcdsmc.report.study.cooling_section import SweepAxis
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
@@ -80,8 +80,8 @@ def test_an_animation_is_bounded_and_the_stills_reach_the_end(run, monkeypatch):
 
 
 def test_an_image_of_some_particles_holds_all_molecules_that_are_left(run, monkeypatch):
-    monkeypatch.setattr(snapshot_sample, "MOST_PARTICLES", 100)
-    trace, sample = hpcdsmc.load_trace(run), snapshot_sample.SnapshotSample.of(max(run.glob("snapshots/*")))
+    monkeypatch.setattr(snapshot_section, "MOST_PARTICLES", 100)
+    trace, sample = hpcdsmc.load_trace(run), snapshot_section.SnapshotSample.of(max(run.glob("snapshots/*")))
     assert sample.image("y", (0.1, 0.1), 10).density.sum() * 1e-4 == pytest.approx(trace["number"][-1])
     assert trace["number"][-1] < trace["number"][0] / 2
 

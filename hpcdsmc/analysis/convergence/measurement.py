@@ -1,9 +1,10 @@
-"""The traces of a ladder, and the errors that they show."""
+"""The traces of a ladder, and what they say about a case."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from hpcdsmc.analysis.convergence.extrapolation import (
     fit_widths,
     observed_order,
 )
-from hpcdsmc.analysis.convergence.results import WidthError
 from hpcdsmc.case import Case
 from hpcdsmc.case.cells import coarseness
 from hpcdsmc.errors import HpcdsmcError
@@ -27,6 +27,59 @@ _SHOWN = 4.0  # standard errors by which the cells' error must stand out, for it
 
 
 @dataclass(frozen=True)
+class WidthError:
+    """As fractions, in Δ2 against the limit. A width that barely moves has only its offset."""
+
+    offset: Measured  # of the width's mean over time, relative to it; Δ2 is blind to this
+    bias: Measured | None = None
+    cell_bias: Measured | None = None
+    step_bias: Measured | None = None  # None for an adaptive step, too
+    noise: Measured | None = None  # of one run
+    limit_noise: float | None = None  # of the extrapolated trace
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """The cheapest settings that give one run the wanted accuracy. Bias and noise are the worst width's."""
+
+    particles: int
+    time_step: float | None  # s; None leaves it adaptive
+    bias: float
+    noise: float
+    seconds: float  # on one core, roughly
+    bytes: float
+
+
+@dataclass(frozen=True)
+class Convergence:
+    case: Case
+    accuracy: float  # wanted, in Δ2, of bias and noise together
+    widths: dict[str, WidthError]  # by axis
+    order: Measured | None  # p of the error ∝ particles^(−p), if the ladder shows it
+    recommendation: Recommendation | None
+    warnings: list[str]
+    limit: Trace  # extrapolated to many particles and short steps
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the trace, for JSON."""
+        return {
+            "case": self.case.to_dict(),
+            "accuracy": self.accuracy,
+            "widths": {
+                axis: {name: _plain(value) for name, value in vars(width).items()}
+                for axis, width in self.widths.items()
+            },
+            "order": _plain(self.order),
+            "recommendation": self.recommendation and asdict(self.recommendation),
+            "warnings": self.warnings,
+        }
+
+
+def _plain(value: Any) -> Any:
+    return value._asdict() if isinstance(value, Measured) else value
+
+
+@dataclass(frozen=True)
 class Measurement:
     case: Case
     traces: Sequence[Trace]  # of the case, with other particles, steps and seeds
@@ -34,9 +87,8 @@ class Measurement:
     @cached_property
     def samples(self) -> int:
         """How many all runs have, before any of them has lost its whole cloud."""
-        ends = []
-        for trace in self.traces:
-            ends.append(np.argmin([*np.all([trace.width(axis) > 0 for axis in "xyz"], axis=0), False]))
+        present = (np.all([trace.width(axis) > 0 for axis in "xyz"], axis=0) for trace in self.traces)
+        ends = [np.argmin([*each, False]) for each in present]
         if min(ends) < FEWEST_SAMPLES:
             raise HpcdsmcError(
                 f"{self.case.source}: a run of the ladder loses its whole cloud within {FEWEST_SAMPLES} "
@@ -52,13 +104,11 @@ class Measurement:
             np.array([run.time_step / own.time_step for run in runs]),
             cache(lambda share: self._coarseness(share) / self._coarseness(1)),
         )
-        return fit_widths(
-            design,
-            {
-                axis: np.array([trace.width(axis)[: self.samples] for trace in self.traces])
-                for axis in _axes(self.case)
-            },
-        )
+        widths = {
+            axis: np.array([trace.width(axis)[: self.samples] for trace in self.traces])
+            for axis in _axes(self.case)
+        }
+        return fit_widths(design, widths)
 
     @property
     def moving(self) -> list[WidthFit]:

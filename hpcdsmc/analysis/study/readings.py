@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from hpcdsmc.analysis import readings
-from hpcdsmc.analysis.observe import Observables, is_observable, observe
+from hpcdsmc.analysis.observe import QUANTITIES, Observables, as_text, is_observable, observe, symbol
+from hpcdsmc.analysis.results import NONE, Estimate, measured
 from hpcdsmc.analysis.study.runs import RunResult, shown
-from hpcdsmc.analysis.uncertainty import Estimate
-from hpcdsmc.analysis.wording import NONE, measured
 from hpcdsmc.io.formats.traces import load_trace
 
 FINAL = ("number", "temperature_K", "phase_space_density", "T_over_TF", "T_over_Tc", "efficiency")
@@ -23,9 +21,7 @@ class Reading:
     def rethermalisation(self) -> dict[str, Estimate]:
         """Under symbols like N_zx."""
         found = self.observables.rethermalisation
-        return (
-            {readings.symbol(found, axis): each for axis, each in found.collisions.items()} if found else {}
-        )
+        return {symbol(found, axis): each for axis, each in found.collisions.items()} if found else {}
 
 
 def read(runs: Sequence[RunResult], check_stop: Callable[[], None] = lambda: None) -> list[Reading]:
@@ -54,13 +50,13 @@ def symbols(found: Sequence[Reading]) -> list[str]:
 def rows(found: Sequence[Reading], finals: Sequence[str], relaxations: Sequence[str]) -> list[list[str]]:
     """A header, and each run's swept values, its `finals` at the end, and its `relaxations`."""
     keys = list(dict.fromkeys(key for each in found for key in each.run.values))
-    quantities = {name: readings.QUANTITIES[name] for name in finals}
+    quantities = {name: QUANTITIES[name] for name in finals}
     table = [[*keys, *(quantity.name for quantity in quantities.values()), *relaxations]]
     for each in found:
         end, estimates = each.observables.end, each.rethermalisation
         table.append(
             [shown(each.run.values.get(key, NONE)) for key in keys]
-            + [readings.figure(end.get(name, math.nan) / q.unit) for name, q in quantities.items()]
+            + [as_text(end.get(name, math.nan) / q.unit) for name, q in quantities.items()]
             + [measured(estimates[symbol]) if symbol in estimates else NONE for symbol in relaxations]
         )
     return table

@@ -1,10 +1,11 @@
 """The runs of a study: what sets each apart, and what has become of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+from hpcdsmc.analysis.results import NONE, percent
 from hpcdsmc.case import Case
 
 Values = dict[str, Any]  # under dotted keys, as users wrote them
@@ -66,3 +67,48 @@ def swept_rows(runs: Sequence[PlannedRun]) -> list[list[str]]:
     keys = list(dict.fromkeys(key for run in runs for key in run.values))
     body = [[str(k), *(shown(run.values.get(key, "–")) for key in keys)] for k, run in enumerate(runs, 1)]
     return [["run", *(key.partition(".")[2] for key in keys)], *body]
+
+
+def overview_rows(runs: Sequence[RunResult], *, other_seed: bool = False) -> list[list[str]]:
+    """A header, and each run with its swept values, its state and the Δ2 of each of its models."""
+    header, *body = swept_rows(runs)
+    return [
+        [*header, "state", *(model.method for model in runs[0].models)],
+        *(
+            [*row, run.state, *(_worst(model, other_seed) for model in run.models)]
+            for row, run in zip(body, runs, strict=True)
+        ),
+    ]
+
+
+def has_other_seeds(runs: Sequence[RunResult]) -> bool:
+    return any(model.other_seed_delta2 for run in runs for model in run.models)
+
+
+def failure_messages(runs: Sequence[RunResult]) -> Iterator[str]:
+    for number, run in enumerate(runs, 1):
+        if run.error:
+            yield run_failure(number, run.name, run.error)
+        for model in run.models:
+            if model.error:
+                yield fit_failure(number, run.name, model.method, model.error)
+
+
+def unfinished_messages(runs: Sequence[RunResult]) -> Iterator[str]:
+    for number, run in enumerate(runs, 1):
+        if run.state in ("waiting", "unfinished"):
+            yield f"Run {number} ({run.name}) has not {'begun' if run.state == 'waiting' else 'finished'}."
+
+
+def run_failure(number: int, name: str, reason: str) -> str:
+    return f"Run {number} ({name}) failed: {reason}"
+
+
+def fit_failure(number: int, name: str, method: str, reason: str) -> str:
+    return f"Learning {method} from run {number} ({name}) failed: {reason}"
+
+
+def _worst(model: ModelResult, other_seed: bool) -> str:
+    if errors := model.other_seed_delta2 if other_seed else model.delta2:
+        return percent(errors, max(errors, key=errors.__getitem__))
+    return "failed" if model.state == "failed" else NONE

@@ -53,9 +53,7 @@ class RatioRuns:
     def seed_against_seed(self) -> ByWidth | None:
         """Δ2 of each run as a model of the next, the worst of all. A perfect model scores 1/√2 of it."""
         pairs = zip(self.records, self.records[1:] + self.records[:1], strict=True)
-        return worst(
-            dict(zip(b.axes, b.delta2(a.widths).tolist(), strict=True)) for a, b in pairs if a is not b
-        )
+        return worst(b.by_width(b.delta2(a.widths)) for a, b in pairs if a is not b)
 
     def fit(self, strategy: str) -> RatioFit | None:
         """Of the first seed and the first learner that have a model."""

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from scipy.optimize import brentq
 
-from hpcdsmc.analysis.convergence.measurement import Measurement
-from hpcdsmc.analysis.convergence.results import Recommendation
+from hpcdsmc.analysis.convergence.measurement import Measurement, Recommendation
 from hpcdsmc.batch.convergence.ladder import variant
 from hpcdsmc.case.resolution import round_up
 from hpcdsmc.case.scales import longest_step

@@ -10,8 +10,7 @@ from numbers import Real
 from os import PathLike
 from typing import Any
 
-from hpcdsmc.analysis.convergence.measurement import Measurement
-from hpcdsmc.analysis.convergence.results import Convergence
+from hpcdsmc.analysis.convergence.measurement import Convergence, Measurement
 from hpcdsmc.batch.convergence import advice
 from hpcdsmc.batch.convergence.directory import LadderDirectory
 from hpcdsmc.batch.convergence.ladder import RATIO, Rung, plan, run_name, settings

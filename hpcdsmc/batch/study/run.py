@@ -6,7 +6,7 @@ from os import PathLike
 from time import monotonic
 from typing import Any
 
-from hpcdsmc.analysis.study import overview
+from hpcdsmc.analysis.study.runs import failure_messages, fit_failure, run_failure, unfinished_messages
 from hpcdsmc.batch.runner import Batch
 from hpcdsmc.batch.study import fits
 from hpcdsmc.batch.study.directory import StudyDirectory
@@ -53,7 +53,7 @@ def run_all(
     if world.rank == 0:
         show(results)
     # A failure that could not be put on file is known only from this pass.
-    _require_none([*faults, *overview.failures(results.runs), *overview.unfinished(results.runs)])
+    _require_none([*faults, *failure_messages(results.runs), *unfinished_messages(results.runs)])
     return results
 
 
@@ -74,7 +74,7 @@ def _simulate(study: Study, numbers: Sequence[int], batch: Batch) -> Iterator[st
         run = study.runs[number - 1]
         outcome = batch.attempt(run.name, run.case, f"Run {number} of {len(study.runs)}: {run.name}")
         if isinstance(outcome, str):
-            fault = overview.run_failure(number, run.name, outcome)
+            fault = run_failure(number, run.name, outcome)
             if batch.world.rank == 0:
                 batch.display.say(fault)
             yield fault
@@ -92,7 +92,7 @@ def _learn(study: Study, directory: StudyDirectory, batch: Batch) -> Iterator[st
         batch.display.say(f"Learning {method} from run {number}: {run.name}")
         start = monotonic()
         if reason := fits.fit(run.name, trace, method, directory):
-            fault = overview.fit_failure(number, run.name, str(method), reason)
+            fault = fit_failure(number, run.name, str(method), reason)
             batch.display.say(fault)
             yield fault
         longest = max(longest, monotonic() - start)

@@ -15,7 +15,7 @@ from hpcdsmc.case.run import Run
 from hpcdsmc.kernels import hierarchy
 from hpcdsmc.models.moments import hermite
 from hpcdsmc.models.moments.conditions import Conditions
-from hpcdsmc.models.protocol import QUENCH_FEATURES
+from hpcdsmc.models.prediction import QUENCH_FEATURES
 from hpcdsmc.physics.ansatz import fermion_viscosity_matrix
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas

@@ -11,7 +11,7 @@ from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.monomials.settings import Settings
-from hpcdsmc.models.monomials.terms import ModelTerm, parse_term, vortical_terms
+from hpcdsmc.models.terms import ModelTerm, parse_term, vortical_terms
 
 HIGHEST_DEGREE = 5  # of nd's monomials
 

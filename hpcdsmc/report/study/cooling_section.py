@@ -2,27 +2,81 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from hpcdsmc.analysis.readings import QUANTITIES
+from hpcdsmc import units
+from hpcdsmc.analysis.observe import QUANTITIES
+from hpcdsmc.analysis.results import Estimate
 from hpcdsmc.analysis.study import readings
 from hpcdsmc.analysis.study.readings import Reading
-from hpcdsmc.analysis.study.runs import RunResult
-from hpcdsmc.analysis.uncertainty import Estimate
+from hpcdsmc.analysis.study.runs import RunResult, Values, shown
 from hpcdsmc.arrays import Floats
+from hpcdsmc.errors import InputError
 from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Block, PageSection, Picture, Table
-from hpcdsmc.report.study.sweep_axis import SweepAxis
 
+_DIMENSIONS = [each for each in vars(units).values() if isinstance(each, units.Dimension)]
 _COLOURS = [style.BLUE, style.VERMILION, style.GREEN, style.ORANGE, style.PURPLE, style.SKY]
 _MOST_TICKS = 7
+
+
+@dataclass(frozen=True)
+class SweepAxis:
+    key: str
+    label: str  # with the unit
+    places: list[float]  # of each point
+    ticks: list[str] | None  # at 0, 1, 2 and so on, if the values are not numbers
+    series: list[str]  # of each point: what tells it from the others at its place
+
+    @classmethod
+    def of(cls, points: Sequence[Values]) -> "SweepAxis | None":
+        """The key with the most values, and by preference none of [run]. None if only the seed changes."""
+        keys = dict.fromkeys(key for point in points for key in point if key != "run.seed")
+        texts = {key: [shown(point.get(key, "–")) for point in points] for key in keys}
+        if not (varied := [key for key in keys if len(set(texts[key])) > 1]):
+            return None
+        key = max(varied, key=lambda key: (not key.startswith("run."), len(set(texts[key]))))
+        free = [
+            other
+            for other in varied
+            if len(set(zip(texts[key], texts[other], strict=True))) > len(set(texts[key]))
+        ]
+        series = [", ".join(f"{other} = {texts[other][k]:.40}" for other in free) for k in range(len(points))]
+        if numbers := _numbers([point.get(key) for point in points]):
+            places, unit = numbers
+            return cls(key, f"{key} ({unit})" if unit else key, places, None, series)
+        ticks = list(dict.fromkeys(texts[key]))
+        return cls(key, key, [ticks.index(text) for text in texts[key]], ticks, series)
+
+    @property
+    def logarithmic(self) -> bool:
+        return not self.ticks and 0 < 10 * min(self.places) < max(self.places) < math.inf
+
+    @property
+    def members(self) -> dict[str, list[int]]:
+        """The indices of each series' points, under its label."""
+        return {label: [k for k, own in enumerate(self.series) if own == label] for label in self.series}
+
+
+def _numbers(values: Sequence[Any]) -> tuple[list[float], str] | None:
+    """In the unit of the first."""
+    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+        return [float(value) for value in values], ""
+    for dimension in _DIMENSIONS:
+        for unit in str(values[0]).lstrip("0123456789+-. "), dimension.example.partition(" ")[2]:
+            with suppress(InputError):
+                size = units.parse(f"1 {unit}", dimension)
+                return [units.parse(value, dimension) / size for value in values], unit
+    return None
 
 
 def sections(
@@ -95,7 +149,7 @@ def _figure(
         panel.set_ylabel(quantity)
         _label_sweep(panel, sweep)
     if 1 < len(sweep.members) <= len(_COLOURS):
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        style.legend_above(figure, panels[0], 2)
     return figure
 
 
@@ -146,10 +200,6 @@ def _plot_theory(panel: Axes, sweep: SweepAxis, found: Sequence[Reading], symbol
         if sweep.key == "gas.tilt" and len(gases) == 1 and steady:
             tilts = np.linspace(first.gas.tilt, last.gas.tilt, 46).tolist()
             places = np.linspace(places[0], places[-1], len(tilts)).tolist()
-            curve = [
-                collisions_per_rethermalisation(replace(first.gas, tilt=tilt), temperatures)[
-                    "xyz".index(axis)
-                ]
-                for tilt in tilts
-            ]
+            tilted = (replace(first.gas, tilt=tilt) for tilt in tilts)
+            curve = [collisions_per_rethermalisation(gas, temperatures)["xyz".index(axis)] for gas in tilted]
         panel.plot(places, curve, color=colour if any(sweep.series) else style.GREY, zorder=1)

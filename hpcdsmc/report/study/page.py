@@ -7,8 +7,7 @@ from pathlib import Path
 
 from hpcdsmc.analysis.analyse import analyse
 from hpcdsmc.analysis.results import Analysis
-from hpcdsmc.analysis.study import overview
-from hpcdsmc.analysis.study.runs import RunResult, by_seed
+from hpcdsmc.analysis.study.runs import RunResult, by_seed, failure_messages, has_other_seeds, overview_rows
 from hpcdsmc.analysis.study.series import series_in
 from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.models.monomials.model import Model
@@ -65,13 +64,13 @@ def _series_sections(runs: Sequence[RunResult], check_stop: Callable[[], None]) 
 
 
 def _overview(runs: Sequence[RunResult]) -> Iterator[Block]:
-    header, *rows = overview.rows(runs)
+    header, *rows = overview_rows(runs)
     caption = "Δ₂ of each model's worst width, on the run that it was learned from."
     yield Table(header, rows, caption if runs[0].models else "")
-    if overview.has_other_seeds(runs):
-        header, *rows = overview.rows(runs, other_seed=True)
+    if has_other_seeds(runs):
+        header, *rows = overview_rows(runs, other_seed=True)
         yield Table(header, rows, "Δ₂ of the same models on data that they have not seen: the next seed.")
-    for failure in overview.failures(runs):
+    for failure in failure_messages(runs):
         yield Paragraph(failure, warning=True)
 
 

@@ -1,24 +1,44 @@
 """The part of a study's report that holds the paper's figures and tables, across aspect ratios."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
+from typing import Any
 
+import numpy as np
 from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from hpcdsmc.analysis.analyse import ansatz_for
-from hpcdsmc.analysis.modes import bulk_coefficients
+from hpcdsmc.analysis.analyse import ansatz_for, bulk_coefficients
 from hpcdsmc.analysis.published import published_model
-from hpcdsmc.analysis.results import Analysis, Linearisation, TermRow
+from hpcdsmc.analysis.results import (
+    NONE,
+    Analysis,
+    ByWidth,
+    Estimate,
+    Linearisation,
+    Mode,
+    TermRow,
+    measured,
+    mode_cells,
+    percent,
+)
 from hpcdsmc.analysis.study.series import RatioFit, Series
-from hpcdsmc.analysis.uncertainty import Estimate
-from hpcdsmc.analysis.wording import NONE, measured, percent
-from hpcdsmc.models.monomials.notation import subscript
-from hpcdsmc.models.monomials.stability import resting_widths
-from hpcdsmc.report import comparison_section, mathml, model_figures
+from hpcdsmc.models.axes import latex_width, subscript
+from hpcdsmc.models.records import resting_widths
+from hpcdsmc.report import mathml, style
 from hpcdsmc.report.blocks import Block, Heading, Paragraph, Picture, Table
-from hpcdsmc.report.model_section import FORCES_CAPTION, term_cells
-from hpcdsmc.report.study import series_figures
+from hpcdsmc.report.comparison_section import ratio_axis, volumes
+from hpcdsmc.report.model_section import fit_figure, forces_picture, term_cells
+
+Errors = Sequence[dict[str, ByWidth | None]]  # at each aspect ratio, under the name of what is scored
+
+SEEDS = "seed against seed"
+
+_COLOURS = {"ansatz": style.VERMILION, "nd": style.GREY, "av": style.GREEN, "pi": style.BLUE}
+_LINES = ("o-", "x--", "+-.", "^:")  # of the learners
+_MISSING = Mode(Estimate(math.nan, None), Estimate(math.nan, None))
 
 
 def blocks(series: Series, check_stop: Callable[[], None]) -> Iterator[Block]:
@@ -43,12 +63,12 @@ def _errors(series: Series) -> Iterator[Block]:
     points, axes = series.points, series.points[0].records[0].axes
     rows = {"on the training run": [point.errors(unseen=False) for point in points]}
     if any(len(point.runs) > 1 for point in points):
-        unseen = [p.errors(unseen=True) | {series_figures.SEEDS: p.seed_against_seed} for p in points]
+        unseen = [p.errors(unseen=True) | {SEEDS: p.seed_against_seed} for p in points]
         rows["on another seed"] = unseen
     yield Heading("How well the models follow the widths")
     yield Picture(
         "errors",
-        series_figures.errors([point.ratio for point in points], axes, rows),
+        _errors_figure([point.ratio for point in points], axes, rows),
         "Δ₂ = std(model − data) / std(data). Seed against seed, where there are two, takes one run as the "
         "model of the other: a perfect model would score 0.71 of that. A model that diverges has no mark.",
     )
@@ -67,8 +87,7 @@ def _verification(fits: Sequence[RatioFit]) -> Iterator[Block]:
         sides = [[fit.ours for fit in known]]
         published = [fit.published for fit in known if fit.published]
         sides += [published] * (len(published) == len(known))
-        figure = comparison_section.volumes([fit.ratio for fit in known], *sides)
-        yield Picture("volumes", figure, comparison_section.VOLUMES_CAPTION)
+        yield volumes([fit.ratio for fit in known], *sides)
 
     learned = [row for row in fits[0].ours.terms if not row.enforced]
     for axis in fits[0].ours.widths:
@@ -105,7 +124,7 @@ def _oscillations(fits: Sequence[RatioFit]) -> Iterator[Block]:
     yield Heading("Small oscillations of the physics-informed models")
     yield Picture(
         "modes",
-        series_figures.modes(fits),
+        _modes_figure(fits),
         "The modes, the slowest first. The shift is from the ansatz's frequency. Amplitudes decay as "
         "exp(−rate · t).",
     )
@@ -133,7 +152,7 @@ def _oscillations(fits: Sequence[RatioFit]) -> Iterator[Block]:
 def _mode_cells(linear: Linearisation, ansatz: Linearisation) -> list[str]:
     fastest, thermal = linear.modes[-len(linear.equilibrium_m) :], ansatz.equilibrium_m
     offset = max(abs(width.value / thermal[axis].value - 1) for axis, width in linear.equilibrium_m.items())
-    cells = [measured(each) for mode in fastest for each in (mode.frequency_hz, mode.damping_rate_per_s)]
+    cells = [cell for mode in fastest for cell in mode_cells(mode)]
     return [*cells, f"{offset:.3%}"]
 
 
@@ -146,9 +165,9 @@ def _flattest(fit: RatioFit) -> Iterator[Block]:
     model, record = fit.model, fit.model.records[0]
     yield Heading(f"The physics-informed model at λ = {fit.ratio:g}")
     caption = "The run, the ansatz and the model. Under each width is the model minus the data, in µm."
-    yield Picture("widths", model_figures.fit(model, record, fit.ours.traces[0], 1), caption)
+    yield Picture("widths", fit_figure(model, record, fit.ours.traces[0], 1), caption)
     if ansatz := ansatz_for(record):
-        yield Picture("forces", model_figures.forces(model, ansatz), FORCES_CAPTION)
+        yield forces_picture(model, ansatz)
 
 
 def _terms(fits: Sequence[RatioFit]) -> Iterator[Block]:
@@ -184,3 +203,62 @@ def _by_name(analysis: Analysis) -> dict[str, TermRow]:
 def _coefficient(analysis: Analysis, name: str) -> str:
     row = _by_name(analysis).get(name)
     return measured(row.coefficient) if row else NONE
+
+
+def _errors_figure(ratios: Sequence[float], axes: Sequence[str], rows: Mapping[str, Errors]) -> Figure:
+    """Δ2 in a column for each width, and a row under each title."""
+    figure, panels = style.panels(len(rows), len(axes), height=2.5, sharex=True, sharey=True)
+    remaining = iter(panels)
+    for title, scores in rows.items():
+        for axis, panel in zip(axes, remaining, strict=False):
+            draw_errors(panel, ratios, scores, axis)
+            panel.set_title(f"${latex_width(axis)}$, {title}")
+    for panel in panels:
+        panel.label_outer()
+    style.legend_above(figure, panels[-1], 4)
+    return figure
+
+
+def draw_errors(panel: Axes, ratios: Sequence[float], scores: Errors, axis: str) -> None:
+    learners = list(dict.fromkeys(name.partition(" by ")[2] for name in scores[0] if " by " in name))
+    for name in scores[0]:
+        strategy, _, learner = name.partition(" by ")
+        line = _LINES[learners.index(learner) % len(_LINES)] if learner else "_:" if name == SEEDS else "s-"
+        values = [100 * (each[name] or {}).get(axis, math.nan) for each in scores]
+        panel.semilogy(ratios, values, line, color=_COLOURS.get(strategy, "black"), markersize=4, label=name)
+    panel.set_ylabel("Δ₂ (%)")
+    panel.yaxis.set_major_formatter("{x:g}")
+    panel.yaxis.set_minor_formatter("")
+    panel.grid(axis="y", which="both", color="#eceef0")
+    ratio_axis(panel, ratios)
+
+
+def _modes_figure(fits: Sequence[RatioFit]) -> Figure:
+    """A column for each mode: its frequency less the ansatz's, over its damping rate."""
+    ratios, count = [fit.ratio for fit in fits], len(fits[0].ours.widths)
+    sides: list[tuple[list[Linearisation | None], dict[str, Any]]] = [
+        ([f.ours.ansatz_linear for f in fits], {"label": "ansatz", "fmt": "--", "color": style.VERMILION}),
+        ([f.ours.linear for f in fits], {"label": "learned here", "fmt": "o-", "color": style.BLUE}),
+    ]
+    if any(published := [fit.published.linear if fit.published else None for fit in fits]):
+        sides.append((published, {"label": "published", "fmt": "s-", "color": "black"}))
+    figure, panels = style.panels(2, count, sharex=True)
+    for k, (upper, lower) in enumerate(zip(panels[:count], panels[count:], strict=True)):
+        ansatz = [_mode(linear, k - count).frequency_hz.value for linear in sides[0][0]]
+        for linears, look in sides:
+            chosen = [_mode(linear, k - count) for linear in linears]
+            shifts = np.subtract([mode.frequency_hz.value for mode in chosen], ansatz)
+            upper.errorbar(ratios, shifts, [mode.frequency_hz.error or 0 for mode in chosen], ms=4, **look)
+            rates = [mode.damping_rate_per_s for mode in chosen]
+            lower.errorbar(ratios, [r.value for r in rates], [r.error or 0 for r in rates], ms=4, **look)
+        upper.set_title(f"mode {k + 1}")
+        ratio_axis(lower, ratios)
+    panels[0].set_ylabel("frequency shift (Hz)")
+    panels[count].set_ylabel("damping rate (1/s)")
+    style.legend_above(figure, panels[0])
+    return figure
+
+
+def _mode(linear: Linearisation | None, index: int) -> Mode:
+    """Counted from the fastest, since an overdamped mode has two rows."""
+    return linear.modes[index] if linear else _MISSING

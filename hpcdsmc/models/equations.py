@@ -9,7 +9,7 @@ import numpy as np
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.kernels import ode
 from hpcdsmc.models.axes import Axes
-from hpcdsmc.models.monomials.terms import ModelTerm
+from hpcdsmc.models.terms import ModelTerm
 
 STEPS_PER_PERIOD = 50  # of the fastest mode; the phase is then right to 2 parts in a million
 
@@ -36,10 +36,6 @@ class Equations:
         return replace(
             self, terms=tuple(term.times(value) for term, value in pairs if value or term.enforced)
         )
-
-    def unenforced(self) -> "Equations":
-        """With no term enforced."""
-        return replace(self, terms=tuple(replace(term, enforced=False) for term in self.terms))
 
     def heating_factors(self, ratio: float) -> Floats:
         """What each coefficient is multiplied by when T0 is `ratio` times as high, in the same trap.

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from hpcdsmc.arrays import Floats
-from hpcdsmc.models.axes import Axes
-from hpcdsmc.models.monomials.equations import Equations
-from hpcdsmc.models.monomials.terms import ModelTerm, Monomial, state_names
+from hpcdsmc.models.axes import Axes, latex_width, subscript
+from hpcdsmc.models.equations import Equations
+from hpcdsmc.models.terms import ModelTerm, Monomial, state_names
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LATEX_TERMS_PER_LINE = 3
@@ -26,19 +26,6 @@ def _factors(monomial: Monomial, axes: Axes) -> list[tuple[str, bool, int]]:
         (*variable, power) for variable, power in zip(variables, monomial.powers, strict=True) if power
     ]
     return sorted(present, key=lambda factor: not factor[1])
-
-
-def subscript(axis: str) -> str:
-    return axis.replace("perp", "⊥")
-
-
-def latex_width(axis: str, accent: str = "") -> str:
-    return (rf"\{accent}{{\sigma}}" if accent else r"\sigma") + "_{" + axis.replace("perp", r"\perp") + "}"
-
-
-def width_label(axis: str) -> str:
-    """For the axis of a plot."""
-    return f"${latex_width(axis)}$ (µm)"
 
 
 def text(equations: Equations) -> str:
