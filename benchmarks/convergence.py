@@ -26,7 +26,7 @@ from hpcdsmc import Case, Trace
 from hpcdsmc.analysis.convergence.extrapolation import CELL_ORDER, Measured, fit_widths
 from hpcdsmc.analysis.convergence.measurement import Convergence, Measurement
 from hpcdsmc.arrays import Floats
-from hpcdsmc.batch.convergence.directory import LadderDirectory
+from hpcdsmc.batch.convergence.converge import LadderDirectory
 from hpcdsmc.batch.convergence.ladder import plan, run_name, variant
 from hpcdsmc.case.resolution import expected_bias, shown_bias
 from hpcdsmc.parallel.world import World

@@ -1,14 +1,14 @@
 """Data that people may have edited, checked by pydantic, with errors that name the field and the fix."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.errors import InputError, naming, suggestion
 
 T = TypeVar("T")
 
@@ -63,13 +63,9 @@ def field_error(source: str, field: str, problem: str) -> InputError:
     return InputError(f"{source}: {field}: {problem}" if field else f"{source}: {problem}")
 
 
-@contextmanager
-def naming_field(source: str, field: str) -> Iterator[None]:
+def naming_field(source: str, field: str) -> AbstractContextManager[None]:
     """Put the file and the field in front of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise field_error(source, field, str(error)) from None
+    return naming(f"{source}: {field}" if field else source)
 
 
 def _dotted(field: str, location: Sequence[int | str], data: Any, missing: bool) -> str:

@@ -1,10 +1,14 @@
-"""The runs of a batch on disk, and which of them are still to do. Importing this does not start MPI."""
+"""The runs of a batch on disk: which are still to do, and why any failed. This does not start MPI."""
 
+import traceback
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import physics_of, require_same_run
+from hpcdsmc.errors import HpcdsmcError
+from hpcdsmc.io.atomic import replacing
 from hpcdsmc.io.output_lock import is_complete, stored_trace
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.preflight.assessment import require_runnable
@@ -45,3 +49,33 @@ def is_pending(case: Case, directory: RunDirectory) -> bool:
 
 def _is_finished(case: Case, trace: Trace) -> bool:
     return trace.case is not None and physics_of(trace.case) == physics_of(case) and is_complete(trace, case)
+
+
+def failure_reason(error: Exception) -> str:
+    text = str(error) if isinstance(error, HpcdsmcError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())
+
+
+def record_failure(path: Path, error: Exception) -> str:
+    """Keep the reason on file, for the report, which another job may write, and return it.
+
+    It is the first line. A fault of the program adds its traceback.
+    """
+    details = "" if isinstance(error, HpcdsmcError) else "".join(traceback.format_exception(error))
+    # The failure may well be that nothing can be written.
+    with suppress(HpcdsmcError, OSError), replacing(path) as temporary:
+        temporary.write_text(f"{failure_reason(error)}\n{details}", "utf-8", "replace")
+    return failure_reason(error)
+
+
+def recorded_failure(path: Path) -> str | None:
+    try:
+        with path.open(encoding="utf-8", errors="replace") as file:
+            return file.readline(2000).strip() or None
+    except OSError:
+        return None
+
+
+def clear_failure(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

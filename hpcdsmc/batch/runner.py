@@ -10,8 +10,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from dataclasses import dataclass
 from os import PathLike
 
-from hpcdsmc.batch import failures
-from hpcdsmc.batch.directory import BatchDirectory
+from hpcdsmc.batch.directory import BatchDirectory, clear_failure, failure_reason, record_failure
 from hpcdsmc.case import Case
 from hpcdsmc.engine.run import Progress, simulate
 from hpcdsmc.engine.stopping import StopMonitor, wall_seconds
@@ -71,7 +70,7 @@ class Batch:
         self.world.on_each(self.check_stop)
         if self.world.rank == 0:
             self.display.say(title)
-            failures.clear(self.directory.run_error(name))
+            clear_failure(self.directory.run_error(name))
         try:
             with self.display.progress(case.run.duration) as progress:
                 path, left = self.directory.run(name).path, self._monitor.wall_time
@@ -90,5 +89,5 @@ class Batch:
             raise
         except Exception as error:
             if self.world.rank == 0:
-                failures.record(self.directory.run_error(name), error)
-            return failures.reason(error)
+                record_failure(self.directory.run_error(name), error)
+            return failure_reason(error)

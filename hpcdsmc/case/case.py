@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.case import gas, released, run, schema, trap
-from hpcdsmc.case.harmonic_approximation import harmonic_approximation
 from hpcdsmc.case.run import Run
 from hpcdsmc.case.setup import Setup
 from hpcdsmc.physics.gas import Gas
@@ -58,7 +57,7 @@ class Case:
         given = document.read(data, overrides or {}, schema.KEYS, FORMAT_VERSION, source)
         the_gas = gas.read(given["gas"])
         setup = schema.read_setup(given, the_gas)
-        the_trap = harmonic_approximation(setup, the_gas.mass, source)
+        the_trap = trap.harmonic_approximation(setup, the_gas.mass, source)
         the_run = run.read(given["run"], the_gas, the_trap, setup)
         return cls(the_gas, the_trap, the_run, source, *released.view(setup, the_trap, given))
 

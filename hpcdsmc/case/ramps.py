@@ -88,7 +88,7 @@ def _sine(section: Section, knobs: Sequence[Knob], start: float) -> list[Change]
     phase = section.quantity("phase", units.ANGLE, ANGLES, default=0.0)
     with section.field("amplitude", "0.05") as given:
         relative = not any(isinstance(each, str) for each in _listed(given))
-        amplitudes = _each(section, given, knobs, _share if relative else _swing(knobs[0]))
+        amplitudes = _each(section, given, knobs, _amplitude(knobs[0], relative))
     section.record["amplitude"] = _written(amplitudes, knobs[0], relative)
     sines = [Modulation(start, end, omega, amplitude, phase, relative) for amplitude in amplitudes]
     return [
@@ -120,7 +120,7 @@ def _table(section: Section, knobs: Sequence[Knob], start: float) -> list[Change
     ]
 
 
-def _rising_times(column: tables.Column) -> list[float]:
+def _rising_times(column: tables.TableColumn) -> list[float]:
     times = column.read(lambda text: within(text, units.TIME, INSTANTS))
     for index, (earlier, time) in enumerate(pairwise(times), 1):
         if time < earlier:
@@ -173,9 +173,7 @@ def _level(knob: Knob, relative: bool) -> Callable[[Any], float]:
     return lambda given: within(given, knob.dimension, knob.limits)
 
 
-def _share(given: Any) -> float:
-    return plain(given, -1, 1, "0.05")
-
-
-def _swing(knob: Knob) -> Callable[[Any], float]:
+def _amplitude(knob: Knob, relative: bool) -> Callable[[Any], float]:
+    if relative:
+        return lambda given: plain(given, -1, 1, "0.05")
     return lambda given: units.parse(given, knob.dimension)

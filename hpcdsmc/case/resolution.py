@@ -14,9 +14,8 @@ from scipy.optimize import brentq
 from hpcdsmc.case.cells import coarseness, preferred_shape
 from hpcdsmc.case.setup import Setup
 from hpcdsmc.physics.cross_section import EnergyDependence
-from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.physics.equilibrium import Equilibrium, thermal_factor
 from hpcdsmc.physics.gas import Gas
-from hpcdsmc.physics.rates import thermal_factor
 from hpcdsmc.physics.trap import Trap
 
 _CELLS, _STEP = 0.0154, 0.018  # Δ2 for each unit of the two squares

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcdsmc import units
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import scales
 from hpcdsmc.case.resolution import default_particles, rings_freely
 from hpcdsmc.case.setup import Setup
@@ -66,7 +66,7 @@ class Run:
         return round(self.duration / self.sample_every) * self.steps_per_sample
 
     @property
-    def sample_times(self) -> NDArray[np.float64]:
+    def sample_times(self) -> Floats:
         return np.arange(round(self.duration / self.sample_every) + 1, dtype=np.float64) * self.sample_every
 
 

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from hpcdsmc.case.setup import Setup
-from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.physics.equilibrium import Equilibrium, elastic_rate
 from hpcdsmc.physics.gas import Gas
-from hpcdsmc.physics.rates import elastic_rate
 from hpcdsmc.physics.schedule import around
 from hpcdsmc.physics.trap import Trap
 from hpcdsmc.processes.elastic import COLLISIONS_PER_STEP

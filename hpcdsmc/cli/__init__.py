@@ -14,21 +14,7 @@ from typing import NoReturn
 import click
 
 from hpcdsmc import __version__
-from hpcdsmc.cli import (
-    cases,
-    console,
-    converge,
-    doctor,
-    export,
-    fit,
-    job,
-    learn,
-    learners,
-    predict,
-    report,
-    run,
-    study,
-)
+from hpcdsmc.cli import batches, cases, console, fit, installation, learn, models, report, run
 from hpcdsmc.errors import HpcdsmcError, UnfinishedError
 from hpcdsmc.parallel.launcher import launch
 
@@ -43,16 +29,16 @@ for command in (
     cases.example,
     cases.check,
     run.run,
-    converge.converge,
-    study.study,
-    job.job,
+    batches.converge,
+    batches.study,
+    cases.job,
     learn.learn,
-    predict.predict,
+    models.predict,
     fit.fit,
-    export.export,
+    models.export,
     report.report,
-    learners.learners,
-    doctor.doctor,
+    installation.learners,
+    installation.doctor,
 ):
     cli.add_command(command)
 

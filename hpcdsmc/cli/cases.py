@@ -1,36 +1,16 @@
-"""`example` and `check`, and the options of every command that takes a case."""
+"""`example`, `check` and `job`, which prepare a run."""
 
+import shlex
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
-from hpcdsmc.cli import case_check, console, study_check
+import hpcdsmc
+from hpcdsmc.cli import console
+from hpcdsmc.cli.options import CASE_PATH, case_argument, directory_option, load_case_or_study, set_option
 from hpcdsmc.errors import InputError, suggestion
-
-if TYPE_CHECKING:
-    from hpcdsmc import Case, Study
-
-case_argument = click.argument("case_file", metavar="CASE", type=click.Path(path_type=Path, readable=False))
-set_option = click.option(
-    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help='Replace a value: "gas.tilt=45 deg".'
-)
-
-
-def load_case(path: Path, assignments: tuple[str, ...]) -> "Case":
-    from hpcdsmc import Case
-
-    if not isinstance(case := load_case_or_study(path, assignments), Case):
-        raise InputError(f"{path} is a study, not one case. Carry it out with `hpcdsmc study`.")
-    return case
-
-
-def load_case_or_study(path: Path, assignments: tuple[str, ...]) -> "Case | Study":
-    from hpcdsmc.batch.study.study import read_case_or_study
-    from hpcdsmc.schema.document import parse_assignment
-
-    return read_case_or_study(path, dict(map(parse_assignment, assignments)))
 
 
 @click.command()
@@ -62,10 +42,49 @@ def check(
     case_file: Path, assignments: tuple[str, ...], ranks: int | None, nodes: int, as_json: bool
 ) -> None:
     """Validate a case or a study, and print its scales and cost."""
-    import hpcdsmc
+    from hpcdsmc.cli.assessment import show_case, show_study
 
     case, ranks = load_case_or_study(case_file, assignments), ranks or nodes
     if isinstance(case, hpcdsmc.Study):
-        study_check.show(case, ranks, nodes, as_json)
+        show_study(case, ranks, nodes, as_json)
     else:
-        case_check.show(case, ranks, nodes, as_json)
+        show_case(case, ranks, nodes, as_json)
+
+
+@click.command()
+@click.argument("file", metavar="CASE_OR_STUDY", type=CASE_PATH)
+@directory_option("For the results. Scripts go in DIR/slurm.")
+@set_option
+@click.option("--account", metavar="NAME", help="The account to charge.")
+@click.option("--partition", metavar="NAME", help="The partition to run in.")
+@click.option("--nodes", type=int, default=1, show_default=True, metavar="N", help="For each run.")
+@click.option(
+    "--tasks-per-node", type=int, default=1, show_default=True, metavar="N", help="One for each core."
+)
+@click.option(
+    "--time", default="12 h", show_default=True, metavar="TIME", help="A job requeues itself after this."
+)
+@click.option("--memory", metavar="SIZE", help="For each node, like 16G.")
+@click.option("--module", "modules", multiple=True, metavar="NAME", help="Load this module first.")
+@click.option(
+    "--launcher",
+    metavar="COMMAND",
+    help="What starts the ranks.  [default: this Python's mpirun, or else srun]",
+)
+@click.option("--submit", is_flag=True, help="Also send the scripts to sbatch.")
+def job(file: Path, output: str, assignments: tuple[str, ...], **choices: Any) -> None:
+    """Write Slurm scripts for a case or a study.
+
+    A case gets one job that requeues itself until it is done. A study gets an array of such jobs, and a job
+    after it that learns and writes the report.
+    """
+    written = hpcdsmc.write_job(load_case_or_study(file, assignments), output, **choices)
+    if written.ids:
+        for script, number in zip(written.scripts, written.ids, strict=True):
+            click.echo(f"Submitted {script} as job {number}.")
+        return
+    *array, last = (shlex.quote(str(script)) for script in written.scripts)
+    click.echo(f"Wrote {' and '.join(map(str, written.scripts))}. To submit, add --submit, or run:\n")
+    for first in array:
+        click.echo(f"  array=$(sbatch --parsable {first})")
+    click.echo("  sbatch " + '--dependency="afterany:${array%;*}" ' * len(array) + last)

@@ -1,15 +1,34 @@
-"""Messages, tables and JSON on the terminal."""
+"""Messages, tables, JSON and progress, on a terminal or in a batch log."""
 
 import json
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import click
 
 from hpcdsmc.parallel.launcher import Launch, launch
+from hpcdsmc.units import readable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON, in SI.")
+
+Report = Callable[[float], None]  # takes the simulated time
+
+progress_option = click.option(
+    "--progress",
+    "style",
+    type=click.Choice(["auto", "bar", "lines", "none"]),
+    default="auto",
+    help="By default a bar on a terminal, and lines elsewhere.",
+)
+
+_LINES = 20  # in a run, at least
+_LONGEST_GAP = 300  # s between two lines
+_LAUNCHERS = ("mpirun", "mpiexec", "prterun", "orterun")
 
 
 def log(line: str) -> None:
@@ -61,3 +80,65 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:,.1f} {unit}"
     return f"{seconds:.0f} s"
+
+
+@contextmanager
+def showing_progress(style: str, duration: float) -> Iterator[Report]:
+    """A bar or plain lines. Nothing shows until the first report, so ranks that get none stay silent."""
+    with ExitStack() as stack:
+        report: Report | None = None
+
+        def start_then_report(time: float) -> None:
+            nonlocal report
+            if report is None:
+                bar = style == "bar" or (style == "auto" and _has_terminal())
+                report = stack.enter_context(_bar(time, duration)) if bar else _LogLines(time, duration)
+            report(time)
+
+        yield (lambda _: None) if style == "none" else start_then_report
+
+
+@contextmanager
+def _bar(start: float, duration: float) -> Iterator[Report]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    columns = Progress.get_default_columns()
+    terminal = Console(stderr=True, force_terminal=True)
+    with Progress(*columns, "left", console=terminal, refresh_per_second=2, transient=True) as bar:
+        task = bar.add_task("", total=duration, completed=start)  # type: ignore[arg-type]
+        yield lambda time: bar.update(task, completed=time, description=_position(time, duration))
+
+
+class _LogLines:
+    def __init__(self, start: float, duration: float) -> None:
+        self._start, self._duration = start, duration
+        self._began = self._printed = monotonic()
+        self._part = -1
+
+    def __call__(self, time: float) -> None:
+        now, part = monotonic(), int(_LINES * time / self._duration + 1e-9)
+        if part > self._part or now > self._printed + _LONGEST_GAP:
+            self._part, self._printed = part, now
+            line = f"{time / self._duration:4.0%}  {_position(time, self._duration)}"
+            if time > self._start:
+                left = (now - self._began) * max(self._duration - time, 0) / (time - self._start)
+                line += f", {duration(now - self._began)} gone, {duration(left)} left"
+            log(line)
+
+
+def _position(time: float, duration: float) -> str:
+    return f"t = {readable(time, 's')} of {readable(duration, 's')}"
+
+
+def _has_terminal() -> bool:
+    """Whether errors reach a terminal. mpirun gives its ranks pipes, so then its own output decides."""
+    import psutil
+
+    if os.environ.get("TERM") == "dumb":
+        return False
+    with suppress(OSError, psutil.Error):
+        for parent in psutil.Process().parents()[:2]:
+            if parent.name().startswith(_LAUNCHERS):
+                return str(Path(f"/proc/{parent.pid}/fd/2").readlink()).startswith(("/dev/pts/", "/dev/tty"))
+    return sys.stderr.isatty()

@@ -6,19 +6,19 @@ from typing import Any
 
 import click
 
+import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.cases import load_case, set_option
-from hpcdsmc.cli.outputs import check_output
+from hpcdsmc.cli.options import PATH, check_output, load_case, set_option
 from hpcdsmc.errors import HpcdsmcWarning
 
 
 @click.command()
-@click.argument("data", type=click.Path(path_type=Path))
+@click.argument("data", type=PATH)
 @click.option(
     "--case",
     "case_file",
     required=True,
-    type=click.Path(path_type=Path),
+    type=PATH,
     help="The gas and the quench: the fixed values, and guesses for the free ones.",
 )
 @set_option
@@ -45,9 +45,7 @@ from hpcdsmc.errors import HpcdsmcWarning
 @click.option("--resolution", default="0 um", metavar="LENGTH", help="The rms width of the image of a point.")
 @click.option("--time-offset", default="0 ms", metavar="TIME", help="The table's time at the quench.")
 @click.option("--keep-strays", is_flag=True, help="Keep the shots that are far from their repeats.")
-@click.option(
-    "-o", "--output", type=click.Path(path_type=Path), help="The residual plot: .png, .pdf or .svg."
-)
+@click.option("-o", "--output", type=PATH, help="The residual plot: .png, .pdf or .svg.")
 @console.json_option
 def fit(
     data: Path,
@@ -61,8 +59,6 @@ def fit(
 
     DATA has hold times, and widths in the trap along one or more axes.
     """
-    import hpcdsmc
-
     if output:
         from hpcdsmc.inference.figure import figure_format
 

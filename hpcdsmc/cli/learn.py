@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.outputs import check_output, output_option
+from hpcdsmc.cli.options import PATH, check_output, output_option
 from hpcdsmc.errors import InputError
 
 if TYPE_CHECKING:
     from hpcdsmc.analysis.results import Analysis
-    from hpcdsmc.models.moments.universal import UniversalModel
 
 
 @click.command()
-@click.argument("traces", metavar="TRACE...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.argument("traces", metavar="TRACE...", nargs=-1, required=True, type=PATH)
 @output_option("The model file to write, in JSON.")
 @click.option(
     "--case",
     "cases",
     multiple=True,
-    type=click.Path(path_type=Path),
+    type=PATH,
     help="The case of a table. Give one for all traces, or one for each.",
 )
 @click.option(
@@ -64,9 +64,6 @@ def learn(
     TRACE is a run directory, a trace.h5, a CSV file, or the directory of a study for all its finished runs.
     Several must be of one gas in one trap, unless the strategy is universal.
     """
-    import hpcdsmc
-    from hpcdsmc.models.moments.universal import UniversalModel
-
     given, traces = traces, tuple(run for path in traces for run in _runs_in(path))
     check_output(output, [*traces, *cases, *(path / "study.json" for path in given)])
     if len(cases) not in (0, 1, len(traces)):
@@ -80,11 +77,11 @@ def learn(
     )
     model.save(output)
     if as_json:
-        figures = model if isinstance(model, UniversalModel) else hpcdsmc.analyse(model)
+        figures = model if isinstance(model, hpcdsmc.UniversalModel) else hpcdsmc.analyse(model)
         console.print_json(figures.to_dict())
         return
     click.echo(f"{model}\n")
-    if isinstance(model, UniversalModel):
+    if isinstance(model, hpcdsmc.UniversalModel):
         _print_forms(model)
     else:
         _print_summary(hpcdsmc.analyse(model, resamples=0))
@@ -93,8 +90,6 @@ def learn(
 
 def _runs_in(path: Path) -> list[Path]:
     """The finished runs of a study, or else the path itself."""
-    import hpcdsmc
-
     if not os.path.isfile(path / "study.json"):  # noqa: PTH113, since Path.is_file raises for a bad name
         return [path]
     runs = hpcdsmc.load_study(path).runs
@@ -106,7 +101,7 @@ def _runs_in(path: Path) -> list[Path]:
     return finished
 
 
-def _print_forms(model: "UniversalModel") -> None:
+def _print_forms(model: "hpcdsmc.UniversalModel") -> None:
     chosen = model.closure.order, ", ".join(model.closure.corrections)
     rows = [
         (

@@ -5,21 +5,22 @@ from typing import Any
 
 import click
 
+import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.outputs import check_output
+from hpcdsmc.cli.options import PATH, check_output
 from hpcdsmc.errors import InputError
 
 
 @click.command()
-@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("-o", "--output", type=click.Path(path_type=Path), help="The HTML file to write.")
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=PATH)
+@click.option("-o", "--output", type=PATH, help="The HTML file to write.")
 @click.option("--title", help="The page's heading.")
-@click.option("--figures", type=click.Path(path_type=Path), metavar="DIR", help="Also save each figure here.")
+@click.option("--figures", type=PATH, metavar="DIR", help="Also save each figure here.")
 @click.option("--figure-format", metavar="pdf|svg", help="Of the saved figures. The default is pdf.")
 @click.option(
     "--csv",
     "table",
-    type=click.Path(path_type=Path),
+    type=PATH,
     help="Write the observables here, in SI: a row for each sample of a run, or for each run of a study.",
 )
 @console.json_option
@@ -69,8 +70,6 @@ def _study_among(paths: tuple[Path, ...]) -> Path | None:
 
 
 def _write_page(paths: tuple[Path, ...], study: Path | None, output: Path, options: dict[str, Any]) -> None:
-    import hpcdsmc
-
     if study:
         hpcdsmc.load_study(study).write_report(output, **options)
     else:

@@ -1,24 +1,21 @@
 """`run`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-from hpcdsmc.cli import console, progress
-from hpcdsmc.cli.cases import case_argument, load_case, set_option
-
-if TYPE_CHECKING:
-    from hpcdsmc import Trace
+import hpcdsmc
+from hpcdsmc.cli import console
+from hpcdsmc.cli.options import case_argument, directory_option, load_case, set_option
 
 
 @click.command()
 @case_argument
-@click.option("-o", "--output", required=True, metavar="DIR", help="The directory for the run's files.")
+@directory_option("The directory for the run's files.")
 @set_option
 @click.option("--resume", is_flag=True, help="Go on from the directory's last checkpoint, if it has one.")
 @click.option("--wall-time", metavar="TIME", help='Stop at a checkpoint within this: "90 min" or 1:30:00.')
-@progress.option
+@console.progress_option
 @console.json_option
 def run(
     case_file: Path,
@@ -40,7 +37,7 @@ def run(
         from hpcdsmc import simulate
 
         case = world.on_root(lambda: load_case(case_file, assignments))
-    with progress.showing(style, case.run.duration) as report:
+    with console.showing_progress(style, case.run.duration) as report:
         trace = simulate(case, output, resume=resume, wall_time=wall_time, progress=report)
     if world.rank == 0 and as_json:
         console.print_json({"output": output, "samples": len(trace), **trace.info})
@@ -48,10 +45,11 @@ def run(
         _print_summary(trace, output)
 
 
-def _print_summary(trace: "Trace", output: str) -> None:
+def _print_summary(trace: "hpcdsmc.Trace", output: str) -> None:
     info = trace.info
     if trace.case and info["steps_timed"]:
-        seconds, work = info["seconds"], info["steps_timed"] * _mean_particles(trace)
+        particles = trace["particles"].mean() if "particles" in trace.columns else trace.case.run.particles
+        seconds, work = info["seconds"], info["steps_timed"] * particles
         phases = info["phase_seconds"] | {"other": seconds - sum(info["phase_seconds"].values())}
         console.print_rows(
             (
@@ -64,10 +62,7 @@ def _print_summary(trace: "Trace", output: str) -> None:
         [
             *_number_rows(trace),
             ("collisions", f"{2 * trace['collisions'][-1] / trace['number'][0]:.4g} per molecule"),
-            (
-                "energy drift",
-                f"{info['energy_drift']:+.1e} of 3 N k_B T",
-            ),
+            ("energy drift", f"{info['energy_drift']:+.1e} of 3 N k_B T"),
             ("trace", f"{console.count(len(trace), 'sample')} in {output}"),
         ],
         "Result",
@@ -83,12 +78,7 @@ def _print_summary(trace: "Trace", output: str) -> None:
         )
 
 
-def _mean_particles(trace: "Trace") -> float:
-    assert trace.case
-    return float(trace["particles"].mean()) if "particles" in trace.columns else trace.case.run.particles
-
-
-def _number_rows(trace: "Trace") -> list[tuple[str, str]]:
+def _number_rows(trace: "hpcdsmc.Trace") -> list[tuple[str, str]]:
     start, left = trace["number"][[0, -1]]
     if left == start:
         return []

@@ -1,29 +1,57 @@
-"""What a run keeps: its trace, and in a directory also its snapshots and checkpoints."""
+"""What a run keeps: its trace, and in a directory also its snapshots and the checkpoints that restore it."""
 
 import platform
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.constants import Boltzmann
 
 from hpcdsmc import __version__
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
-from hpcdsmc.engine import storage
-from hpcdsmc.engine.history import History
+from hpcdsmc.case.continuation import require_same_run
 from hpcdsmc.engine.simulation import Simulation
-from hpcdsmc.errors import HpcdsmcError
-from hpcdsmc.io.formats.trace_writer import TraceWriter
+from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning
+from hpcdsmc.io.formats import checksums, openpmd
+from hpcdsmc.io.formats.openpmd import DamagedError, Header
+from hpcdsmc.io.formats.particle_files import read_particles, write_particles
+from hpcdsmc.io.formats.traces import TraceWriter
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.observables.columns import Row
 from hpcdsmc.parallel import world as mpi
+from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.preflight import bias
+from hpcdsmc.preflight.warnings import bias_warnings
 from hpcdsmc.trace import Trace
+
+_KEPT_CHECKPOINTS = 2
+
+
+class History:
+    """The rows of a run's trace so far."""
+
+    def __init__(self, names: list[str], rows: Floats | list[list[float]]) -> None:
+        self.names, self._table, self._count = names, np.array(rows, order="F"), len(rows)
+
+    @property
+    def rows(self) -> Floats:
+        return self._table[: self._count]
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        return dict(zip(self.names, self.rows.T, strict=True))
+
+    def append(self, row: Row) -> None:
+        if self._count == len(self._table):
+            self._table = np.asfortranarray(np.concatenate([self._table, self._table]))
+        self._table[self._count] = [row[name] for name in self.names]
+        self._count += 1
 
 
 class Recorder:
@@ -45,7 +73,7 @@ class Recorder:
     def trace(self) -> Trace:
         simulation, columns = self._simulation, self._history.columns
         measured = simulation.elastic.resolution.summary()
-        seen = bias.warnings(simulation.case, measured) if measured and simulation.finished else []
+        seen = bias_warnings(simulation.case, measured) if measured and simulation.finished else []
         info = {
             "versions": self._versions,
             "ranks": simulation.world.size,
@@ -89,9 +117,10 @@ class Recorder:
         self._writer = TraceWriter(directory, self._unfinished())
 
     def _keep_schedule(self, directory: RunDirectory) -> None:
-        run = self._simulation.case.run
+        simulation, run = self._simulation, self._simulation.case.run
         if self._is_due(run.snapshot_every):
-            storage.write_snapshot(directory, self._simulation)
+            path = directory.snapshot(simulation.clock.steps)
+            write_particles(simulation.world, path, simulation.particles, _header(simulation))
         if self._is_due(run.checkpoint_every):
             self._checkpoint(directory)
 
@@ -102,11 +131,11 @@ class Recorder:
     def _checkpoint(self, directory: RunDirectory) -> None:
         if self._simulation.clock.steps > self._checkpointed:
             start = perf_counter()
-            storage.write_checkpoint(directory, self._simulation, self._history)
+            _write_checkpoint(directory, self._simulation, self._history)
             self._checkpointed, self.checkpoint_seconds = self._simulation.clock.steps, perf_counter() - start
 
 
-def energy_drift(case: Case, columns: Mapping[str, NDArray[np.float64]]) -> float:
+def energy_drift(case: Case, columns: Mapping[str, Floats]) -> float:
     """The energy that the accounts miss, over 3 N k_B T after the quench: energy has no natural zero."""
     booked = sum(
         each.sign * columns[each.column][-1] for each in case.setup.accounts if each.column in columns
@@ -118,3 +147,49 @@ def energy_drift(case: Case, columns: Mapping[str, NDArray[np.float64]]) -> floa
 def _versions() -> dict[str, Any]:
     libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "mpi4py", "h5py")}
     return {"hpcdsmc": __version__, "python": platform.python_version(), **libraries, "mpi": mpi.library()}
+
+
+def _write_checkpoint(directory: RunDirectory, simulation: Simulation, history: History) -> None:
+    """Older checkpoints go only once this one is whole."""
+    world, path = simulation.world, directory.checkpoint(simulation.clock.steps)
+    state = {**simulation.state(), "columns": history.names, "hpcdsmc": __version__}
+    write_particles(world, path, simulation.particles, _header(simulation, state), {"trace": history.rows})
+    if world.rank == 0:
+        for old in [each for each in directory.checkpoints() if each <= path][:-_KEPT_CHECKPOINTS]:
+            old.unlink(missing_ok=True)
+
+
+def restore(case: Case, world: World, directory: RunDirectory) -> tuple[Simulation, History] | None:
+    """The run at its latest sound checkpoint, if it has one."""
+    for path in reversed(world.on_root(directory.checkpoints)):
+        try:
+            return _read_checkpoint(case, world, path)
+        except DamagedError as damage:
+            if world.rank == 0:
+                warnings.warn(f"{damage} Going back to before it.", HpcdsmcWarning, stacklevel=1)
+                # Out of the way, or it would count as one of those that are kept.
+                path.replace(path.with_suffix(".damaged"))
+    return None
+
+
+def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, History]:
+    def read_history() -> tuple[dict[str, Any], History]:
+        with openpmd.reading(path) as (file, header):
+            if header.state is None:
+                raise DamagedError(f"{path} is a snapshot, not a checkpoint.")
+            require_same_run(case, header.case, header.time, path.parents[1])
+            return header.state, History(header.state["columns"], checksums.read_array(file["hpcdsmc/trace"]))
+
+    state, history = world.on_root(read_history)
+    particles, header = read_particles(world, path, case.run.cell_particles)
+    if world.rank == 0 and state["hpcdsmc"] != __version__:
+        message = (
+            f"{path} is from hpcdsmc {state['hpcdsmc']}. The trace will not be that of either version alone."
+        )
+        warnings.warn(message, HpcdsmcWarning, stacklevel=1)
+    return Simulation(case, world, particles, steps=header.step, state=state), history
+
+
+def _header(simulation: Simulation, state: dict[str, Any] | None = None) -> Header:
+    (species,), clock = simulation.species, simulation.clock
+    return Header(simulation.case, clock.steps, clock.time, 0, species.weight, checksums=[], state=state)

@@ -8,10 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.case import Case
-from hpcdsmc.engine import storage
-from hpcdsmc.engine.history import History
 from hpcdsmc.engine.jit_warmup import compile_kernels
-from hpcdsmc.engine.recorder import Recorder
+from hpcdsmc.engine.recorder import History, Recorder, restore
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.engine.stopping import Stopper, wall_seconds
 from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
@@ -96,7 +94,7 @@ def _require_sound_request(
 
 
 def _begin(case: Case, world: World, earlier: RunDirectory | None) -> tuple[Simulation, History]:
-    if earlier and (restored := storage.restore(case, world, earlier)):
+    if earlier and (restored := restore(case, world, earlier)):
         return restored
     particles = None
     if case.run.start_from:
@@ -105,7 +103,7 @@ def _begin(case: Case, world: World, earlier: RunDirectory | None) -> tuple[Simu
     simulation = Simulation(case, world, particles)
     row = simulation.first_row()
     _warn(world, list(energy_warnings(case, row)))
-    return simulation, History.starting_with(row)
+    return simulation, History(list(row), [list(row.values())])
 
 
 def _advance(simulation: Simulation, recorder: Recorder, stopper: Stopper, progress: Progress) -> str | None:

@@ -4,11 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import InputError
-
-Floats = NDArray[np.float64]
 
 IMAGE_AXES = {"x": "yz", "y": "xz", "z": "xy"}  # for each line of sight
 

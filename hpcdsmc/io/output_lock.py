@@ -13,8 +13,7 @@ from hpcdsmc.case.continuation import physics_of, require_same_run
 from hpcdsmc.case.run import particles_by_number
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.io.formats.snapshots import load_snapshot
-from hpcdsmc.io.formats.trace_writer import write_csv
-from hpcdsmc.io.formats.traces import read_hdf5
+from hpcdsmc.io.formats.traces import read_hdf5, write_csv
 from hpcdsmc.io.run_directory import RunDirectory, locked, output_path
 from hpcdsmc.trace import Trace
 

@@ -13,7 +13,7 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.run import MOST_SAMPLES
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
-from hpcdsmc.io.formats.trace_writer import write_csv
+from hpcdsmc.io.formats.traces import write_csv
 from hpcdsmc.models.axes import AXES, Axes, width_label
 from hpcdsmc.models.equations import Equations
 from hpcdsmc.trace import Trace

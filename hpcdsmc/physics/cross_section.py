@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.constants import hbar
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.gas import Gas
 
 
@@ -17,7 +17,7 @@ class Eikonal:
     A boson's 8πa² is left as it is. The limit is from Bohn, Cavagnero and Ticknor, New J. Phys. 11, 055039.
     """
 
-    def factor(self, gas: Gas, speed: NDArray[np.float64]) -> NDArray[np.float64]:
+    def factor(self, gas: Gas, speed: Floats) -> Floats:
         """σ over its threshold value, at relative speeds in m/s."""
         if not gas.dipole_length:
             return np.ones_like(speed)
@@ -34,7 +34,7 @@ class Tabulated:
     energies: tuple[float, ...]  # J, rising
     cross_sections: tuple[float, ...]  # m², positive
 
-    def factor(self, gas: Gas, speed: NDArray[np.float64]) -> NDArray[np.float64]:
+    def factor(self, gas: Gas, speed: Floats) -> Floats:
         """σ over its threshold value, at relative speeds in m/s."""
         logarithm = np.interp(
             np.log(gas.mass / 4 * speed**2), np.log(self.energies), np.log(self.cross_sections)

@@ -1,16 +1,21 @@
-"""A classical gas at rest in a harmonic trap, and its scales."""
+"""A classical gas at rest in a harmonic trap: its scales, and how often its molecules collide."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.constants import Boltzmann, hbar, pi
 from scipy.special import zeta
 
+from hpcdsmc.arrays import Floats
+from hpcdsmc.physics.cross_section import EnergyDependence
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap, Triple
+
+# Collision energies in k_BT, evenly in their logarithm, and the share x e^−x dx of collisions at each.
+_ENERGIES = np.geomspace(1e-4, 40, 400)
+_SHARES = _ENERGIES**2 * np.exp(-_ENERGIES) / np.sum(_ENERGIES**2 * np.exp(-_ENERGIES))
 
 
 class Density(NamedTuple):
@@ -48,7 +53,7 @@ class Equilibrium:
         return math.sqrt(Boltzmann * self.temperature / self.gas.mass)
 
     @property
-    def widths(self) -> NDArray[np.float64]:
+    def widths(self) -> Floats:
         return self.thermal_speed / np.array(self.omega)
 
     @property
@@ -86,3 +91,16 @@ class Equilibrium:
         """ħ²/(μ ℓ² k_B), with ℓ the larger of a_d and |a|: threshold cross sections hold below it."""
         length = max(self.gas.dipole_length, abs(self.gas.scattering_length))
         return float(hbar**2 / (self.gas.mass / 2 * length**2 * Boltzmann)) if length else math.inf
+
+
+def thermal_factor(cloud: Equilibrium, dependence: EnergyDependence | None) -> float:
+    """⟨σ g⟩ over its threshold value."""
+    if dependence is None:
+        return 1.0
+    speeds = np.sqrt(4 * _ENERGIES * Boltzmann * cloud.temperature / cloud.gas.mass)
+    return float(_SHARES @ dependence.factor(cloud.gas, speeds))
+
+
+def elastic_rate(cloud: Equilibrium, dependence: EnergyDependence | None) -> float:
+    """Collisions per molecule and second, over the whole cloud."""
+    return cloud.collision_rate * thermal_factor(cloud, dependence)

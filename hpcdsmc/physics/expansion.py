@@ -5,22 +5,21 @@ Both take, along x, y and z at the first of `times`, the rms `widths`, their `ra
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
-Array = NDArray[np.float64]
+from hpcdsmc.arrays import Floats
 
 
-def ballistic(times: Array, widths: Array, rates: Array, thermal: Array) -> Array:
+def ballistic(times: Floats, widths: Floats, rates: Floats, thermal: Floats) -> Floats:
     """Without collisions."""
     flight = times - times[0]
     return np.sqrt((widths[:, None] + np.outer(rates, flight)) ** 2 + np.outer(thermal, flight**2))
 
 
-def ideal_fluid(times: Array, widths: Array, rates: Array, thermal: Array) -> Array:
+def ideal_fluid(times: Floats, widths: Floats, rates: Floats, thermal: Floats) -> Floats:
     """Without viscosity: σ̈_i = k_B T/(m σ_i), and T falls as the volume to the power −2/3."""
 
-    def change(_: float, state: Array) -> Array:
+    def change(_: float, state: Floats) -> Floats:
         scales, speeds = state[:3], state[3:]
         return np.concatenate([speeds, thermal.mean() / np.prod(scales) ** (2 / 3) / (scales * widths**2)])
 

@@ -8,14 +8,13 @@ and Bohn (arXiv:2104.00724), and 5/2 if the scattering is isotropic.
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.gas import Gas
 
-Array = NDArray[np.float64]
 
-
-def collisions_per_rethermalisation(gas: Gas, temperatures: ArrayLike) -> Array:
+def collisions_per_rethermalisation(gas: Gas, temperatures: ArrayLike) -> Floats:
     """N_x, N_y and N_z at threshold, exact for any three temperatures. Only their ratios matter."""
     relative = np.array(temperatures, np.float64)
     relative /= relative.mean()
@@ -31,14 +30,14 @@ def collisions_per_rethermalisation(gas: Gas, temperatures: ArrayLike) -> Array:
     return (1 - relative) / slopes
 
 
-def _sphere(order: int) -> tuple[Array, Array, Array]:
+def _sphere(order: int) -> tuple[Floats, Floats, Floats]:
     """Polar angles, azimuths and weights that integrate polynomials of a degree under 2 × order."""
     cosines, weights = np.polynomial.legendre.leggauss(order)
     polar, azimuth = np.meshgrid(np.arccos(cosines), np.arange(2 * order) * math.pi / order, indexing="ij")
     return polar.ravel(), azimuth.ravel(), weights.repeat(2 * order)
 
 
-def _frames(eta: Array, psi: Array, tilt: float) -> tuple[Array, Array, Array]:
+def _frames(eta: Floats, psi: Floats, tilt: float) -> tuple[Floats, Floats, Floats]:
     """In x, y, z: a direction, its normal that points towards the dipoles, and the normal to both."""
     turn = np.array([[math.cos(tilt), 0, math.sin(tilt)], [0, 1, 0], [-math.sin(tilt), 0, math.cos(tilt)]])
     along = np.tensordot(turn, [np.sin(eta) * np.cos(psi), np.sin(eta) * np.sin(psi), np.cos(eta)], 1)

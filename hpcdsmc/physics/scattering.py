@@ -8,8 +8,9 @@ in a volume V collides at the rate σ g / V.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.species import Statistics
 
 
@@ -19,7 +20,7 @@ class Scattering:
     dipole_length: float  # a_d, m
     scattering_length: float = 0.0  # a, m; bosons only
 
-    def differential(self, eta: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> NDArray[np.float64]:
+    def differential(self, eta: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> Floats:
         """dσ/dΩ in m²."""
         a, a_d = self.scattering_length, self.dipole_length
         along, across = np.cos(eta), np.sin(eta) * np.cos(phi)
@@ -43,7 +44,7 @@ class Scattering:
             unit * 27 * a_d**2,
         )
 
-    def total(self, eta: ArrayLike) -> NDArray[np.float64]:
+    def total(self, eta: ArrayLike) -> Floats:
         """σ(η) in m²."""
         return np.polynomial.polynomial.polyval(np.cos(eta) ** 2, self.polynomial)
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from hpcdsmc.case import Case
 from hpcdsmc.case.scales import clouds, collision_rate, longest_step
-from hpcdsmc.errors import InputError
+from hpcdsmc.errors import InputError, naming
 from hpcdsmc.io.formats.snapshots import load_snapshot
 from hpcdsmc.io.output_lock import settled
-from hpcdsmc.physics.rates import elastic_rate, thermal_factor
+from hpcdsmc.physics.equilibrium import elastic_rate, thermal_factor
 from hpcdsmc.preflight import resources
 from hpcdsmc.preflight.forecast import Forecast, Stage
 from hpcdsmc.preflight.warnings import case_warnings
@@ -99,10 +99,8 @@ def _loss_scales(case: Case) -> dict[str, float]:
 
 
 def _require_matching_snapshot(case: Case, path: Path) -> None:
-    try:
+    with naming(f"{case.source}: run.start_from"):
         snapshot = load_snapshot(path)
-    except InputError as error:
-        raise InputError(f"{case.source}: run.start_from: {error}") from None
     for key, ours, theirs in (
         ("gas.mass", case.gas.mass, snapshot.case.gas.mass),
         ("gas.number", case.gas.number, snapshot.count * snapshot.weight),

@@ -5,6 +5,7 @@ import platform
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,9 +57,8 @@ def diagnose(world: World) -> dict[str, Any]:
 def _mpirun() -> tuple[str | None, str]:
     """The launcher that the user would get, and what it says it is."""
     path = shutil.which("mpirun") or shutil.which("mpirun", path=Path(sys.executable).parent)
-    try:
-        return path, subprocess.run(
-            [path, "--version"], capture_output=True, text=True, timeout=10
-        ).stdout if path else ""
-    except (OSError, subprocess.TimeoutExpired):
-        return path, ""
+    if path:
+        with suppress(OSError, subprocess.TimeoutExpired):
+            answer = subprocess.run([path, "--version"], capture_output=True, text=True, timeout=10)
+            return path, answer.stdout
+    return path, ""

@@ -9,10 +9,9 @@ import numpy as np
 from scipy.constants import Boltzmann
 
 from hpcdsmc.case import Case
-from hpcdsmc.case.harmonic_approximation import weightless
 from hpcdsmc.case.scales import PHASE_PER_STEP, clouds
-from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.physics.rates import elastic_rate
+from hpcdsmc.case.trap import weightless
+from hpcdsmc.physics.equilibrium import Equilibrium, elastic_rate
 from hpcdsmc.physics.schedule import BEFORE, around
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.potential import Potential

@@ -7,6 +7,7 @@ from functools import lru_cache
 from scipy.constants import Boltzmann
 
 from hpcdsmc.case import Case
+from hpcdsmc.case import resolution as estimates
 from hpcdsmc.case.cells import relative_size
 from hpcdsmc.case.scales import clouds, longest_step, strongest
 from hpcdsmc.physics.cross_section import Tabulated
@@ -15,7 +16,6 @@ from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.potentials.potential import Potential
 from hpcdsmc.potentials.wells.bound_gas import BoundGas, share_in_arms
 from hpcdsmc.potentials.wells.well import find_well
-from hpcdsmc.preflight import bias
 from hpcdsmc.preflight.forecast import Forecast
 from hpcdsmc.units import readable
 
@@ -28,17 +28,14 @@ _IN_ARMS = 0.02  # the share of the gas
 _OFF_TABLE = 0.05  # the share of collisions
 _ENERGY_TOLERANCE = 1e-3
 
+_NOTABLE_BIAS = 0.05
+_NOTABLE_REPEATS = 0.2
+
 
 def case_warnings(case: Case) -> list[str]:
     physical = [*_degeneracy(case), *_scattering(case)]
-    return [
-        *physical,
-        *_resolution(case),
-        *bias.warnings(case, None),
-        *_depth(case),
-        *_arms(case),
-        *_timing(case),
-    ]
+    numerical = [*_resolution(case), *bias_warnings(case, None)]
+    return [*physical, *numerical, *_depth(case), *_arms(case), *_timing(case)]
 
 
 def energy_warnings(case: Case, first_row: Mapping[str, float]) -> Iterator[str]:
@@ -49,10 +46,8 @@ def energy_warnings(case: Case, first_row: Mapping[str, float]) -> Iterator[str]
         (omega * first_row[f"sigma_{axis}_m"]) ** 2 + first_row[f"vrms_{axis}_m_s"] ** 2
         for axis, omega in zip("xyz", case.trap.omega, strict=True)
     )
-    if (
-        abs((ratio := doubled / (6 * Equilibrium.final(case.gas, case.trap).thermal_speed ** 2)) - 1)
-        >= _ENERGY_TOLERANCE
-    ):
+    ratio = doubled / (6 * Equilibrium.final(case.gas, case.trap).thermal_speed ** 2)
+    if abs(ratio - 1) >= _ENERGY_TOLERANCE:
         yield (
             f"the gas of run.start_from has {ratio:.4g} times the energy that the case implies. To learn "
             f'from this run, set gas.temperature = "{readable(ratio * case.gas.temperature, "K", 5)}".'
@@ -61,9 +56,8 @@ def energy_warnings(case: Case, first_row: Mapping[str, float]) -> Iterator[str]
 
 def _degeneracy(case: Case) -> Iterator[str]:
     states = clouds(case.gas, case.trap, case.setup)
-    if (
-        ratio := min(state.temperature / state.degeneracy_temperature for state in states)
-    ) < _CLASSICAL_ABOVE:
+    ratio = min(state.temperature / state.degeneracy_temperature for state in states)
+    if ratio < _CLASSICAL_ABOVE:
         fermions = case.gas.statistics == "fermion"
         scale, effect = ("T_F", "Pauli blocking") if fermions else ("T_c", "Bose enhancement")
         yield (
@@ -155,3 +149,61 @@ def _timing(case: Case) -> Iterator[str]:
     starts = [sine.start for schedule in setup.schedules for sine in schedule.modulations]
     if (last := max(ends + starts, default=0.0)) > duration:
         yield f"the ramps go on until {readable(last, 's')}, but run.duration is {readable(duration, 's')}."
+
+
+def bias_warnings(case: Case, resolution: Mapping[str, float] | None) -> list[str]:
+    """Whether cells or steps add too much viscosity.
+
+    Before a run, or after it, from the `resolution` in its info. Nothing is said twice.
+    """
+    foreseen = list(_foreseen_bias(case))
+    if resolution is None:
+        return foreseen
+    return [*(() if foreseen else _seen_bias(case, resolution)), *_repeats(resolution)]
+
+
+def _foreseen_bias(case: Case) -> Iterator[str]:
+    gas, trap, run, dependence = case.gas, case.trap, case.run, case.setup.energy_dependence
+    if not estimates.rings_freely(trap, case.setup):
+        return
+    cells = estimates.cell_bias(gas, trap, run.particles, run.cell_particles)
+    step = estimates.step_bias(gas, trap, run.time_step)
+    bias = estimates.saturated(estimates.rate_factor(gas, trap, dependence) * (cells + step))
+    if bias <= _NOTABLE_BIAS:
+        return
+    if step > cells:
+        cause, fix = "the time step is long against the time between collisions", "Shorten run.time_step"
+    else:
+        cause = "collision cells are wide against the mean free path"
+        more = max(estimates.default_particles(gas, trap, dependence), estimates.round_up(2 * run.particles))
+        crowded = run.cell_particles > estimates.DEFAULT_CELL_PARTICLES
+        fix = "Lower run.cell_particles to 8" if crowded else f"Raise run.particles to {more:,}"
+    yield (
+        f"{cause}, which adds viscosity. Oscillations will damp too fast, and be off by about {bias:.0%} in "
+        f"Δ2 once they have rung down. {fix}, or measure the error with `hpcdsmc converge`."
+    )
+
+
+def _seen_bias(case: Case, resolution: Mapping[str, float]) -> Iterator[str]:
+    cells, step = estimates.shown_parts(case.trap, resolution)
+    if (bias := estimates.saturated(cells + step)) <= _NOTABLE_BIAS:
+        return
+    apart, per_step = resolution["partner_distance_over_mean_free_path"], resolution["collisions_per_step"]
+    cause, fix = (
+        (f"each particle collided {per_step:.2g} times a step", "Shorten run.time_step")
+        if step > cells
+        else (f"collision partners were {apart:.2g} mean free paths apart", "Raise run.particles")
+    )
+    yield (
+        f"{cause}, which adds viscosity: oscillations damp too fast, by roughly {bias:.0%} in Δ2. "
+        f"{fix}, or measure the error with `hpcdsmc converge`."
+    )
+
+
+def _repeats(resolution: Mapping[str, float]) -> Iterator[str]:
+    if (share := resolution["repeated_share"]) > _NOTABLE_REPEATS:
+        yield (
+            f"{share:.0%} of the collisions were of a pair that had just collided, which relaxes nothing, so "
+            "the gas was more viscous than it should be. Shorten run.time_step, or raise run.cell_particles "
+            "if it is under 8."
+        )

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.errors import InputError, naming, suggestion
 from hpcdsmc.schema.section import Section
 from hpcdsmc.text import read_lines
 
@@ -61,10 +61,8 @@ class Document:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    try:
+    with naming(path):
         lines = list(read_lines(path, LARGEST_FILE, "Give a case in TOML, as `hpcdsmc example` prints them."))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     for number, line in enumerate(lines, 1):
         if len(line.partition("#")[0].strip()) > _LONGEST_STATEMENT:
             raise InputError(
@@ -95,14 +93,12 @@ def read(
     if not isinstance(data, Mapping):
         raise InputError(f"{source}: {data!r:.100} is not a dictionary. To read a file, use Case.from_toml.")
     _check_version(data.get("version", version), version, source)
-    try:
+    with naming(source):
         tables = _tables(data, keys)
         _override(tables, overrides, keys)
         for kind in keys.named:
             if sum(name.startswith(f"{kind}.") for name in tables) > MOST_NAMED:
                 raise InputError(f"a case has at most {MOST_NAMED} sections [{kind}.NAME]. Give fewer.")
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     return Document({name: Section(source, name, table) for name, table in tables.items()})
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc import units
-from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.errors import InputError, naming, suggestion
 from hpcdsmc.physics.schedule import Ramp, Schedule
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.units import Dimension
@@ -58,10 +58,8 @@ class Section:
         """The raw value of `key`. Errors raised while it is in hand are given its address."""
         if key not in self:
             raise self.error(key, f"is missing. Add a line like {key} = {example} under [{self.name}].")
-        try:
+        with naming(f"{self.source}: {self.name}.{key}"):
             yield self.values[key]
-        except InputError as error:
-            raise self.error(key, str(error)) from None
 
     def refuse(self, keys: Iterable[str], message: str) -> None:
         for key in keys:

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Generic
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.tables.cells import SEPARATORS, Line, logical_lines, split
 from hpcdsmc.tables.headings import AnyHeading, TableKind, is_unit
-from hpcdsmc.tables.layout import find_layout
+from hpcdsmc.tables.layout import SEPARATORS, Line, find_layout, logical_lines, split
 from hpcdsmc.tables.numbers import (
     Numbers,
     has_words,

@@ -8,21 +8,46 @@ from dataclasses import replace
 from itertools import chain
 from numbers import Real
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from hpcdsmc.analysis.convergence.measurement import Convergence, Measurement
 from hpcdsmc.batch.convergence import advice
-from hpcdsmc.batch.convergence.directory import LadderDirectory
 from hpcdsmc.batch.convergence.ladder import RATIO, Rung, plan, run_name, settings
+from hpcdsmc.batch.directory import BatchDirectory
 from hpcdsmc.batch.runner import Batch
 from hpcdsmc.case import Case
+from hpcdsmc.case.continuation import require_same_run
 from hpcdsmc.errors import HpcdsmcWarning, InputError
+from hpcdsmc.io.formats.traces import write_csv, write_hdf5
+from hpcdsmc.io.output_lock import stored_trace
 from hpcdsmc.parallel.world import World
-from hpcdsmc.preflight import bias
 from hpcdsmc.preflight.assessment import require_runnable
-from hpcdsmc.preflight.warnings import case_warnings
+from hpcdsmc.preflight.warnings import bias_warnings, case_warnings
 
 _ACCURACIES = (1e-4, 0.5)
+
+
+class LadderDirectory(BatchDirectory):
+    @property
+    def figure(self) -> Path:
+        return self.path / "convergence.png"
+
+    @property
+    def limit(self) -> Path:
+        return self.path / "extrapolated.h5"
+
+    def require_own(self, case: Case) -> None:
+        """Refuse a directory with other work. Ladders of one case at several resolutions can share one."""
+        for name, work in ("trace.h5", "a run"), ("study.json", "a study"):
+            if (self.path / name).exists():
+                raise InputError(f"{self.path} holds {work}. Choose another directory for the ladder.")
+        traces = (stored_trace(self.run(name)) for name in self.run_names())
+        if (trace := next(filter(None, traces), None)) and (earlier := trace.case):
+            free = {
+                key: getattr(earlier.run, key) for key in ("particles", "time_step", "adaptive_step", "seed")
+            }
+            require_same_run(replace(case, run=replace(case.run, **free)), earlier, trace.t[-1], self.path)
 
 
 def converge(
@@ -58,7 +83,7 @@ def run_ladder(
         batch.lock()
         if world.rank == 0:
             show_plan(rungs)
-            guessed = bias.warnings(case, None)  # the ladder is about to measure that
+            guessed = bias_warnings(case, None)  # the ladder is about to measure that
             _warn([warning for warning in case_warnings(case) if warning not in guessed])
         cases, traces = list(chain(*rungs)), []
         for number, each in enumerate(cases, 1):
@@ -118,7 +143,8 @@ def _conclude(measurement: Measurement, accuracy: float, directory: LadderDirect
     from hpcdsmc.report import convergence_figure
 
     result = summarise(measurement, accuracy)
-    directory.write_limit(result.limit)
+    write_hdf5(result.limit, directory.limit)
+    write_csv(result.limit, directory.limit.with_suffix(".csv"))
     convergence_figure.write(measurement, result, directory.figure)
     return result
 

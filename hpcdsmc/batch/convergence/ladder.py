@@ -12,7 +12,7 @@ from hpcdsmc.analysis.convergence.measurement import FEWEST_SAMPLES
 from hpcdsmc.case import Case
 from hpcdsmc.case.resolution import expected_bias
 from hpcdsmc.case.scales import longest_step
-from hpcdsmc.errors import InputError
+from hpcdsmc.errors import InputError, whole_number
 from hpcdsmc.units import readable
 
 RATIO = 4  # of the particles on neighbouring rungs
@@ -31,7 +31,8 @@ Rung = tuple[Case, ...]  # runs that differ only in their seeds
 
 def plan(case: Case, repeats: int = 1) -> tuple[Rung, ...]:
     """Three numbers of particles, the fewest first, and then another step. More `repeats` only add seeds."""
-    _require_refinable(case, repeats)
+    whole_number("repeats", repeats, MOST_REPEATS)
+    _require_refinable(case)
     run = case.run
     fewest = run.particles // RATIO**2
     bias = expected_bias(case.gas, case.trap, fewest, run.cell_particles, run.time_step)
@@ -78,9 +79,7 @@ def _other_step(case: Case) -> float:
     return run.sample_every / (steps if 2 * steps <= run.steps_per_sample else 2 * run.steps_per_sample)
 
 
-def _require_refinable(case: Case, repeats: int) -> None:
-    if isinstance(repeats, bool) or not isinstance(repeats, int) or not 1 <= repeats <= MOST_REPEATS:
-        raise InputError(f"repeats is {repeats!r:.100}. Give a whole number from 1 to {MOST_REPEATS}.")
+def _require_refinable(case: Case) -> None:
     if case.run.start_from:
         raise InputError(
             f"{case.source}: run.start_from: a snapshot fixes the number of particles, which a ladder must "

@@ -1,29 +1,32 @@
-"""`write_job`: the scripts for a case or a study."""
+"""`write_job`: the scripts for a case or a study, filled in and sent to sbatch."""
 
+import re
+import shlex
+import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
 import tomli_w
 
 from hpcdsmc.batch.directory import is_pending
-from hpcdsmc.batch.slurm import request, template
-from hpcdsmc.batch.slurm.submission import submit_chain
+from hpcdsmc.batch.slurm import request
 from hpcdsmc.batch.study.directory import StudyDirectory
-from hpcdsmc.batch.study.names import digest
 from hpcdsmc.batch.study.preparation import prepare
 from hpcdsmc.batch.study.study import Study, read_case_or_study
-from hpcdsmc.batch.study.sweep import built_in, ranges
+from hpcdsmc.batch.study.sweep import built_in, digest, ranges
 from hpcdsmc.case import Case
-from hpcdsmc.errors import InputError
+from hpcdsmc.errors import HpcdsmcError, InputError, whole_number
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.io.output_lock import settled
 from hpcdsmc.io.run_directory import RunDirectory, output_path
 
 Directives = dict[str, object]
 
+_LARGEST_COUNT = 100_000
 _LOGS = {"run": "run-%j.log", "sweep": "sweep-%A_%a.log", "learn": "learn-%j.log"}
 
 
@@ -57,8 +60,8 @@ def write_job(
     shared: Directives = {
         "account": None if account is None else request.plain("--account", account),
         "partition": None if partition is None else request.plain("--partition", partition),
-        "nodes": request.count("--nodes", nodes),
-        "ntasks-per-node": request.count("--tasks-per-node", tasks_per_node),
+        "nodes": whole_number("--nodes", nodes, _LARGEST_COUNT),
+        "ntasks-per-node": whole_number("--tasks-per-node", tasks_per_node, _LARGEST_COUNT),
         "time": request.time_limit(time),
         "mem": None if memory is None else request.memory(memory),
     }
@@ -69,25 +72,21 @@ def write_job(
     }
     if isinstance(subject, Case):  # its copy spells out every default
         subject = settled(subject, path, resume=True)
-    stages = _run(subject, path) if isinstance(subject, Case) else _study(subject, path, tasks_per_node)
+        is_pending(subject, RunDirectory(path))  # refuses a run that cannot go on
+    stages = {"run": {}} if isinstance(subject, Case) else _study(subject, path, tasks_per_node)
     folder = path / "slurm"
     variables = {"input": str(_save_copy(subject, folder)), "output": str(path), **commands}
     scripts = tuple(folder / f"{name}.sbatch" for name in stages)
     for script, (name, own) in zip(scripts, stages.items(), strict=True):
         log = f"{str(folder).replace('%', '%%')}/{_LOGS[name]}"
-        _write(script, template.filled(name, shared | own | {"output": log}, variables))
-    return Job(scripts, submit_chain(scripts) if submit else ())
+        _write(script, _filled(name, shared | own | {"output": log}, variables))
+    return Job(scripts, _submit_chain(scripts) if submit else ())
 
 
 def _loggable(path: Path) -> Path:
     if "\\" in request.plain("-o", str(path)):
         raise InputError(f"-o {path} has a backslash, and Slurm cannot name logs there. Choose another.")
     return path
-
-
-def _run(case: Case, path: Path) -> dict[str, Directives]:
-    is_pending(case, RunDirectory(path))
-    return {"run": {}}
 
 
 def _study(study: Study, path: Path, tasks_per_node: int) -> dict[str, Directives]:
@@ -112,3 +111,61 @@ def _save_copy(subject: Case | Study, folder: Path) -> Path:
 def _write(path: Path, text: str) -> None:
     with replacing(path) as temporary:
         temporary.write_text(text, "utf-8")
+
+
+def _filled(name: str, directives: Directives, variables: Mapping[str, str | Sequence[str]]) -> str:
+    """A template is a working script, in which whole lines are replaced.
+
+    `directives` go in #SBATCH lines, unless they are None, and `variables` in the shell's.
+    """
+    lines = (files("hpcdsmc_jobs") / f"{name}.sbatch").read_text(encoding="utf-8").split("\n")
+    for key, value in directives.items():
+        if value is not None:
+            lines[_place(lines, f"##?SBATCH --{key}=")] = f"#SBATCH --{key}={_for_sbatch(str(value))}"
+    for key, words in variables.items():
+        quoted = shlex.quote(words) if isinstance(words, str) else f"({shlex.join(words)})"
+        lines[_place(lines, f"{key}=")] = f"{key}={quoted}"
+    return "\n".join(lines)
+
+
+def _place(lines: Sequence[str], start: str) -> int:
+    (index,) = (index for index, line in enumerate(lines) if re.match(start, line))
+    return index
+
+
+def _for_sbatch(text: str) -> str:
+    """sbatch expands nothing, but it splits at spaces, stops at #, and removes quotes and backslashes."""
+    if re.fullmatch(r"[\w%.,:/+-]+", text, re.ASCII):
+        return text
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _submit_chain(scripts: Sequence[Path]) -> tuple[str, ...]:
+    """Each starts once the one before has ended, however it ended. Returns their job ids."""
+    ids: list[str] = []
+    for script in scripts:
+        try:
+            ids.append(_submit(script, [f"--dependency=afterany:{job}" for job in ids[-1:]]))
+        except HpcdsmcError as error:
+            sent = f" Job {ids[-1]}, from {scripts[len(ids) - 1].name}, is in the queue." if ids else ""
+            raise type(error)(f"{error}{sent}") from None
+    return tuple(ids)
+
+
+def _submit(script: Path, options: Sequence[str]) -> str:
+    command = ["sbatch", "--parsable", *options, str(script)]
+    try:
+        answer = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+        )
+    except OSError as error:
+        raise HpcdsmcError(
+            f"cannot run sbatch: {error.strerror}. {script} is written: send it from a login node."
+        ) from None
+    if answer.returncode:
+        said = " ".join(answer.stderr.split())
+        raise InputError(f"sbatch refused {script} ({said}). Correct the option that it names.")
+    # Sites' wrappers print notices too, and a federation adds ";cluster".
+    if not (ids := re.findall(r"^(\d+)(?:;.*)?$", answer.stdout, re.MULTILINE)):
+        raise HpcdsmcError(f"sbatch took {script}, but gave no job id: {answer.stdout!r:.200}. See squeue.")
+    return ids[-1]

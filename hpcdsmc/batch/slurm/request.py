@@ -24,12 +24,6 @@ def plain(flag: str, text: str) -> str:
     return text
 
 
-def count(flag: str, number: int) -> int:
-    if isinstance(number, bool) or not isinstance(number, int) or not 1 <= number <= 100_000:
-        raise InputError(f"{flag} is {number!r:.100}. Give a whole number from 1 to 100000.")
-    return number
-
-
 def time_limit(text: str) -> str:
     """As D-HH:MM:SS. Slurm's short forms are refused: few expect 12:00 to be twelve minutes."""
     seconds = units.parse_clock(text)

@@ -9,10 +9,8 @@ from pydantic import BaseModel, Field, field_validator
 
 from hpcdsmc.analysis.study.runs import PlannedRun
 from hpcdsmc.batch.directory import BatchDirectory
-from hpcdsmc.batch.study.methods import Method
-from hpcdsmc.batch.study.names import file_name
-from hpcdsmc.batch.study.study import Study
-from hpcdsmc.batch.study.sweep import MOST_RUNS, built_in
+from hpcdsmc.batch.study.study import Method, Study
+from hpcdsmc.batch.study.sweep import MOST_RUNS, built_in, file_name
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from hpcdsmc.batch import failures
+from hpcdsmc.batch.directory import clear_failure, record_failure
 from hpcdsmc.batch.study.directory import StudyDirectory
-from hpcdsmc.batch.study.methods import Method
+from hpcdsmc.batch.study.study import Method
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning.learn import learn
 from hpcdsmc.models.monomials.model import Model
@@ -32,8 +32,8 @@ def fit(name: str, trace: Trace, method: Method, directory: StudyDirectory) -> s
             model = learn(trace, method.strategy, method.learner, recipe=method.recipe)
         model.save(directory.model(name, method))
     except Exception as error:
-        return failures.record(error_file, error)
-    failures.clear(error_file)
+        return record_failure(error_file, error)
+    clear_failure(error_file)
     for warning in caught:
         warnings.warn(f"{name}, {method}: {warning.message}", warning.category, stacklevel=1)
     return None

@@ -6,8 +6,8 @@ from dataclasses import replace
 from hpcdsmc.analysis.study.runs import PlannedRun
 from hpcdsmc.batch.directory import is_pending
 from hpcdsmc.batch.study.directory import StudyDirectory
-from hpcdsmc.batch.study.names import file_name
 from hpcdsmc.batch.study.study import Study
+from hpcdsmc.batch.study.sweep import file_name
 from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import physics_of
 from hpcdsmc.case.run import particles_by_number

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.analysis.study.runs import ModelResult, PlannedRun, RunResult, State, by_seed
-from hpcdsmc.batch import failures
+from hpcdsmc.batch.directory import recorded_failure
 from hpcdsmc.batch.study import fits
 from hpcdsmc.batch.study.directory import StudyDirectory
-from hpcdsmc.batch.study.methods import Method
+from hpcdsmc.batch.study.study import Method
 from hpcdsmc.trace import Trace
 
 
@@ -57,7 +57,7 @@ def _results(
     others = {a: traces[b] for a, b in zip(finished, finished[1:] + finished[:1], strict=True) if a != b}
     for run in siblings:
         trace = traces[run.name]
-        error = None if trace else failures.recorded(directory.run_error(run.name))
+        error = None if trace else recorded_failure(directory.run_error(run.name))
         begun: State = "unfinished" if directory.run(run.name).holds_run() else "waiting"
         yield RunResult(
             run.name,
@@ -79,7 +79,7 @@ def _model(
     if model := fits.saved_model(name, trace, method, directory):
         own, unseen = fits.delta2(model, trace), fits.delta2(model, other)
         return replace(waiting, state="finished", delta2=own, other_seed_delta2=unseen)
-    error = failures.recorded(directory.model_error(name, method))
+    error = recorded_failure(directory.model_error(name, method))
     return replace(waiting, state="failed", error=error) if error else waiting
 
 

@@ -1,22 +1,44 @@
 """The study, and its conversions from and to what users write."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from hpcdsmc.analysis.study.runs import PlannedRun, Values, described
-from hpcdsmc.batch.study import methods, sweep
-from hpcdsmc.batch.study.methods import Method
-from hpcdsmc.batch.study.names import run_name
+from hpcdsmc.batch.study import sweep
+from hpcdsmc.batch.study.sweep import run_name
 from hpcdsmc.case import Case
 from hpcdsmc.case.case import FORMAT_VERSION, is_path, read_case_file
-from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.errors import InputError, naming, suggestion
+from hpcdsmc.learning.learners import GROUP
+from hpcdsmc.models.monomials.settings import RECIPES, STRATEGIES, Settings
 from hpcdsmc.schema.document import flattened, nested, respelt
+from hpcdsmc.schema.section import Section
 
 _OWN_SECTIONS = ("sweep", "points", "learn")
 _COLUMNS = ("times", "values", "factors", "energies", "cross_sections")
+
+_LEARN_KEYS = ("strategies", "learners", "recipe")
+_SINGULARS = {"strategy": "strategies", "learner": "learners"}
+
+
+@dataclass(frozen=True)
+class Method:
+    """One of the ways, under [learn], in which each run is learned from."""
+
+    strategy: str
+    learner: str
+    recipe: str
+
+    def __str__(self) -> str:
+        return f"{self.strategy} by {self.learner}"
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(self.strategy, self.learner, recipe=self.recipe)
 
 
 @dataclass(frozen=True)
@@ -45,7 +67,7 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """The study with each run spelt out as a point. `from_dict` reads it back exactly."""
         data = {"version": FORMAT_VERSION} | nested(self.shared)
-        learn = {"learn": methods.write(self.methods)} if self.methods else {}
+        learn = {"learn": _write_methods(self.methods)} if self.methods else {}
         return data | learn | {"points": [dict(run.values) for run in self.runs]}
 
 
@@ -90,10 +112,8 @@ def _refuse_misspelt_sections(data: Mapping[str, Any], source: str) -> None:
 
 def _build(data: Mapping[str, Any], overrides: Mapping[str, Any], source: str, folder: Path) -> Study:
     _refuse_misspelt_sections(data, source)
-    try:
+    with naming(source):
         combinations = sweep.combinations(data.get("sweep", {}), data.get("points", [{}]))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     swept = [_anchored(values, folder) for values in combinations]
     for key in overrides:
         if any(respelt(key) in map(respelt, values) for values in swept):
@@ -107,7 +127,7 @@ def _build(data: Mapping[str, Any], overrides: Mapping[str, Any], source: str, f
         case = Case.from_dict(base, {**overrides, **values}, source=where)
         runs.append(PlannedRun(run_name(values), values, case))
     _refuse_repeats(runs, source)
-    learned = methods.read(source, data["learn"]) if "learn" in data else ()
+    learned = _read_methods(source, data["learn"]) if "learn" in data else ()
     written = flattened({name: table for name, table in base.items() if name != "version"})
     shared = {respelt(key): value for key, value in (*written.items(), *overrides.items())}
     return Study(tuple(runs), learned, _inlined(_anchored(shared, Path()), runs), source)
@@ -123,3 +143,37 @@ def _refuse_repeats(runs: Sequence[PlannedRun], source: str) -> None:
                     f"{source}: run {first} ({described(runs[first - 1].values)}) and run {number} "
                     f"({described(run.values)}) {fault}. Remove one, or correct its values."
                 )
+
+
+def _read_methods(source: str, table: Any) -> tuple[Method, ...]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{source}: learn must be one section. Start it with the line [learn].")
+    for key in table:
+        if key not in _LEARN_KEYS:
+            fix = suggestion(_SINGULARS.get(key, str(key)), _LEARN_KEYS)
+            raise InputError(f"{source}: unknown key learn.{key}. {fix}")
+    section, default = Section(source, "learn", table), Settings()
+    recipe = section.choice("recipe", RECIPES) if "recipe" in section else default.recipe
+    return tuple(
+        Method(strategy, learner, recipe)
+        for strategy in _names(section, "strategies", STRATEGIES, default.strategy)
+        for learner in _names(section, "learners", sorted(entry_points(group=GROUP).names), default.learner)
+    )
+
+
+def _write_methods(methods: Collection[Method]) -> dict[str, Any]:
+    return {
+        "strategies": list(dict.fromkeys(method.strategy for method in methods)),
+        "learners": list(dict.fromkeys(method.learner for method in methods)),
+        "recipe": next(iter(methods)).recipe,
+    }
+
+
+def _names(section: Section, key: str, choices: Collection[str], default: str) -> list[str]:
+    given = section.values.get(key, [default])
+    if not isinstance(given, list | tuple) or not given:
+        raise section.error(key, f'{given!r:.100} is not a list of names. Write it like ["{default}"].')
+    names = [Section(section.source, section.name, {key: each}).choice(key, choices) for each in given]
+    if len(set(names)) < len(names):
+        raise section.error(key, "has a name twice. Give each once.")
+    return names

@@ -1,16 +1,21 @@
-"""The [sweep] and [[points]] sections: the values that set each run apart."""
+"""The [sweep] and [[points]] sections: the values that set each run apart, and the names that they give."""
 
+import hashlib
 import math
+import re
 from collections.abc import Mapping, Sequence
 from itertools import groupby, product
 from numbers import Integral, Real
 from typing import Any
 
-from hpcdsmc.analysis.study.runs import Values
+from hpcdsmc.analysis.study.runs import Values, shown
 from hpcdsmc.errors import InputError
 from hpcdsmc.schema.document import flattened
 
 MOST_RUNS = 1000  # Slurm's arrays reach this index by default
+
+_LONGEST = 120  # characters
+_UNSAFE = re.compile(r"[^A-Za-z0-9_.,=+-]")
 
 
 def combinations(sweep: Any, points: Any) -> list[Values]:
@@ -60,3 +65,26 @@ def _points(points: Any) -> list[Values]:
     if not (isinstance(points, list | tuple) and points and all(isinstance(p, Mapping) for p in points)):
         raise InputError("points must be a list of tables. Start each with the line [[points]].")
     return [flattened(point) for point in points]
+
+
+def run_name(values: Values) -> str:
+    """Like aspect_ratio=8,temperature=700nK: from what a run is, and not from its place in the sweep."""
+    parts = sorted(f"{key.partition('.')[2]}={_compact(value)}" for key, value in values.items())
+    return file_name(",".join(parts) or "base")
+
+
+def file_name(text: str) -> str:
+    """`text` if any file system and shell takes it as it is. Otherwise a digest stands for what is lost."""
+    if len(text) <= _LONGEST and not _UNSAFE.search(text) and not text.startswith("."):
+        return text
+    return f"{_UNSAFE.sub('_', text).lstrip('.')[: _LONGEST - 9]}-{digest(text)}"
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:8]
+
+
+def _compact(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return "_".join(map(_compact, value))
+    return shown(value).replace(" ", "").replace("µ", "u").replace("μ", "u")

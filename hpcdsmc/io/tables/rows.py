@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.tables.headings import WidthHeading, recognise
 from hpcdsmc.tables.headings import TableKind
@@ -26,11 +26,11 @@ Chooser = Callable[[list[WidthHeading]], Choice]
 @dataclass(frozen=True)
 class Rows:
     columns: Sequence[WidthHeading]  # time first
-    values: NDArray[np.float64]  # (row, column); NaN where a cell is missing
-    lines: NDArray[np.int64]  # of the file, for each row
+    values: Floats  # (row, column); NaN where a cell is missing
+    lines: Ints  # of the file, for each row
     remarks: list[str]  # on what was left out
 
-    def refuse(self, faulty: NDArray[np.bool_], fault: str) -> None:
+    def refuse(self, faulty: Mask, fault: str) -> None:
         for column, where in zip(self.columns, faulty.T, strict=True):
             if where.any():
                 raise InputError(

@@ -1,22 +1,26 @@
 """A laboratory's table to its shots: rms widths in SI, with the repeats kept apart."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcdsmc.errors import InputError
-from hpcdsmc.io.tables import lab_columns
+from hpcdsmc.arrays import Floats, Ints, Mask
+from hpcdsmc.errors import InputError, naming
 from hpcdsmc.io.tables.headings import MEASURES, PERCENT, PIXELS, WidthHeading
 from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
 from hpcdsmc.tables.reader import name_lines
 
-Floats = NDArray[np.float64]
-
 LARGEST_FILE = 20_000_000  # bytes
 MOST_SHOTS = 20_000
+
+_EXAMPLE = (
+    "Name a width like 'sigma_z (um)', 'FWHM x (px)' or '1/e² radius y (um)', "
+    "along x, y, z or perp of the trap."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +31,15 @@ class Shots:
     t: Floats  # s
     widths: Floats  # [shot, axis] in m; NaN where it failed
     errors: Floats | None  # likewise, if the table has error bars for every axis
-    lines: NDArray[np.int64]  # of the file
+    lines: Ints  # of the file
     remarks: tuple[str, ...] = ()  # on what was left out
 
     @cached_property
-    def measured(self) -> NDArray[np.bool_]:
+    def measured(self) -> Mask:
         return ~np.isnan(self.widths)
 
     @cached_property
-    def groups(self) -> NDArray[np.int64]:
+    def groups(self) -> Ints:
         """Which of the distinct times each shot is at."""
         return np.append(0, np.cumsum(np.diff(self.t) > SAME_TIME * np.abs(self.t[:-1])))
 
@@ -44,7 +48,7 @@ class Shots:
         """The distinct times."""
         return self.t[np.unique(self.groups, return_index=True)[1]]
 
-    def sums(self, values: Floats | NDArray[np.bool_]) -> Floats:
+    def sums(self, values: Floats | Mask) -> Floats:
         """[time, axis]: the sums of `values`, which are laid out like the widths, over the repeats."""
         columns = np.where(self.measured, values, 0).T
         return np.column_stack([np.bincount(self.groups, column) for column in columns])
@@ -54,7 +58,7 @@ class Shots:
         total = self.sums(np.where(self.measured, weights, 0.0))
         return self.sums(weights * values) / np.where(total > 0, total, np.nan)
 
-    def without(self, dropped: NDArray[np.bool_], why: str) -> "Shots":
+    def without(self, dropped: Mask, why: str) -> "Shots":
         """Without some widths. `why` is the remark, with {} for their lines."""
         if not (where := (dropped & self.measured).any(axis=1)).any():
             return self
@@ -76,13 +80,11 @@ class Shots:
 
 def read_shots(path: Path, measure: str | None = None, pixel_size: float | None = None) -> Shots:
     """`measure` is for headings that do not name one. `pixel_size` is in m, at the cloud."""
-    try:
-        rows = read_rows(path, partial(lab_columns.choose, measure=measure), LARGEST_FILE)
+    with naming(path):
+        rows = read_rows(path, partial(_choose, measure=measure), LARGEST_FILE)
         if len(rows.values) > MOST_SHOTS:
             raise InputError(f"it is over the limit of {MOST_SHOTS:,} rows. Average the repeats first.")
         return _shots(rows, pixel_size)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _shots(rows: Rows, pixel_size: float | None) -> Shots:
@@ -119,3 +121,66 @@ def _check_pixels(in_pixels: list[WidthHeading], pixel_size: float | None) -> No
         )
     if pixel_size is not None and not in_pixels:
         raise InputError("no width that is read is in pixels. Remove --pixel-size, or correct the headings.")
+
+
+def _choose(headings: list[WidthHeading], measure: str | None) -> tuple[list[WidthHeading], list[str]]:
+    """Any Gaussian width, and its error bar. `measure` is that of widths whose headings do not name one."""
+    understood = [column for column in headings if column.is_known]
+    if clashing := [column for column in understood if column.has_two_units]:
+        raise InputError(f"{clashing[0]} {clashing[0].flaw}")
+    sizes = [column for column in understood if not column.is_error]
+    widths = [width for axis in ("x", "y", "perp", "z") for width in _best(sizes, axis, measure)]
+    others = [column for column in headings if column.is_known or column.role == "value"]
+    if not widths:
+        raise InputError(f"{others[0]} is not known as a width. {_EXAMPLE}")
+    chosen = widths + _error_bars(understood, widths)
+    read = {column.index for column in chosen}
+    return chosen, [f"{column} was ignored" for column in others if column.index not in read]
+
+
+def _best(sizes: Sequence[WidthHeading], axis: str, measure: str | None) -> list[WidthHeading]:
+    """The column to read for `axis`, if there is one, or those that tie for it."""
+
+    def rank(column: WidthHeading) -> tuple[bool, int, bool]:
+        return column.unit in ("", PERCENT), [*MEASURES, ""].index(column.measure), column.unit == PIXELS
+
+    if not (candidates := [column for column in sizes if column.axis == axis]):
+        return []
+    best = min(candidates, key=rank)
+    if best.unit in ("", PERCENT):
+        raise InputError(f"{best} has no known unit. Give it in m, cm, mm, µm, nm or px.")
+    if not (known := best.measure or measure):
+        raise InputError(
+            f"{best} could be an rms width, a 1/e² radius or a FWHM. "
+            "Say which in the heading, or with --measure rms, 1/e2 or fwhm."
+        )
+    if measure and measure != known:
+        raise InputError(f"{best} says {known}, but --measure says {measure}. Correct one of them.")
+    tied = [column for column in candidates if rank(column) == rank(best)]
+    return [replace(column, name=f"the width along {axis}", measure=known) for column in tied]
+
+
+def _error_bars(understood: Sequence[WidthHeading], widths: Sequence[WidthHeading]) -> list[WidthHeading]:
+    """What an error bar's heading leaves out, it takes from its width."""
+    by_index, bars = {column.index: column for column in understood}, []
+    for bar in understood:
+        owner = _owner(bar, by_index) if bar.is_error else None
+        if width := next((width for width in widths if owner and width.index == owner.index), None):
+            unit = bar if bar.unit else width
+            own = replace(bar, name=f"the error bar of {width.name}", axis=width.axis, measure=width.measure)
+            bars.append(replace(own, unit=unit.unit, power=unit.power))
+    return bars
+
+
+def _owner(bar: WidthHeading, by_index: dict[int, WidthHeading]) -> WidthHeading | None:
+    """The nearest width that fits. Unless the bar speaks of a width, no other quantity may stand between."""
+    left = list(takewhile(by_index.__contains__, range(bar.index - 1, -1, -1)))
+    places = [*left, *(by_index if bar.is_size else ())] if bar.axis else left[:1]
+    fitting = [
+        width
+        for width in (by_index[place] for place in places)
+        if not width.is_error
+        and bar.axis in ("", width.axis)
+        and (bar.measure == width.measure or not (bar.measure and width.measure))
+    ]
+    return next((width for width in fitting if width.unit == bar.unit), fitting[0] if fitting else None)

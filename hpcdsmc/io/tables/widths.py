@@ -1,27 +1,42 @@
 """A table of widths against time, as people save one, to a trace."""
 
+import re
 import warnings
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcdsmc.errors import HpcdsmcWarning, InputError
-from hpcdsmc.io.tables import trace_columns
+from hpcdsmc.arrays import Floats, Mask
+from hpcdsmc.errors import HpcdsmcWarning, InputError, naming
+from hpcdsmc.io.tables.headings import LENGTH, WidthHeading
 from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
+from hpcdsmc.tables.headings import words_in
 from hpcdsmc.tables.reader import name_lines
 from hpcdsmc.trace import Trace
 
 LARGEST_FILE = 600_000_000  # bytes; the longest run writes under 480 MB
 
+_BY_AXIS = ("vrms_{}_m_s", "com_{}_m", "com_v{}_m_s", "rv_{}_m2_s")
+_OF_A_RUN = [*(name.format(axis) for name in _BY_AXIS for axis in "xyz"), "energy_J", "number", "collisions"]
+_OTHER_QUANTITIES = {
+    r"err|unc|\b(se|sem|sd|std|stdev|ci|d|delta)\b|±|\+|δ": (
+        "is an error bar, not a width. Add the widths themselves."
+    ),
+    r"fwhm": "is a FWHM, not an rms width. Divide a Gaussian's by 2.3548.",
+    r"hwhm": "is a HWHM, not an rms width. Divide a Gaussian's by 1.1774.",
+    r"1/e2|waist": "is a 1/e² radius, not an rms width. Divide it by 2.",
+    r"\bvar|\bsq|\^2|[xyzmσ]2\b": "is a variance, not a width. Take its square root.",
+    r"\b(px|pix|pixels?)\b": "is in pixels. Multiply it by the size of a pixel at the cloud.",
+}
+_EXAMPLE = "Name an rms width like 'sigma_z (um)', along x, y, z or perp, in m, cm, mm, µm or nm."
+
 
 def read_table(path: Path) -> Trace:
     """The table in SI, at strictly increasing times. One warning lists all that was dropped or averaged."""
-    try:
-        rows = _without_gaps(read_rows(path, trace_columns.choose, LARGEST_FILE))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with naming(path):
+        rows = _without_gaps(read_rows(path, _choose, LARGEST_FILE))
     table, remarks = _by_time(rows.values), rows.remarks
     if len(table) < len(rows.values):
         remarks = [*remarks, f"repeats were averaged, so {len(rows.values)} rows give {len(table)} times"]
@@ -53,7 +68,7 @@ def _without_gaps(rows: Rows) -> Rows:
     return Rows(columns, rows.values[np.ix_(usable, used)], rows.lines[usable], remarks)
 
 
-def _by_time(table: NDArray[np.float64]) -> NDArray[np.float64]:
+def _by_time(table: Floats) -> Floats:
     """One row for each time, in order."""
     table = table[np.argsort(table[:, 0])]
     t = table[:, 0]
@@ -63,10 +78,31 @@ def _by_time(table: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.column_stack([t[is_first] + 0.0, *(_means(values, is_first) for values in table.T[1:])])
 
 
-def _means(values: NDArray[np.float64], is_first: NDArray[np.bool_]) -> NDArray[np.float64]:
+def _means(values: Floats, is_first: Mask) -> Floats:
     """The mean of each group. Sorted and summed above its least value, it ignores order and keeps copies."""
     starts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     values = values[np.lexsort((values, group))]
     excess = values - values[starts][group]
     counts = np.bincount(group, ~np.isnan(values))
     return values[starts] + np.bincount(group, np.nan_to_num(excess)) / np.maximum(counts, 1)
+
+
+def _choose(headings: list[WidthHeading]) -> tuple[list[WidthHeading], list[str]]:
+    """Plain rms widths, and the rest of what a run writes."""
+    resembling = [column for column in headings if column.role == "value"]
+    widths = [c for c in resembling if (c.measure, c.unit, c.flaw, c.is_error) == ("rms", LENGTH, "", False)]
+    names, remarks = {width.name for width in widths}, []
+    for column in (column for column in resembling if column not in widths):
+        other = next((why for words, why in _OTHER_QUANTITIES.items() if re.search(words, column.words)), "")
+        # A width that lacks only its unit was meant to be read.
+        if column.is_named and not other and column.name not in names:
+            flaw = column.flaw if column.has_two_units else "has no known unit."
+            raise InputError(f"{column} {flaw} {_EXAMPLE}")
+        if not widths:
+            raise InputError(f"{column} {other or 'is not known as an rms width.'} {_EXAMPLE}")
+        if not (other and column.name in names):
+            remarks.append(f"{column} was ignored, as it is not a plain rms width")
+    if any(words_in(column.text) == ["t", "s"] for column in headings):
+        of_a_run = {" ".join(words_in(name)): name for name in _OF_A_RUN}
+        widths += [replace(c, name=of_a_run[c.words]) for c in headings if c.words in of_a_run]
+    return sorted(widths, key=lambda column: column.index), remarks

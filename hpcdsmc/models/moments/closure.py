@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
 from pydantic import Field, create_model
@@ -51,7 +51,7 @@ class Closure:
     order: int
     coefficients: Mapping[str, float]  # all of GAS and NUMERICAL, and some of CORRECTIONS
 
-    supports = QUENCH_FEATURES
+    supports: ClassVar[frozenset[str]] = QUENCH_FEATURES
 
     @property
     def corrections(self) -> tuple[str, ...]:

@@ -8,8 +8,7 @@ from gases import case, tables
 from studies import study, study_file
 
 from hpcdsmc import InputError, Study
-from hpcdsmc.batch.study.names import file_name, run_name
-from hpcdsmc.batch.study.sweep import ranges
+from hpcdsmc.batch.study.sweep import file_name, ranges, run_name
 
 
 def test_points_vary_together_and_the_sweep_multiplies_them(tmp_path):

@@ -1,4 +1,4 @@
-"""The estimate of the bias, the default particles, and the cautions."""
+"""The estimate of the bias, the default particles, and the warnings."""
 
 import math
 from importlib.resources import files
@@ -10,7 +10,7 @@ import hpcdsmc
 from hpcdsmc import Case
 from hpcdsmc.case.cells import coarseness
 from hpcdsmc.case.resolution import default_particles, expected_bias, shown_bias
-from hpcdsmc.preflight.bias import warnings
+from hpcdsmc.preflight.warnings import bias_warnings
 
 PANCAKE = gases.case()
 CIGAR = gases.case(trap=gases.PANCAKE["trap"] | {"aspect_ratio": 0.13})
@@ -67,7 +67,7 @@ def test_small_clouds_are_oversampled_and_large_ones_fit_a_laptop(gas, particles
 
 @pytest.mark.parametrize("name", ["cigar", "pancake", "erbium", "evaporation", "expansion"])
 def test_the_examples_need_no_caution(name):
-    assert warnings(example(name), None) == []
+    assert bias_warnings(example(name), None) == []
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_the_examples_need_no_caution(name):
     ],
 )
 def test_a_caution_before_the_run_names_the_larger_cause(run, words):
-    (caution,) = warnings(example("pancake", **run), None)
+    (caution,) = bias_warnings(example("pancake", **run), None)
     assert words in caution
 
 
@@ -93,14 +93,14 @@ def test_a_caution_before_the_run_names_the_larger_cause(run, words):
 )
 def test_a_caution_after_the_run_names_what_was_seen(seen, words):
     case = example("pancake")
-    assert warnings(case, RESOLVED) == []
-    (caution,) = warnings(case, RESOLVED | seen)
+    assert bias_warnings(case, RESOLVED) == []
+    (caution,) = bias_warnings(case, RESOLVED | seen)
     assert words in caution
 
 
 def test_what_was_foreseen_is_not_said_again():
-    assert warnings(PANCAKE, None)
-    assert warnings(PANCAKE, RESOLVED | {"partner_distance_over_mean_free_path": 8.0}) == []
+    assert bias_warnings(PANCAKE, None)
+    assert bias_warnings(PANCAKE, RESOLVED | {"partner_distance_over_mean_free_path": 8.0}) == []
 
 
 @pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")

@@ -1,13 +1,15 @@
-"""`hpcdsmc predict`."""
+"""`predict` and `export`, which put a model to use."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.outputs import check_output, output_option
+from hpcdsmc.cli.options import PATH, check_output, output_option
 from hpcdsmc.errors import InputError
+from hpcdsmc.units import readable
 
 if TYPE_CHECKING:
     from hpcdsmc.models.prediction import Prediction, WidthModel
@@ -16,9 +18,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("model")
 @output_option("The CSV file to write, in SI.")
-@click.option(
-    "--case", "case_file", type=click.Path(path_type=Path), help="Predict this case's quench, at its times."
-)
+@click.option("--case", "case_file", type=PATH, help="Predict this case's quench, at its times.")
 @click.option("--duration", metavar="TIME", help='How long to predict, such as "200 ms".')
 @click.option("--running-viscosity", is_flag=True, help="Let the ansatz's viscosity follow the temperature.")
 def predict(
@@ -28,8 +28,6 @@ def predict(
 
     MODEL is a model file, or else the word `universal` or `ansatz`, with --case.
     """
-    import hpcdsmc
-
     check_output(output, [Path(model), *([case_file] if case_file else [])])
     case = hpcdsmc.Case.from_toml(case_file) if case_file else None
     prediction = _named_model(model, running_viscosity).predict(duration, case)
@@ -40,7 +38,6 @@ def predict(
 
 
 def _named_model(name: str, running_viscosity: bool) -> "WidthModel":
-    from hpcdsmc import Model, UniversalModel
     from hpcdsmc.models.ansatz import AnsatzModel
     from hpcdsmc.models.files import kind_and_body
 
@@ -50,13 +47,13 @@ def _named_model(name: str, running_viscosity: bool) -> "WidthModel":
         raise InputError("--running-viscosity applies to the ansatz only. Remove it.")
     # A file of that name comes first, so that no script changes its meaning.
     if name == "universal" and not Path(name).is_file():
-        return UniversalModel.load()
-    return UniversalModel.load(name) if kind_and_body(Path(name))[0] == "universal" else Model.load(name)
+        return hpcdsmc.UniversalModel.load()
+    kind, _ = kind_and_body(Path(name))
+    return hpcdsmc.UniversalModel.load(name) if kind == "universal" else hpcdsmc.Model.load(name)
 
 
 def _print_expected_errors(prediction: "Prediction") -> None:
     from hpcdsmc.models.axes import subscript
-    from hpcdsmc.units import readable
 
     info = prediction.info
     rows = [
@@ -68,3 +65,20 @@ def _print_expected_errors(prediction: "Prediction") -> None:
     console.print_rows(rows, "Expected error, from traps that training left out")
     if info["warnings"]:
         click.echo("This case is outside the trained range, so its error may be larger.")
+
+
+@click.command()
+@click.argument("model", type=PATH)
+@output_option("The file to write: NAME.tex or NAME.py.")
+def export(model: Path, output: Path) -> None:
+    """Write a model's equations as LaTeX or as Python."""
+    from hpcdsmc.io.atomic import replacing
+
+    check_output(output, [model])
+    writers = {".tex": hpcdsmc.Model.to_latex, ".py": hpcdsmc.Model.to_python}
+    if output.suffix not in writers:
+        raise InputError(f"-o {output} does not say which language to write. End it in .tex or .py.")
+    text = writers[output.suffix](hpcdsmc.Model.load(model))
+    with replacing(output) as temporary:
+        temporary.write_text(text)
+    click.echo(f"Wrote {output}.")

@@ -1,25 +1,22 @@
-"""What `check` says of a case."""
+"""What `check` says of a case or a study."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict
-from typing import TYPE_CHECKING
+from dataclasses import asdict, replace
 
+from hpcdsmc import Case, Study, check
+from hpcdsmc.analysis.study.runs import swept_rows
+from hpcdsmc.batch.study.sweep import ranges
 from hpcdsmc.cli import console
+from hpcdsmc.io.output_lock import settled
+from hpcdsmc.preflight.assessment import Assessment
+from hpcdsmc.preflight.forecast import Stage
 from hpcdsmc.units import readable
-
-if TYPE_CHECKING:
-    from hpcdsmc import Case
-    from hpcdsmc.preflight.assessment import Assessment
-    from hpcdsmc.preflight.forecast import Stage
 
 Rows = list[tuple[str, str]]
 
 
-def show(case: "Case", ranks: int, nodes: int, as_json: bool) -> None:
-    from hpcdsmc import check
-    from hpcdsmc.io.output_lock import settled
-
+def show_case(case: Case, ranks: int, nodes: int, as_json: bool) -> None:
     case = settled(case, None, resume=False)
     assessment = check(case, ranks=ranks, nodes=nodes)
     if as_json:
@@ -32,7 +29,7 @@ def show(case: "Case", ranks: int, nodes: int, as_json: bool) -> None:
         console.warning(warning)
 
 
-def _blocks(case: "Case", assessment: "Assessment", ranks: int) -> dict[str, Rows]:
+def _blocks(case: Case, assessment: Assessment, ranks: int) -> dict[str, Rows]:
     stages, scales = assessment.stages, assessment.scales
     titles = {"start": "The trap at the start", "end": "The trap at the end of its ramps"}
     cloud = (
@@ -49,14 +46,13 @@ def _blocks(case: "Case", assessment: "Assessment", ranks: int) -> dict[str, Row
     }
 
 
-def _trap(stage: "Stage | None", ramped: bool) -> Rows:
+def _trap(stage: Stage | None, ramped: bool) -> Rows:
     if stage is None:
         return [("depth", "it holds nothing")]
     rows = [("time", readable(stage.time_s, "s"))] if ramped else []
     rows.append(("frequencies x, y, z", _several(stage.frequencies_Hz, "Hz")))
-    if (principal := _several(stage.principal_frequencies_Hz, "Hz")) != _several(
-        sorted(stage.frequencies_Hz), "Hz"
-    ):
+    principal = _several(stage.principal_frequencies_Hz, "Hz")
+    if principal != _several(sorted(stage.frequencies_Hz), "Hz"):
         rows.append(("principal frequencies", principal))
     if stage.sag_m and any(stage.sag_m):
         x, y, z = stage.sag_m
@@ -64,29 +60,22 @@ def _trap(stage: "Stage | None", ramped: bool) -> Rows:
         rows.append(("sag", readable(-z, "m") + aside))
     rows.append(("depth", _figure(stage.depth_K, "K")))
     if stage.eta < math.inf:
-        rows.append(
-            (
-                "η",
-                f"{stage.eta:.3g} at {readable(stage.temperature_K, 'K', 3)}"
-                + ", if no molecule had left" * ramped,
-            )
-        )
+        caveat = ", if no molecule had left" * ramped
+        rows.append(("η", f"{stage.eta:.3g} at {readable(stage.temperature_K, 'K', 3)}{caveat}"))
     return rows
 
 
-def _gas(case: "Case", scales: dict[str, float]) -> Rows:
+def _gas(case: Case, scales: dict[str, float]) -> Rows:
+    degeneracy = "T_F" if case.gas.statistics == "fermion" else "T_c"
     return [
         ("temperature", _figure(scales["final_temperature_K"], "K")),
         ("widths x, y, z", _several([scales[f"sigma_{axis}_m"] for axis in "xyz"], "m")),
         ("peak density", f"{scales['peak_density_m3']:.3g} m⁻³"),
-        (
-            "T_F" if case.gas.statistics == "fermion" else "T_c",
-            _figure(scales["degeneracy_temperature_K"], "K"),
-        ),
+        (degeneracy, _figure(scales["degeneracy_temperature_K"], "K")),
     ]
 
 
-def _collisions(assessment: "Assessment") -> Rows:
+def _collisions(assessment: Assessment) -> Rows:
     scales = assessment.scales
     rows = [
         ("dipole length", _figure(scales["dipole_length_m"], "m")),
@@ -105,7 +94,7 @@ def _loss(scales: dict[str, float]) -> Rows:
     return [(label, readable(scales[name], "s", 3)) for label, name in names.items() if name in scales]
 
 
-def _run(case: "Case", assessment: "Assessment", ranks: int) -> Rows:
+def _run(case: Case, assessment: Assessment, ranks: int) -> Rows:
     run, scales, step = case.run, assessment.scales, readable(case.run.time_step, "s")
     rough = float(f"{scales['steps']:.2g}")
     steps = f"about {rough:,.0f}, adaptive, from {step}" if run.adaptive_step else f"{run.steps:,} of {step}"
@@ -124,3 +113,36 @@ def _figure(value: float, unit: str) -> str:
 
 def _several(values: Iterable[float], unit: str) -> str:
     return ", ".join(_figure(value, unit) for value in values)
+
+
+def show_study(study: Study, ranks: int, nodes: int, as_json: bool) -> None:
+    planned = [replace(run, case=settled(run.case, None, resume=False)) for run in study.runs]
+    assessed = [(run, check(run.case, ranks=ranks, nodes=nodes)) for run in planned]
+    seconds, memory = sum(each.seconds for _, each in assessed), max(each.bytes for _, each in assessed)
+    if as_json:
+        runs = [{"values": r.values, **asdict(each), "case": r.case.to_dict()} for r, each in assessed]
+        methods = [asdict(method) for method in study.methods]
+        console.print_json({"seconds": seconds, "bytes": memory, "methods": methods, "runs": runs})
+    else:
+        costs = [["regime", "particles", "time"]] + [
+            [each.regime, f"{run.case.run.particles:,}", console.duration(each.seconds)]
+            for run, each in assessed
+        ]
+        swept = swept_rows(study.runs)
+        console.print_rows((left + right for left, right in zip(swept, costs, strict=True)), "Runs")
+        console.print_rows(
+            [
+                ("learning", ", ".join(map(str, study.methods)) or "none"),
+                ("time", f"about {console.duration(seconds)} on {console.count(ranks, 'rank')}, to simulate"),
+                ("memory", f"about {readable(memory, 'B', 2)}"),
+            ],
+            f"The study: {console.count(len(study.runs), 'run')} and "
+            f"{console.count(len(study.runs) * len(study.methods), 'model')}",
+        )
+    _print_warnings([each.warnings for _, each in assessed])
+
+
+def _print_warnings(by_run: list[list[str]]) -> None:
+    for warning in dict.fromkeys(warning for warnings in by_run for warning in warnings):
+        numbers = [number for number, warnings in enumerate(by_run, 1) if warning in warnings]
+        console.warning(f"run{'s' * (len(numbers) > 1)} {ranges(numbers)}: {warning}")

@@ -1,0 +1,170 @@
+"""`converge` and `study`, which each run a batch of cases."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import hpcdsmc
+from hpcdsmc.cli import console
+from hpcdsmc.cli.options import CASE_PATH, case_argument, directory_option, load_case, overrides, set_option
+from hpcdsmc.errors import InputError
+from hpcdsmc.units import readable
+
+if TYPE_CHECKING:
+    from hpcdsmc.analysis.convergence.extrapolation import Measured
+    from hpcdsmc.analysis.convergence.measurement import Convergence
+    from hpcdsmc.batch.convergence.ladder import Rung
+    from hpcdsmc.batch.runner import Batch
+    from hpcdsmc.batch.study.results import StudyResults
+
+_wall_time_option = click.option(
+    "--wall-time", metavar="TIME", help='Stop cleanly within this: "90 min" or 1:30:00.'
+)
+
+
+@click.command()
+@case_argument
+@directory_option("The directory for the ladder's files.")
+@set_option
+@click.option("--accuracy", default="3%", show_default=True, metavar="Δ2", help="Wanted, of one run.")
+@click.option("--repeats", default=1, metavar="N", help="Run N times the seeds, for smaller error bars.")
+@_wall_time_option
+@console.progress_option
+@console.json_option
+def converge(
+    case_file: Path, assignments: tuple[str, ...], accuracy: str, repeats: int, as_json: bool, **running: Any
+) -> None:
+    """Measure the numerical error of a case, and recommend settings.
+
+    It runs a ladder of other particles and time steps, with or without mpirun, and does only what is left to
+    do. On SIGUSR1, SIGTERM or Ctrl-C it writes a checkpoint and exits with status 75.
+    """
+    with _starting("the ladder", **running) as batch:
+        from hpcdsmc.batch.convergence.converge import LadderDirectory, run_ladder
+
+        world, directory = batch.world, LadderDirectory(Path(running["output"]))
+        case = world.on_root(lambda: load_case(case_file, assignments))
+    result = run_ladder(case, batch, accuracy, repeats, partial(_print_plan, case, world.size))
+    if world.rank == 0 and as_json:
+        console.print_json({"output": running["output"], **result.to_dict()})
+    elif world.rank == 0:
+        _print_errors(result)
+        _print_recommendation(result, world.size)
+        files = [("figure", str(directory.figure)), ("limit", f"{directory.limit} and .csv")]
+        console.print_rows(files, "Files")
+
+
+def _print_plan(case: "hpcdsmc.Case", ranks: int, rungs: Sequence["Rung"]) -> None:
+    from hpcdsmc.batch.convergence.ladder import settings
+    from hpcdsmc.preflight.resources import seconds_needed
+
+    costs = [sum(seconds_needed(each, ranks) for each in rung) for rung in rungs]
+    console.log(
+        f"The whole ladder takes about {console.duration(sum(costs))} on {console.count(ranks, 'rank')}, "
+        f"{sum(costs) / seconds_needed(case, ranks):.1f} times the case itself:"
+    )
+    for rung, cost in zip(rungs, costs, strict=True):
+        runs = console.count(len(rung), "run")
+        console.log(f"  {runs} of {settings(rung[0])}: {console.duration(cost)}")
+
+
+def _print_errors(result: "Convergence") -> None:
+    from hpcdsmc.batch.convergence.ladder import settings
+
+    rows = [("width", "bias", "of the cells", "of the step", "noise", "offset of the mean")]
+    for axis, width in result.widths.items():
+        bias, cells, step, noise = map(_percent, (width.bias, width.cell_bias, width.step_bias, width.noise))
+        rows.append((axis, bias, cells, step, noise, _percent(width.offset, "+.3f")))
+    console.print_rows(rows, f"Error of one run with {settings(result.case)}: Δ2 against the limit, in %")
+    if order := result.order:
+        click.echo(f"  The cells' error has the order {order.value:.2f} ± {order.error:.2f}; 2/3 is assumed.")
+
+
+def _print_recommendation(result: "Convergence", ranks: int) -> None:
+    title, best = f"For Δ2 under {100 * result.accuracy:g}%, bias and noise together", result.recommendation
+    if best is None:
+        moves = any(width.bias for width in result.widths.values())
+        console.print_rows([("no settings will do" if moves else "no width moves enough to tell",)], title)
+        return
+    step = f'"{readable(best.time_step, "s", digits=12)}"' if best.time_step else "adaptive, as it is"
+    time = f"{console.duration(best.seconds / ranks)} on {console.count(ranks, 'rank')}"
+    console.print_rows(
+        [
+            ("run.particles", f"{best.particles:.1e}".replace("e+0", "e").replace("e+", "e")),
+            ("run.time_step", step),
+            ("error", f"bias up to {100 * best.bias:.2g}%, noise {100 * best.noise:.2g}%"),
+            ("cost", f"about {time}, and {readable(best.bytes, 'B', 2)}"),
+        ],
+        title,
+    )
+
+
+def _percent(estimate: "Measured | None", form: str = ".2f") -> str:
+    if estimate is None:
+        return "-"
+    return f"{100 * estimate.value:{form}} ± {100 * estimate.error:{form.lstrip('+')}}"
+
+
+@click.command()
+@click.argument("study_file", metavar="STUDY", type=CASE_PATH)
+@directory_option("The directory for the study's files.")
+@set_option
+@_wall_time_option
+@click.option("--run", "only", type=int, metavar="N", help="Only simulate run N, as a task of an array does.")
+@click.option("--learn-only", is_flag=True, help="Simulate nothing: learn from what is finished, and report.")
+@console.progress_option
+@console.json_option
+def study(
+    study_file: Path,
+    assignments: tuple[str, ...],
+    only: int | None,
+    learn_only: bool,
+    as_json: bool,
+    **running: Any,
+) -> None:
+    """Simulate a sweep, learn from each run, and write one report.
+
+    It does only what is left to do, with or without mpirun. On SIGUSR1, SIGTERM or Ctrl-C it writes a
+    checkpoint and exits with status 75.
+    """
+    if only is not None and (learn_only or as_json):
+        raise InputError("--run simulates one run and no more. Leave out --learn-only and --json.")
+    with _starting("the study", **running) as batch:
+        from hpcdsmc.batch.study.run import run_all, run_one
+
+        planned = batch.world.on_root(lambda: hpcdsmc.Study.from_toml(study_file, overrides(assignments)))
+    if only is None:
+        run_all(planned, batch, learn_only, partial(_print_results, as_json))
+    else:
+        run_one(planned, batch, only)
+
+
+@contextmanager
+def _starting(name: str, output: str, wall_time: str | None, style: str) -> Iterator["Batch"]:
+    """A batch on all ranks, which end together if one of them fails in the block."""
+    from hpcdsmc.parallel.world import World
+
+    world = World()
+    with world.ending_together():
+        from hpcdsmc.batch.runner import Batch, Display
+
+        display = None if style == "none" else Display(console.log, partial(console.showing_progress, style))
+        yield Batch(name, output, world, wall_time, display)
+
+
+def _print_results(as_json: bool, results: "StudyResults") -> None:
+    from hpcdsmc.analysis.study.runs import has_other_seeds, overview_rows
+    from hpcdsmc.batch.study.directory import StudyDirectory
+
+    if as_json:
+        console.print_json(results.to_dict())
+        return
+    title = "Runs, and Δ2 of each model's worst width" if results.runs[0].models else "Runs"
+    console.print_rows(overview_rows(results.runs), title)
+    if has_other_seeds(results.runs):
+        console.print_rows(overview_rows(results.runs, other_seed=True), "Δ2 on the next seed")
+    click.echo(f"Wrote {StudyDirectory(results.path).report}.")
