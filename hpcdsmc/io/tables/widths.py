@@ -12,6 +12,7 @@ from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.errors import HpcdsmcWarning, InputError, naming
 from hpcdsmc.io.tables.headings import LENGTH, WidthHeading
 from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
+from hpcdsmc.processes.accounts import IN_EVERY_TRACE, WORK
 from hpcdsmc.tables.headings import words_in
 from hpcdsmc.tables.reader import name_lines
 from hpcdsmc.trace import Trace
@@ -20,6 +21,9 @@ LARGEST_FILE = 600_000_000  # bytes; the longest run writes under 480 MB
 
 _BY_AXIS = ("vrms_{}_m_s", "com_{}_m", "com_v{}_m_s", "rv_{}_m2_s")
 _OF_A_RUN = [*(name.format(axis) for name in _BY_AXIS for axis in "xyz"), "energy_J", "number", "collisions"]
+# Read only beside a run's accounts, since a lab's table may have "particles" too.
+_WITH_ACCOUNTS = ["mean_density_m3", "peak_density_m3", "particles", "time_step_s"]
+_WITH_ACCOUNTS += [account.column for account in IN_EVERY_TRACE]
 _OTHER_QUANTITIES = {
     r"err|unc|\b(se|sem|sd|std|stdev|ci|d|delta)\b|±|\+|δ": (
         "is an error bar, not a width. Add the widths themselves."
@@ -103,6 +107,7 @@ def _choose(headings: list[WidthHeading]) -> tuple[list[WidthHeading], list[str]
         if not (other and column.name in names):
             remarks.append(f"{column} was ignored, as it is not a plain rms width")
     if any(words_in(column.text) == ["t", "s"] for column in headings):
-        of_a_run = {" ".join(words_in(name)): name for name in _OF_A_RUN}
+        more = _WITH_ACCOUNTS if any(column.text == WORK.column for column in headings) else []
+        of_a_run = {" ".join(words_in(name)): name for name in _OF_A_RUN + more}
         widths += [replace(c, name=of_a_run[c.words]) for c in headings if c.words in of_a_run]
     return sorted(widths, key=lambda column: column.index), remarks
