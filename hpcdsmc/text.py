@@ -40,11 +40,16 @@ def read_lines(path: Path, largest: int, fix: str) -> Iterator[str]:
             raise InputError(f"it is not text, or it is damaged, or it mixes encodings. {fix}")
         if len(line) > LONGEST_LINE:
             raise InputError(f"it has a line of over {LONGEST_LINE:,} characters. {fix}")
-        if not (line.isascii() or encoding.startswith("utf")) and _GARBLED.search(line):
+        if not (line.isascii() or encoding.startswith("utf")) and _is_utf_8(line, encoding):
             raise InputError(
                 f"it mixes encodings: line {number} has UTF-8, but not all the file is. {_RESAVE}"
             )
         yield line if line.isascii() else line.translate(_PLAIN)
+
+
+def _is_utf_8(line: str, encoding: str) -> bool:
+    """A note in another code page may have a few bytes that look garbled, but is seldom all UTF-8."""
+    return bool(_GARBLED.search(line)) and "\ufffd" not in line.encode(encoding).decode("utf_8", "replace")
 
 
 def _encoding(data: bytes) -> str:

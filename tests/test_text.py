@@ -89,3 +89,7 @@ def test_a_pipe_is_read_and_has_the_same_limit():
 def test_refusals(read, raw, cause):
     with pytest.raises(InputError, match=f"{cause}.*Mend it"):
         read(raw)
+
+
+def test_a_note_in_a_chinese_code_page_is_not_taken_for_a_mix(read):
+    assert read("# 每 10 ms 采样\nt (ms)\n".encode("gbk"))[1] == "t (ms)\n"

@@ -14,11 +14,12 @@ from importlib.resources import files
 import numpy as np
 
 from hpcdsmc.case import Case
+from hpcdsmc.case.setup import QUENCH_FEATURES
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.monomials.model import Model
-from hpcdsmc.models.prediction import QUENCH_FEATURES, unsupported
+from hpcdsmc.models.prediction import unsupported
 from hpcdsmc.models.terms import ModelTerm
 
 _TABLES = {"av": "published_av_coefficients.csv", "pi": "published_pi_models.csv"}

@@ -63,11 +63,12 @@ class Case:
 
     def to_dict(self) -> dict[str, Any]:
         """The case with its defaults spelt out. `from_dict` reads it back exactly."""
+        sections = released.sections_of(self.experiment, self.sections)
         return {
             "version": FORMAT_VERSION,
             "gas": gas.write(self.gas, self.setup.magnetic),
-            **(deepcopy(self.sections) or {"trap": trap.write(self.trap)}),
-            "run": run.write(self.run, spell_out=bool(self.sections)),
+            **(deepcopy(sections) or {"trap": trap.write(self.trap)}),
+            "run": run.write(self.run, spell_out=bool(sections)),
         }
 
 

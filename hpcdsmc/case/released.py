@@ -1,57 +1,118 @@
-"""`case.experiment`: a view of the setup for users' programs. Nothing in hpcdsmc asks for it."""
+"""`case.experiment`, the form in which users' programs know a setup.
 
+A Case is built from `trap` and `experiment`, so that `dataclasses.replace` works on both. It turns them into
+its `setup` at once, and all other code reads that.
+"""
+
+import math
 from collections.abc import Mapping
-from dataclasses import fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
-from hpcdsmc.case.setup import Setup
+from hpcdsmc.case.setup import Setup, Start
+from hpcdsmc.physics.cross_section import EnergyDependence
 from hpcdsmc.physics.schedule import Schedule
 from hpcdsmc.physics.trap import Trap, Triple
 from hpcdsmc.potentials.beam_shape import Beam
 from hpcdsmc.potentials.gaussian_beam import GaussianBeam
 from hpcdsmc.potentials.gravity import Gravity
 from hpcdsmc.potentials.harmonic import Harmonic
+from hpcdsmc.potentials.potential import Term
+from hpcdsmc.processes.evaporation import EnergyCut
 from hpcdsmc.processes.loss import Loss
+from hpcdsmc.processes.process import Process
 from hpcdsmc.schema.document import Document, flattened, nested
+from hpcdsmc.schema.part import Part
 
 
-class HarmonicTrap(NamedTuple):
-    omega: tuple[Schedule | None, ...]  # rad/s along x, y, z
+@dataclass(frozen=True)
+class HarmonicTrap:
+    omega: tuple[Schedule, ...]  # rad/s along x, y, z
     centre: Triple  # m
+    name: str = field(compare=False)
 
 
-class Light(NamedTuple):
+@dataclass(frozen=True)
+class Light:
     beam: Beam
-    power: Schedule | None  # W
+    power: Schedule  # W
+    name: str = field(compare=False)
 
 
-class Experiment(Setup):
-    @property
-    def harmonics(self) -> tuple[HarmonicTrap, ...]:
-        return tuple(
+@dataclass(frozen=True)
+class Experiment:
+    harmonics: tuple[HarmonicTrap, ...] = ()
+    lights: tuple[Light, ...] = ()
+    gravity: float = 0.0  # m/s², along −z
+    release: float = math.inf  # s
+    cut: Schedule | None = None  # J, trap.depth
+    dipole: Schedule | None = None
+    magnetic: bool = False
+    tilt: Schedule | None = None  # rad
+    loss: Loss = field(default_factory=Loss)
+    start: Start = field(default_factory=Start)
+    energy_dependence: EnergyDependence | None = None
+    others: tuple[Part | Schedule, ...] = ()  # all that has no field above
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Experiment":
+        left = {schedule.name: schedule for schedule in setup.schedules}
+        harmonics = tuple(
             HarmonicTrap(
-                tuple(self.schedule(f"{term.name}.frequencies.{axis}") for axis in "xyz"), term.centre
+                tuple(left.pop(f"{term.name}.frequencies.{i}") for i in "xyz"), term.centre, term.name
             )
-            for term in self.parts(Harmonic)
+            for term in setup.parts(Harmonic)
+        )
+        lights = tuple(Light(t.beam, left.pop(f"{t.name}.power"), t.name) for t in setup.parts(GaussianBeam))
+        cut, dipole, tilt = (left.pop(name, None) for name in ("trap.depth", "gas.dipole", "gas.tilt"))
+        gravity = sum((term.acceleration for term in setup.parts(Gravity)), 0.0)
+        known = (Harmonic, GaussianBeam, Gravity, Loss, EnergyCut)
+        parts = tuple(part for part in setup.parts(Part) if not isinstance(part, known))
+        loss = next(iter(setup.parts(Loss)), Loss())
+        trap = cls(harmonics, lights, gravity, setup.release, cut, dipole, setup.magnetic, tilt, loss)
+        return replace(
+            trap,
+            start=setup.start,
+            energy_dependence=setup.energy_dependence,
+            others=parts + tuple(left.values()),
         )
 
-    @property
-    def lights(self) -> tuple[Light, ...]:
-        return tuple(
-            Light(term.beam, self.schedule(f"{term.name}.power")) for term in self.parts(GaussianBeam)
+    @cached_property
+    def setup(self) -> Setup:
+        named = {
+            **{
+                f"{t.name}.frequencies.{i}": omega
+                for t in self.harmonics
+                for i, omega in zip("xyz", t.omega, strict=True)
+            },
+            **{f"{light.name}.power": light.power for light in self.lights},
+            **{each.name: each for each in self.others if isinstance(each, Schedule)},
+            **{"trap.depth": self.cut, "gas.dipole": self.dipole, "gas.tilt": self.tilt},
+        }
+        parts = [
+            self.gravity and Gravity(self.gravity),
+            *(Harmonic(term.name, term.centre) for term in self.harmonics),
+            *(GaussianBeam(light.name, light.beam) for light in self.lights),
+            self.loss,
+            *self.others,
+            self.cut and EnergyCut(self.cut),
+        ]
+        return Setup(
+            tuple(part for part in parts if isinstance(part, Term)),
+            tuple(part for part in parts if isinstance(part, Process) and part),
+            tuple(replace(schedule, name=name) for name, schedule in named.items() if schedule),
+            self.release,
+            self.start,
+            self.energy_dependence,
+            self.magnetic,
         )
 
-    @property
-    def gravity(self) -> float:
-        return sum((term.acceleration for term in self.parts(Gravity)), 0.0)
-
-    @property
-    def loss(self) -> Loss:
-        return next(iter(self.parts(Loss)), Loss())
-
-    cut = property(lambda self: self.schedule("trap.depth"))
-    dipole = property(lambda self: self.schedule("gas.dipole"))
-    tilt = property(lambda self: self.schedule("gas.tilt"))
+    potential = property(lambda self: self.setup.potential)
+    gas = property(lambda self: self.setup.gas)
+    pace = property(lambda self: self.setup.rate)
+    events = property(lambda self: self.setup.events)
+    schedules = property(lambda self: self.setup.schedules)
 
 
 def view(setup: Setup, trap: Trap, document: Document) -> tuple[Experiment | None, dict[str, Any]]:
@@ -64,12 +125,13 @@ def view(setup: Setup, trap: Trap, document: Document) -> tuple[Experiment | Non
         and not document["run"].flag("adaptive_step", default=False)
     )
     records = {name: each.record for name, each in document.sections.items() if name not in ("gas", "run")}
-    return (None, {}) if is_plain else (Experiment(**_fields(setup)), nested(flattened(records)))
+    return (None, {}) if is_plain else (Experiment.of(setup), nested(flattened(records)))
 
 
 def setup_of(experiment: Experiment | None, trap: Trap) -> Setup:
-    return Setup(**_fields(experiment)) if experiment else Setup.of_quench(trap)
+    return experiment.setup if experiment else Setup.of_quench(trap)
 
 
-def _fields(setup: Setup) -> Mapping[str, Any]:
-    return {each.name: getattr(setup, each.name) for each in fields(setup)}
+def sections_of(experiment: Experiment | None, sections: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Those that a stored case needs, besides [gas] and [run]. Without any, it needs its frequencies."""
+    return sections if experiment else {}

@@ -44,7 +44,7 @@ def read_setup(document: Document, the_gas: Gas) -> Setup:
     parts = [kind.read(each, the_gas) for name, kind in PARTS.items() for each in document.of_kind(name)]
     terms = [part for part in parts if isinstance(part, Term)]
     if any(key in section for key in trap.KEYS) or not terms:
-        terms.insert(0, trap.read(section))
+        terms.insert(0, trap.read(section, is_alone=not terms))
     if "depth" in section:
         section.knob("depth", units.ENERGY, ("1 pK", "1000 K"))
     own = gas.knobs(document["gas"], the_gas)

@@ -18,7 +18,7 @@ from hpcdsmc.schema.part import Part, Values
 SomePart = TypeVar("SomePart", bound=Part)
 
 # In a harmonic trap these move the centre of mass, and leave the widths alone.
-_RIGID = {"gravity", "displaced_start"}
+QUENCH_FEATURES = frozenset({"gravity", "displaced_start"})
 
 
 @dataclass(frozen=True)
@@ -114,4 +114,4 @@ class Setup:
     @property
     def stays_gaussian(self) -> bool:
         """Whether the widths only go from one harmonic equilibrium to another, which then set all scales."""
-        return self.features.keys() <= _RIGID
+        return self.features.keys() <= QUENCH_FEATURES

@@ -18,10 +18,16 @@ from hpcdsmc.schema.section import Section
 _BY_AXIS = ("frequencies", "initial_frequencies")
 _BY_SHAPE = ("mean_frequency", "aspect_ratio", "quench_factor")
 KEYS = _BY_AXIS + _BY_SHAPE
+_WEAKEST = math.tau * 1e-5  # rad/s, of a trap that holds the gas alone
 
 
-def read(section: Section) -> Harmonic:
+def read(section: Section, is_alone: bool) -> Harmonic:
     trap = _frequencies(section)
+    for key, omega in zip(_BY_AXIS, (trap.omega, trap.initial_omega), strict=True):
+        if is_alone and any(0 < each < 0.999 * _WEAKEST for each in omega):
+            raise section.error(
+                key, "is out of range. Check the unit: it must be 0.01 mHz to 1000 MHz, or zero."
+            )
     for key in KEYS:  # whichever form was given, frequencies are what is kept
         section.record.pop(key, None)
     section.record.update(write(trap))

@@ -20,7 +20,7 @@ from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.wells.bound_gas import DRAWS, BoundGas, Envelope
-from hpcdsmc.potentials.wells.well import find_well
+from hpcdsmc.potentials.wells.well import find_well, frequencies
 
 _CHUNK = 2**17  # particles that are drawn together
 _MOST_ROUNDS = 2000  # of rejection
@@ -38,8 +38,8 @@ def thermal_particles(case: Case, world: World) -> Particles:
         world.on_each(lambda: _draw_bound(particles, case, envelope))
     else:
         # The two differ by rounding alone, and each keeps the bits that its runs have had.
-        omega = case.trap.initial_omega if HarmonicMotion.serves(case) else gas.well.axis_omega
-        _draw_quietly(particles, case, world, omega)
+        omega = frequencies(gas.well.potential) if HarmonicMotion.serves(case) else None
+        _draw_quietly(particles, case, world, omega or gas.well.axis_omega)
     _place(particles, case.setup.start, gas.well.bottom, case.gas.temperature)
     return particles
 

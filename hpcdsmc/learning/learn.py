@@ -8,6 +8,7 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from hpcdsmc import units
+from hpcdsmc.case.setup import QUENCH_FEATURES
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.learning import learners
 from hpcdsmc.learning.fitting import fit
@@ -16,7 +17,7 @@ from hpcdsmc.models.axes import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes
 from hpcdsmc.models.moments.universal import Example, UniversalModel
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.settings import UNIVERSAL, Option, Settings
-from hpcdsmc.models.prediction import QUENCH_FEATURES, supported_case, unsupported
+from hpcdsmc.models.prediction import supported_case, unsupported
 from hpcdsmc.models.records import Record, settles, thermal_widths
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace

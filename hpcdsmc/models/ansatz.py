@@ -8,11 +8,11 @@ from scipy.integrate import solve_ivp
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
+from hpcdsmc.case.setup import QUENCH_FEATURES
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.models.axes import CARTESIAN, Axes, directions, natural_axes, reduced
 from hpcdsmc.models.equations import STEPS_PER_PERIOD, Equations
 from hpcdsmc.models.prediction import (
-    QUENCH_FEATURES,
     Prediction,
     check_steps,
     integrated,

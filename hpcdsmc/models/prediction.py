@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_STEPS = 10**7
-# The features of a case that leave the widths in a harmonic trap as they are after one plain quench.
-QUENCH_FEATURES = frozenset({"gravity", "displaced_start"})
 
 _SIMULATE = "Simulate the case with `hpcdsmc run`, and for equations learn from that run with --strategy nd."
 

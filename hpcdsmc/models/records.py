@@ -10,11 +10,12 @@ import numpy as np
 
 from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.case import Case
+from hpcdsmc.case.setup import QUENCH_FEATURES
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.models import signals
 from hpcdsmc.models.axes import CYLINDRICAL, Axes, directions, is_cylindrical, reduced_widths
 from hpcdsmc.models.equations import Equations
-from hpcdsmc.models.prediction import QUENCH_FEATURES, check_supported, unsupported
+from hpcdsmc.models.prediction import check_supported, unsupported
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.trace import Trace
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _BYTES_PER_PARTICLE = 160
 _BYTES_PER_RANK = 250e6
 _SECONDS_PER_MOVE = 20e-9
-_SECONDS_PER_BEAM = 7e-9  # for each move
+_SECONDS_PER_SHAPE = 7e-9  # for each move
 _SECONDS_PER_COLLISION = 35e-9
 _SECONDS_PER_STEP = 300e-6
 MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven shares
@@ -25,8 +25,8 @@ MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven
 
 def seconds_needed(case: Case, ranks: int) -> float:
     """A rough figure, for cores like those that docs/performance.md names."""
-    (steps, events), beams = Forecast(case).work(), len(case.setup.form.shapes)
-    per_particle = steps * (_SECONDS_PER_MOVE + beams * _SECONDS_PER_BEAM) + events * _SECONDS_PER_COLLISION
+    (steps, events), shapes = Forecast(case).work(), len(case.setup.form.shapes)
+    per_particle = steps * (_SECONDS_PER_MOVE + shapes * _SECONDS_PER_SHAPE) + events * _SECONDS_PER_COLLISION
     return steps * _SECONDS_PER_STEP + case.run.particles * per_particle / ranks
 
 

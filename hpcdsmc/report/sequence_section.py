@@ -101,8 +101,9 @@ def _accounts(trace: Trace, accounts: tuple[Account, ...]) -> Iterator[Block]:
     yield Picture(
         "accounts",
         figure,
-        "Where the molecules and the energy went. The cloud's energy changes by the work, less the energy of "
-        "those that left. Energies count from outside the beams, so one that is bound in light is negative.",
+        "Where the molecules and the energy went. The cloud's energy changes by the work and any heating, "
+        "less the energy of those that left. Energies count from outside the beams, so one that is bound "
+        "in light is negative.",
     )
     totals = {label: values[-1] for label, values in zip(labels, counts, strict=True)}
     totals["sum"] = sum(totals.values())

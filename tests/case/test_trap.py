@@ -36,6 +36,7 @@ def test_no_quench_by_default(build, trap):
         ({"frequencies": [70, 70, 200]}, "frequencies: 70 has no unit"),
         ({"frequencies": ["70 Hz", "70 Hz", "-1 Hz"]}, "frequencies: '-1 Hz' is negative"),
         ({"initial_frequencies": ["70 Hz", "70 /s", "70 Hz"]}, "initial_frequencies: .*cycles or radians"),
+        ({"frequencies": ["70 Hz", "70 Hz", "1e-9 Hz"]}, "frequencies: is out of range. Check the unit"),
         ({"quench_factor": 2}, "frequencies: cannot be mixed"),
         (PAPER | {"aspect_ratio": None}, "aspect_ratio: is missing"),
         (PAPER | {"aspect_ratio": -8}, "aspect_ratio: -8 is out of range"),

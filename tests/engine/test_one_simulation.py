@@ -1,7 +1,7 @@
 """A run follows from the physics of its case, and not from how that was written."""
 
 import shutil
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import gases
 import numpy as np
@@ -60,3 +60,17 @@ def test_a_stored_run_keeps_the_step_and_the_particles_that_were_its_defaults(da
     assert (new.case.run.adaptive_step, new.case.run.time_step) == (True, old.case.run.time_step)
     assert len(new) > len(old)
     assert all(np.array_equal(new[name][: len(old)], old[name]) for name in old.columns)
+
+
+def test_a_replaced_field_of_the_experiment_takes_effect():
+    case = Case.from_dict(gases.tables(gases.IDEAL), {"loss.lifetime": "1 ms"})
+    falling = replace(case.experiment, gravity=9.8, loss=replace(case.experiment.loss, one_body=0.0))
+    assert list(replace(case, experiment=falling).features) == ["gravity"]
+    plain = replace(case, experiment=None)
+    assert Case.from_dict(plain.to_dict()) == plain
+
+
+def test_the_start_of_an_experiment_follows_its_terms_and_not_its_approximate_trap():
+    case = Case.from_dict(gases.tables(gases.IDEAL, {"frequencies": ["100 Hz"] * 3}), {"trap.gravity": False})
+    stiffer = replace(case, trap=replace(case.trap, initial_omega=(2e3,) * 3, omega=(2e3,) * 3))
+    assert np.array_equal(hpcdsmc.simulate(stiffer).width("z"), hpcdsmc.simulate(case).width("z"))

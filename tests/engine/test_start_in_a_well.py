@@ -12,7 +12,7 @@ from scipy.special import gammainc
 from traps import REACH, WAIST, G, beam, graded, quadrature
 
 from hpcdsmc.case.released import Experiment
-from hpcdsmc.case.setup import Start
+from hpcdsmc.case.setup import Setup, Start
 from hpcdsmc.engine import start
 from hpcdsmc.errors import InputError
 from hpcdsmc.parallel.world import World
@@ -45,7 +45,9 @@ def setup(bowl=((0, 0, 0), (0, 0, 0)), lights=(), gravity=0.0, cut=None, **other
         terms.append(GaussianBeam(f"beam.{name}", the_beam))
         values[f"beam.{name}.power"] = power
     values |= {"trap.depth": cut} if cut else {}
-    return Experiment(tuple(terms), (), tuple(Schedule(v, name=name) for name, v in values.items()), **others)
+    return Experiment.of(
+        Setup(tuple(terms), (), tuple(Schedule(v, name=n) for n, v in values.items()), **others)
+    )
 
 
 def draw(experiment, particles, world=None, **run):

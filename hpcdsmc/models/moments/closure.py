@@ -12,10 +12,10 @@ from pydantic import Field, create_model
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case.cells import cell_sides, relative_size
 from hpcdsmc.case.run import Run
+from hpcdsmc.case.setup import QUENCH_FEATURES
 from hpcdsmc.kernels import hierarchy
 from hpcdsmc.models.moments import hermite
 from hpcdsmc.models.moments.conditions import Conditions
-from hpcdsmc.models.prediction import QUENCH_FEATURES
 from hpcdsmc.physics.ansatz import fermion_viscosity_matrix
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.gas import Gas

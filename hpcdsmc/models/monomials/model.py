@@ -12,6 +12,7 @@ from pydantic import Field, create_model
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
+from hpcdsmc.case.setup import QUENCH_FEATURES
 from hpcdsmc.errors import InputError
 from hpcdsmc.models import files, notation
 from hpcdsmc.models.axes import CARTESIAN, CYLINDRICAL, Axes, checked_axes
@@ -20,7 +21,7 @@ from hpcdsmc.models.files import RESTORE, Number
 from hpcdsmc.models.monomials.libraries import library
 from hpcdsmc.models.monomials.sampling import FEWEST_SAMPLES, MOST_PERIODS, MOST_SAMPLES, record_to_score
 from hpcdsmc.models.monomials.settings import Option, Settings
-from hpcdsmc.models.prediction import QUENCH_FEATURES, Prediction, integrated, predict_case, times_over
+from hpcdsmc.models.prediction import Prediction, integrated, predict_case, times_over
 from hpcdsmc.models.records import Record, check_symmetry, quench_start, temperature_ratio
 from hpcdsmc.models.terms import ModelTerm, parse_term, state_names
 from hpcdsmc.trace import Trace
