@@ -44,6 +44,15 @@ POLARISABILITY = Dimension(
     ((4, "pi*epsilon_0"), (2, "epsilon_0*speed_of_light"), (2, "epsilon_0*speed_of_light*planck_constant")),
 )
 
+# As in physics/constants.py, whichever Pint is installed. It derives the bohr, µ_B and ε0 from these.
+_CODATA_2022 = (
+    "atomic_mass_constant = 1.66053906892e-27 kg",
+    "electron_mass = 9.1093837139e-31 kg",
+    "neutron_mass = 1.67492750056e-27 kg",
+    "proton_mass = 1.67262192595e-27 kg",
+    "rydberg_constant = 1.0973731568157e7 / m",
+)
+
 _LONGEST_TEXT = 100
 # Decimal arithmetic, rounded to a double once at the end, gives 20 us and 0.02 ms the same bits.
 _ARITHMETIC = Context(prec=50, traps=[])
@@ -202,4 +211,7 @@ def _pint(unit: str) -> Any:
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry(non_int_type=Decimal)
+    registry: Any = pint.UnitRegistry(non_int_type=Decimal)
+    codata = pint.Context.from_lines(["@context codata", *_CODATA_2022], non_int_type=Decimal)
+    registry.enable_contexts(codata)
+    return registry

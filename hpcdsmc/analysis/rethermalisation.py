@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.constants import Boltzmann
 
 from hpcdsmc.analysis.results import Estimate
 from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.case import Case
 from hpcdsmc.observables.trap_history import release_time, samples_before, samples_until
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.trace import Trace

@@ -10,7 +10,6 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from scipy.constants import Boltzmann
 
 from hpcdsmc import __version__
 from hpcdsmc.arrays import Floats
@@ -26,6 +25,7 @@ from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.observables.columns import Row
 from hpcdsmc.parallel import world as mpi
 from hpcdsmc.parallel.world import World
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.preflight.warnings import bias_warnings
 from hpcdsmc.trace import Trace

@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.constants import Boltzmann
 from scipy.special import ndtri
 
 from hpcdsmc.case import Case
@@ -16,6 +15,7 @@ from hpcdsmc.kernels.random import Purpose, fill_uniform, stream_for
 from hpcdsmc.parallel.moments import Bounds, moments
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.physics.trap import Triple

@@ -7,10 +7,10 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from scipy.constants import physical_constants
 
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.inference.forward import FitState, ForwardModel
+from hpcdsmc.physics.constants import bohr_magneton, bohr_radius
 from hpcdsmc.physics.species import DEBYE
 from hpcdsmc.physics.trap import Trap, Triple
 
@@ -147,7 +147,7 @@ def _cross_section(state: FitState, forward: ForwardModel) -> Parameter:
 
 def _dipole(state: FitState, forward: ForwardModel) -> Parameter:
     if state.gas.magnetic_dipole:
-        field, units = "magnetic_dipole", ("J/T", ("µ_B", physical_constants["Bohr magneton"][0]))
+        field, units = "magnetic_dipole", ("J/T", ("µ_B", bohr_magneton))
     else:
         field, units = "electric_dipole", ("C*m", ("D", DEBYE))
     start = getattr(state.gas, field)
@@ -165,7 +165,7 @@ def _scattering_length(state: FitState, forward: ForwardModel) -> Parameter:
     def change(old: FitState, value: float) -> FitState:
         return _with_gas(old, scattering_length=math.copysign(value, given))
 
-    units = "m", ("a₀", physical_constants["Bohr radius"][0])
+    units = "m", ("a₀", bohr_radius)
     return _collisional("scattering_length", units, abs(given), change, 2, state, forward)
 
 

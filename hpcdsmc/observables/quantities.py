@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.constants import Boltzmann, hbar
 from scipy.special import zeta
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.observables.trap_history import TrapHistory, trap_history
+from hpcdsmc.physics.constants import Boltzmann, hbar
 from hpcdsmc.trace import Trace
 
 _LEAST_LOSS = 0.1  # of ln N, before an efficiency means anything

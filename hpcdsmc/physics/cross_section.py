@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.constants import hbar
 
 from hpcdsmc.arrays import Floats
+from hpcdsmc.physics.constants import hbar
 from hpcdsmc.physics.gas import Gas
 
 

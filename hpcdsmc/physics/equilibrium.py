@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from math import pi
 from typing import NamedTuple
 
 import numpy as np
-from scipy.constants import Boltzmann, hbar, pi
 from scipy.special import zeta
 
 from hpcdsmc.arrays import Floats
+from hpcdsmc.physics.constants import Boltzmann, hbar
 from hpcdsmc.physics.cross_section import EnergyDependence
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap, Triple

@@ -1,9 +1,9 @@
 """A gas of identical atoms or molecules."""
 
 from dataclasses import dataclass
+from math import pi
 
-from scipy.constants import epsilon_0, hbar, mu_0, pi
-
+from hpcdsmc.physics.constants import epsilon_0, hbar, mu_0
 from hpcdsmc.physics.scattering import Scattering
 from hpcdsmc.physics.species import Statistics
 

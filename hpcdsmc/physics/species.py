@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from scipy import constants
+from hpcdsmc.physics import constants
 
 Statistics = Literal["fermion", "boson"]
 
 DEBYE = 1e-21 / constants.c
-BOHR_MAGNETON: float = constants.value("Bohr magneton")
+BOHR_MAGNETON = constants.bohr_magneton
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.constants import c, epsilon_0
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.kernels.gaussian_beam import fill_profile
+from hpcdsmc.physics.constants import c, epsilon_0
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.potential import DARK
 from hpcdsmc.potentials.shape import Axes, Kernel, Shape

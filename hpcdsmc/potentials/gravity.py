@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from scipy.constants import g
-
 from hpcdsmc import units
+from hpcdsmc.physics.constants import g
 from hpcdsmc.potentials.potential import Potential, Term
 from hpcdsmc.schema.part import Values
 from hpcdsmc.schema.section import Section

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.constants import Boltzmann
 
 from hpcdsmc import units
 from hpcdsmc.arrays import Floats
 from hpcdsmc.kernels.quadrupole import fill_profile
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.potentials.potential import Potential, Term
 from hpcdsmc.potentials.shape import LAB_AXES, Kernel, Shape

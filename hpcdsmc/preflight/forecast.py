@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.constants import Boltzmann
 
 from hpcdsmc.case import Case
 from hpcdsmc.case.scales import PHASE_PER_STEP, clouds
 from hpcdsmc.case.trap import weightless
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Equilibrium, elastic_rate
 from hpcdsmc.physics.schedule import BEFORE, around
 from hpcdsmc.physics.trap import Triple

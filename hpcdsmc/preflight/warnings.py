@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
-from scipy.constants import Boltzmann
-
 from hpcdsmc.case import Case
 from hpcdsmc.case import resolution as estimates
 from hpcdsmc.case.cells import relative_size
 from hpcdsmc.case.scales import clouds, longest_step, strongest
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.cross_section import Tabulated
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.schedule import BEFORE

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.constants import Boltzmann
 from scipy.special import ndtri
 
 from hpcdsmc import units
 from hpcdsmc.kernels.random import Purpose, fill_uniform
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Density
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.processes.accounts import Account

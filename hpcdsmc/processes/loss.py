@@ -6,11 +6,11 @@ from dataclasses import astuple, dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.constants import Boltzmann
 
 from hpcdsmc import units
 from hpcdsmc.kernels.population import Risks, draw_losses
 from hpcdsmc.kernels.random import Purpose
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Density
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Triple

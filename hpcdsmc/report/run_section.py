@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import astuple
 
 import numpy as np
-from scipy.constants import Boltzmann
 
 from hpcdsmc.analysis.observe import is_observable
 from hpcdsmc.case import Case
 from hpcdsmc.models.axes import AXES, subscript, width_label
 from hpcdsmc.models.records import thermal_widths
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.report import readings_section, sequence_section, style

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from itertools import cycle
 
 import numpy as np
-from scipy.constants import Boltzmann
 
 from hpcdsmc import units
 from hpcdsmc.analysis.observe import as_text
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.observables.trap_history import trap_history
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.species import BOHR_MAGNETON, DEBYE
 from hpcdsmc.processes.accounts import WORK, Account
 from hpcdsmc.report import style
