@@ -133,7 +133,7 @@ def test_a_release_at_once_keeps_the_first_trap(vary):
 )
 def test_the_first_waist_is_horizontal_until_it_is_rolled(lit, keys, first, along):
     axes = lit({f"beam.a.{key}": value for key, value in keys.items()}).experiment.lights[0].beam.axes
-    assert np.array(axes) == pytest.approx(np.array([first, np.cross(along, first), along]))
+    assert np.array(axes) == pytest.approx(np.array([first, np.cross(along, first), along]), abs=1e-15)
 
 
 def test_american_spellings(lit):

@@ -114,9 +114,10 @@ def test_three_widths_of_a_round_cloud():
     assert worst(hpcdsmc.learn(reference(), widths=["x", "y", "z"], until="50 ms"), reference()) < 0.1
 
 
-def test_nd_of_one_width_alone_beats_a_constant():
+def test_nd_of_one_width_alone_beats_the_ansatz():
+    """One width can hold only one of the two modes. The ansatz scores 44%."""
     model = hpcdsmc.learn(reference(), "nd", widths=["z"], until="30 ms")
-    assert model.delta2(reference())["z"] < 1
+    assert model.delta2(reference())["z"] < 0.3
 
 
 def test_one_radial_camera_axis_is_enough():

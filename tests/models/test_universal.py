@@ -55,14 +55,23 @@ def test_shipped_model_beats_the_ansatz_on_an_independent_code(ratio):
     for axis, error in UniversalModel.load().delta2(trace).items():
         data = trace.width(axis)
         assert error == pytest.approx(np.std(ours.width(axis) - data) / np.std(data))
-        assert error < np.std(ansatz.width(axis) - data) / np.std(data)
+        assert error < 0.4 * np.std(ansatz.width(axis) - data) / np.std(data)
+        assert error < 0.1  # with the viscosity of that code's cells, which the true gas lacks
 
 
-def test_only_a_simulation_gets_the_viscosity_of_cells():
+def test_shipped_model_meets_its_expected_error_on_an_independent_code():
+    model = UniversalModel.load()
+    assert model.expected_delta2 == pytest.approx({"median": 0.027, "worst": 0.060}, abs=5e-4)
+    errors = [list(model.delta2(reference(ratio), as_simulated=True).values()) for ratio in RATIOS]
+    assert np.max(errors) < 0.046
+    assert np.median(errors) < model.expected_delta2["median"]
+
+
+def test_the_viscosity_of_cells_is_added_whenever_it_is_asked_for():
     model, case = UniversalModel.load(), paper_case("8", {"run.particles": 5e5})
     exact = hpcdsmc.predict_universal(case)
     counted = Trace({**exact.columns, "collisions": exact.t}, case)
-    assert max(model.delta2(exact, as_simulated=True).values()) < 1e-9
+    assert model.delta2(exact, as_simulated=True) == model.delta2(counted, as_simulated=True)
     assert max(model.delta2(counted).values()) < 1e-9
     assert min(model.delta2(counted, as_simulated=True).values()) > 0.03
 

@@ -75,13 +75,13 @@ class Example:
         """Of the noisiest width."""
         return float((self.noise / self.record.spread).max())
 
-    def widths(self, closure: Closure, as_simulated: bool = True) -> Floats:
-        run = self.case.run if as_simulated and self.simulated else None
+    def widths(self, closure: Closure) -> Floats:
+        run = self.case.run if self.simulated else None
         widths = closure.widths(self.case.gas, self.case.trap, self.record.t, run)
         return reduced_widths(widths, self.record.axes)
 
-    def delta2(self, closure: Closure, as_simulated: bool = True) -> Floats:
-        return self.record.delta2(self.widths(closure, as_simulated))
+    def delta2(self, closure: Closure) -> Floats:
+        return self.record.delta2(self.widths(closure))
 
     def misfit(self, closure: Closure) -> Floats:
         """[time, width], scaled so that noise gives each width a sum of squares of about one. Gaps are 0."""
@@ -204,10 +204,10 @@ class UniversalModel:
     def delta2(self, trace: Trace, *, as_simulated: bool = False) -> dict[str, float]:
         """Δ2 of each width against a trace of any quench. Infinite if the model diverges.
 
-        With `as_simulated`, the model adds the viscosity of the run's cells and step to that of the gas.
+        With `as_simulated`, the model adds the viscosity of the cells and the step in the trace's case.
         """
-        example = Example.of(trace)
-        return example.record.by_width(example.delta2(self.closure, as_simulated))
+        example = replace(Example.of(trace), simulated=as_simulated)
+        return example.record.by_width(example.delta2(self.closure))
 
 
 def predict_universal(case: Case, duration: str | None = None) -> Prediction:

@@ -224,7 +224,9 @@ def test_no_signal_is_lost(tmp_path, at, expected):
     def progress(_):
         if at is None:
             os.kill(os.getpid(), signal.SIGUSR1)
-        return nullcontext(lambda time: at and np.isclose(time, at) and os.kill(os.getpid(), signal.SIGUSR1))
+        return nullcontext(
+            lambda t: at and np.isclose(t, at, atol=0) and os.kill(os.getpid(), signal.SIGUSR1)
+        )
 
     interrupt = signal.getsignal(signal.SIGINT)
     with pytest.raises(UnfinishedError, match="the study stopped on SIGUSR1"):
