@@ -167,6 +167,7 @@ def _split(text: object) -> tuple[Decimal, str, bool]:
     return number, _ALIASES.get(unit, unit), bool(match["two_pi"])
 
 
+@cache
 def _factor(unit: str, dimension: Dimension) -> Decimal | None:
     """SI per `unit`, or Hz per `unit` if that counts cycles. None if it measures something else."""
     if unit == dimension.si:

@@ -9,6 +9,7 @@ from typing import Any
 
 from hpcdsmc import units
 from hpcdsmc.case import tables
+from hpcdsmc.case.table_file import Wanted
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.schedule import Modulation
 from hpcdsmc.schema.section import ANGLES, Knob, Section, plain, within
@@ -19,7 +20,7 @@ _BY_SHAPE = {
     "exponential": ("duration", "to", "factor"),
     "step": ("to", "factor"),
     "sine": ("duration", "frequency", "amplitude", "phase"),
-    "table": ("times", "values", "factors", "file", "interpolation"),
+    "table": ("times", "values", "factors", "file", "columns", "interpolation"),
 }
 KEYS = tuple(dict.fromkeys(_COMMON + sum(_BY_SHAPE.values(), ())))
 
@@ -100,7 +101,8 @@ def _sine(section: Section, knobs: Sequence[Knob], start: float) -> list[Change]
 def _table(section: Section, knobs: Sequence[Knob], start: float) -> list[Change]:
     if relative := "factors" in section:
         section.refuse(["values"], "cannot be mixed with factors. Keep one of the two.")
-    clock, levels = tables.columns(section, "times", "factors" if relative else "values", units.TIME)
+    wanted = Wanted(units.TIME, knobs[0].dimension, "time (ms)", tuple(knob.name for knob in knobs))
+    clock, levels = tables.columns(section, "times", "factors" if relative else "values", wanted)
     relative = relative or ("file" in section and isinstance(_listed(levels.cells[0])[0], float))
     offsets = _rising_times(clock)
     rows = levels.read(lambda given: _each(section, given, knobs, _level(knobs[0], relative)))

@@ -4,11 +4,12 @@ from itertools import pairwise
 
 from hpcdsmc import units
 from hpcdsmc.case import tables
+from hpcdsmc.case.table_file import Wanted
 from hpcdsmc.physics.cross_section import Eikonal, EnergyDependence, Tabulated
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.schema.section import Section, within
 
-_TABLE_KEYS = ("energies", "cross_sections", "file")
+_TABLE_KEYS = ("energies", "cross_sections", "file", "columns")
 KEYS = ("energy_dependence", *_TABLE_KEYS)
 
 
@@ -35,7 +36,8 @@ def read(section: Section, gas: Gas, dipole_is_ramped: bool) -> EnergyDependence
 
 
 def _table(section: Section) -> Tabulated:
-    left, right = tables.columns(section, "energies", "cross_sections", units.ENERGY)
+    wanted = Wanted(units.ENERGY, units.AREA, "energy (uK)", ("cross section",))
+    left, right = tables.columns(section, "energies", "cross_sections", wanted)
     energies = left.read(lambda text: within(text, units.ENERGY, ("1e-18 K", "1e6 K")))
     sizes = right.read(lambda text: within(text, units.AREA, ("1e-30 cm^2", "1 cm^2")))
     for index, (lower, energy) in enumerate(pairwise(energies), 1):

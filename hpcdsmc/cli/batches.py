@@ -10,7 +10,15 @@ import click
 
 import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.options import CASE_PATH, case_argument, directory_option, load_case, overrides, set_option
+from hpcdsmc.cli.options import (
+    CASE_PATH,
+    case_argument,
+    column_option,
+    directory_option,
+    load_case,
+    overrides,
+    set_option,
+)
 from hpcdsmc.errors import InputError
 from hpcdsmc.units import readable
 
@@ -30,13 +38,20 @@ _wall_time_option = click.option(
 @case_argument
 @directory_option("The directory for the ladder's files.")
 @set_option
+@column_option
 @click.option("--accuracy", default="3%", show_default=True, metavar="Δ2", help="Wanted, of one run.")
 @click.option("--repeats", default=1, metavar="N", help="Run N times the seeds, for smaller error bars.")
 @_wall_time_option
 @console.progress_option
 @console.json_option
 def converge(
-    case_file: Path, assignments: tuple[str, ...], accuracy: str, repeats: int, as_json: bool, **running: Any
+    case_file: Path,
+    assignments: tuple[str, ...],
+    columns: tuple[str, ...],
+    accuracy: str,
+    repeats: int,
+    as_json: bool,
+    **running: Any,
 ) -> None:
     """Measure the numerical error of a case, and recommend settings.
 
@@ -47,7 +62,7 @@ def converge(
         from hpcdsmc.batch.convergence.converge import LadderDirectory, run_ladder
 
         world, directory = batch.world, LadderDirectory(Path(running["output"]))
-        case = world.on_root(lambda: load_case(case_file, assignments))
+        case = world.on_root(lambda: load_case(case_file, assignments, columns))
     result = run_ladder(case, batch, accuracy, repeats, partial(_print_plan, case, world.size))
     if world.rank == 0 and as_json:
         console.print_json({"output": running["output"], **result.to_dict()})
@@ -113,6 +128,7 @@ def _percent(estimate: "Measured | None", form: str = ".2f") -> str:
 @click.argument("study_file", metavar="STUDY", type=CASE_PATH)
 @directory_option("The directory for the study's files.")
 @set_option
+@column_option
 @_wall_time_option
 @click.option("--run", "only", type=int, metavar="N", help="Only simulate run N, as a task of an array does.")
 @click.option("--learn-only", is_flag=True, help="Simulate nothing: learn from what is finished, and report.")
@@ -121,6 +137,7 @@ def _percent(estimate: "Measured | None", form: str = ".2f") -> str:
 def study(
     study_file: Path,
     assignments: tuple[str, ...],
+    columns: tuple[str, ...],
     only: int | None,
     learn_only: bool,
     as_json: bool,
@@ -136,7 +153,9 @@ def study(
     with _starting("the study", **running) as batch:
         from hpcdsmc.batch.study.run import run_all, run_one
 
-        planned = batch.world.on_root(lambda: hpcdsmc.Study.from_toml(study_file, overrides(assignments)))
+        planned = batch.world.on_root(
+            lambda: hpcdsmc.Study.from_toml(study_file, overrides(study_file, assignments, columns))
+        )
     if only is None:
         run_all(planned, batch, learn_only, partial(_print_results, as_json))
     else:

@@ -9,7 +9,14 @@ import click
 
 import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.options import CASE_PATH, case_argument, directory_option, load_case_or_study, set_option
+from hpcdsmc.cli.options import (
+    CASE_PATH,
+    case_argument,
+    column_option,
+    directory_option,
+    load_case_or_study,
+    set_option,
+)
 from hpcdsmc.errors import InputError, suggestion
 
 
@@ -33,18 +40,24 @@ def example(name: str | None) -> None:
 @click.command()
 @case_argument
 @set_option
+@column_option
 @click.option(
     "--ranks", type=click.IntRange(1, 10**7), help="Estimate for so many ranks.  [default: one a node]"
 )
 @click.option("--nodes", type=click.IntRange(1, 10**7), default=1, help="On so many machines like this one.")
 @console.json_option
 def check(
-    case_file: Path, assignments: tuple[str, ...], ranks: int | None, nodes: int, as_json: bool
+    case_file: Path,
+    assignments: tuple[str, ...],
+    columns: tuple[str, ...],
+    ranks: int | None,
+    nodes: int,
+    as_json: bool,
 ) -> None:
     """Validate a case or a study, and print its scales and cost."""
     from hpcdsmc.cli.assessment import show_case, show_study
 
-    case, ranks = load_case_or_study(case_file, assignments), ranks or nodes
+    case, ranks = load_case_or_study(case_file, assignments, columns), ranks or nodes
     if isinstance(case, hpcdsmc.Study):
         show_study(case, ranks, nodes, as_json)
     else:
@@ -55,6 +68,7 @@ def check(
 @click.argument("file", metavar="CASE_OR_STUDY", type=CASE_PATH)
 @directory_option("For the results. Scripts go in DIR/slurm.")
 @set_option
+@column_option
 @click.option("--account", metavar="NAME", help="The account to charge.")
 @click.option("--partition", metavar="NAME", help="The partition to run in.")
 @click.option("--nodes", type=int, default=1, show_default=True, metavar="N", help="For each run.")
@@ -72,13 +86,15 @@ def check(
     help="What starts the ranks.  [default: this Python's mpirun, or else srun]",
 )
 @click.option("--submit", is_flag=True, help="Also send the scripts to sbatch.")
-def job(file: Path, output: str, assignments: tuple[str, ...], **choices: Any) -> None:
+def job(
+    file: Path, output: str, assignments: tuple[str, ...], columns: tuple[str, ...], **choices: Any
+) -> None:
     """Write Slurm scripts for a case or a study.
 
     A case gets one job that requeues itself until it is done. A study gets an array of such jobs, and a job
     after it that learns and writes the report.
     """
-    written = hpcdsmc.write_job(load_case_or_study(file, assignments), output, **choices)
+    written = hpcdsmc.write_job(load_case_or_study(file, assignments, columns), output, **choices)
     if written.ids:
         for script, number in zip(written.scripts, written.ids, strict=True):
             click.echo(f"Submitted {script} as job {number}.")

@@ -8,7 +8,7 @@ import click
 
 import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.options import PATH, check_output, load_case, set_option
+from hpcdsmc.cli.options import PATH, check_output, column_option, load_case, set_option
 from hpcdsmc.errors import HpcdsmcWarning
 
 
@@ -22,6 +22,7 @@ from hpcdsmc.errors import HpcdsmcWarning
     help="The gas and the quench: the fixed values, and guesses for the free ones.",
 )
 @set_option
+@column_option
 @click.option(
     "--free",
     multiple=True,

@@ -8,7 +8,7 @@ import click
 
 import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.options import PATH, check_output, output_option
+from hpcdsmc.cli.options import PATH, check_output, column_option, output_option
 from hpcdsmc.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     type=PATH,
     help="The case of a table. Give one for all traces, or one for each.",
 )
+@column_option
 @click.option(
     "--strategy",
     default="pi",
@@ -54,6 +55,7 @@ def learn(
     traces: tuple[Path, ...],
     output: Path,
     cases: tuple[Path, ...],
+    columns: tuple[str, ...],
     options: tuple[str, ...],
     fix: tuple[str, ...],
     as_json: bool,
@@ -70,7 +72,10 @@ def learn(
         raise InputError(f"there are {len(cases)} cases for {len(traces)} traces. Give one, or one for each.")
     paired = cases if len(cases) == len(traces) else (cases or (None,)) * len(traces)
     model = hpcdsmc.learn(
-        [hpcdsmc.load_trace(trace, case) for trace, case in zip(traces, paired, strict=True)],
+        [
+            hpcdsmc.load_trace(trace, case, columns=columns)
+            for trace, case in zip(traces, paired, strict=True)
+        ],
         options=_assignments("--option", options, "candidates=3"),
         fix={term: _number(text) for term, text in _assignments("--fix", fix, "z: dsigma_z=-20").items()},
         **choices,

@@ -19,19 +19,19 @@ from hpcdsmc.io.formats.traces import load_trace
 Form = Literal["text", "json"] | None  # of what is printed
 
 
-def of_runs(paths: Sequence[Path], table: Path | None, form: Form) -> None:
+def of_runs(paths: Sequence[Path], table: Path | None, form: Form, columns: Sequence[str] = ()) -> None:
     if table and len(paths) > 1:
         raise InputError(
             f"--csv takes one run or one study, and there are {len(paths)}. Give them one by one."
         )
-    traces = [load_trace(path) for path in paths]
+    traces = [load_trace(path, columns=columns) for path in paths]
     found = [(str(path), observe(trace)) for path, trace in zip(paths, traces, strict=True)]
     for trace in traces:
         if trace.info.get("finished") is False:
             console.warning(f"{trace.source} has not finished: its trace ends early.")
     if table:
-        columns = found[0][1].columns
-        _write_csv(table, list(columns), zip(*(values.tolist() for values in columns.values()), strict=True))
+        by_name = found[0][1].columns
+        _write_csv(table, list(by_name), zip(*(values.tolist() for values in by_name.values()), strict=True))
     if form == "json":
         console.print_json({"runs": [{"path": path, **each.to_dict()} for path, each in found]})
     elif form == "text":

@@ -16,6 +16,13 @@ case_argument = click.argument("case_file", metavar="CASE", type=CASE_PATH)
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help='Replace a value: "gas.tilt=45 deg".'
 )
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="HEADING=NAME",
+    help='Name a column of a table: "t_odt=hold time (ms)". Or by number: "2=power (W)", "3=ignore".',
+)
 
 
 def directory_option(description: str) -> Callable[[Any], Any]:
@@ -43,19 +50,34 @@ def check_output(output: Path, inputs: Iterable[Path]) -> None:
         raise InputError(f"cannot use {error.filename}: {error.strerror}. Choose another path.") from None
 
 
-def load_case(path: Path, assignments: tuple[str, ...]) -> "hpcdsmc.Case":
-    if not isinstance(case := load_case_or_study(path, assignments), hpcdsmc.Case):
+def load_case(path: Path, assignments: tuple[str, ...], columns: tuple[str, ...] = ()) -> "hpcdsmc.Case":
+    if not isinstance(case := load_case_or_study(path, assignments, columns), hpcdsmc.Case):
         raise InputError(f"{path} is a study, not one case. Carry it out with `hpcdsmc study`.")
     return case
 
 
-def load_case_or_study(path: Path, assignments: tuple[str, ...]) -> "hpcdsmc.Case | hpcdsmc.Study":
+def load_case_or_study(
+    path: Path, assignments: tuple[str, ...], columns: tuple[str, ...] = ()
+) -> "hpcdsmc.Case | hpcdsmc.Study":
     from hpcdsmc.batch.study.study import read_case_or_study
 
-    return read_case_or_study(path, overrides(assignments))
+    return read_case_or_study(path, overrides(path, assignments, columns))
 
 
-def overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
-    from hpcdsmc.schema.document import parse_assignment
+def overrides(path: Path, assignments: tuple[str, ...], columns: tuple[str, ...]) -> dict[str, Any]:
+    """Those of --set, and --column for the one table that the case at `path` reads from a file."""
+    from hpcdsmc.schema.document import flattened, parse_assignment, read_toml
 
-    return dict(map(parse_assignment, assignments))
+    values = dict(map(parse_assignment, assignments))
+    if not columns:
+        return values
+    keys = [*flattened(read_toml(path), levels=4), *values]
+    sections = sorted({key.removeprefix("sweep.")[:-5] for key in keys if key.endswith(".file")})
+    if not sections:
+        raise InputError(f"--column names the columns of a file, and {path} reads none. Remove it.")
+    if len(sections) > 1:
+        raise InputError(
+            f"--column could be for the file of {' or '.join(sections)}. Say which, like "
+            f"--set '{sections[0]}.columns=[{', '.join(columns)}]'."
+        )
+    return values | {f"{sections[0]}.columns": list(columns)}

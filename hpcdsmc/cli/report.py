@@ -1,5 +1,6 @@
 """`hpcdsmc report`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import click
 
 import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.options import PATH, check_output
+from hpcdsmc.cli.options import PATH, check_output, column_option
 from hpcdsmc.errors import InputError
 
 
@@ -23,9 +24,15 @@ from hpcdsmc.errors import InputError
     type=PATH,
     help="Write the observables here, in SI: a row for each sample of a run, or for each run of a study.",
 )
+@column_option
 @console.json_option
 def report(
-    paths: tuple[Path, ...], output: Path | None, table: Path | None, as_json: bool, **choices: Any
+    paths: tuple[Path, ...],
+    output: Path | None,
+    table: Path | None,
+    columns: tuple[str, ...],
+    as_json: bool,
+    **choices: Any,
 ) -> None:
     """Write one self-contained page on runs and models, or give what a lab reads from runs.
 
@@ -37,13 +44,15 @@ def report(
     options = {key: value for key, value in choices.items() if value is not None}
     _check_outputs(paths, output, table, options)
     study = _study_among(paths)
+    if study and columns:
+        raise InputError(f"--column is for tables, and {study} is a study. Remove it.")
     if table or as_json or not output:
         if models := [path for path in paths if _is_model(path)]:
             raise InputError(f"{models[0]} is a model, which has no observables. Give only -o page.html.")
-        give = observables.of_study if study else observables.of_runs
+        give = observables.of_study if study else partial(observables.of_runs, columns=columns)
         give(paths, table, "json" if as_json else None if table else "text")
     if output:
-        _write_page(paths, study, output, options)
+        _write_page(paths, study, output, options, columns)
     for written in filter(None, (table, output)):
         click.echo(f"Wrote {written}.", err=as_json)
 
@@ -69,11 +78,20 @@ def _study_among(paths: tuple[Path, ...]) -> Path | None:
     return study
 
 
-def _write_page(paths: tuple[Path, ...], study: Path | None, output: Path, options: dict[str, Any]) -> None:
+def _write_page(
+    paths: tuple[Path, ...],
+    study: Path | None,
+    output: Path,
+    options: dict[str, Any],
+    columns: tuple[str, ...],
+) -> None:
     if study:
         hpcdsmc.load_study(study).write_report(output, **options)
     else:
-        items = [hpcdsmc.Model.load(path) if _is_model(path) else hpcdsmc.load_trace(path) for path in paths]
+        items = [
+            hpcdsmc.Model.load(path) if _is_model(path) else hpcdsmc.load_trace(path, columns=columns)
+            for path in paths
+        ]
         hpcdsmc.write_report(items, output, **options)
 
 

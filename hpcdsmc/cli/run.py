@@ -6,13 +6,14 @@ import click
 
 import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.options import case_argument, directory_option, load_case, set_option
+from hpcdsmc.cli.options import case_argument, column_option, directory_option, load_case, set_option
 
 
 @click.command()
 @case_argument
 @directory_option("The directory for the run's files.")
 @set_option
+@column_option
 @click.option("--resume", is_flag=True, help="Go on from the directory's last checkpoint, if it has one.")
 @click.option("--wall-time", metavar="TIME", help='Stop at a checkpoint within this: "90 min" or 1:30:00.')
 @console.progress_option
@@ -21,6 +22,7 @@ def run(
     case_file: Path,
     output: str,
     assignments: tuple[str, ...],
+    columns: tuple[str, ...],
     resume: bool,
     wall_time: str | None,
     style: str,
@@ -36,7 +38,7 @@ def run(
     with world.ending_together():
         from hpcdsmc import simulate
 
-        case = world.on_root(lambda: load_case(case_file, assignments))
+        case = world.on_root(lambda: load_case(case_file, assignments, columns))
     with console.showing_progress(style, case.run.duration) as report:
         trace = simulate(case, output, resume=resume, wall_time=wall_time, progress=report)
     if world.rank == 0 and as_json:

@@ -23,6 +23,7 @@ from hpcdsmc.io.tables.headings import MEASURES
 from hpcdsmc.io.tables.shots import Shots, read_shots
 from hpcdsmc.models.prediction import WidthModel, check_supported
 from hpcdsmc.schema.section import within
+from hpcdsmc.tables.names import Columns
 from hpcdsmc.validation import naming_field
 
 MOST_PERIODS = 500  # of the stiffest axis of the trap
@@ -43,11 +44,13 @@ def fit(
     resolution: str = "0 um",
     time_offset: str = "0 ms",
     keep_strays: bool = False,
+    columns: Columns = None,
 ) -> Calibration:
     """Fit the parameters `free` of a forward model to the table `data`, by weighted least squares.
 
     The case, `resolution` and `time_offset` give the other values, and the guesses. `errors` is "table",
     "repeats" or "residuals". `measure` is "rms", "1/e2" or "fwhm", for headings that do not say.
+    `columns` names those of the table, as in `load_trace`.
     Each of the result's `warnings` is also issued as an `HpcdsmcWarning`.
     """
     case = case if isinstance(case, Case) else Case.from_toml(case)
@@ -59,7 +62,7 @@ def fit(
         _option("--time-offset", time_offset, units.TIME, ("-1e6 s", "1e6 s")),
         _option("--resolution", resolution, units.LENGTH, ("0 um", "10 mm")),
     )
-    shots = _read(data, measure, pixel_size)
+    shots = _read(data, measure, pixel_size, columns)
     with naming_field(f"{data}, with {case.source}", ""):
         shots, source, notices = _screened(shots, errors, keep_strays)
         chosen = parameters.chosen(free, given, forward, float(np.nanmedian(shots.widths, axis=0).min()))
@@ -89,14 +92,14 @@ def _option(flag: str, text: str, dimension: units.Dimension, limits: tuple[str,
         return within(text, dimension, limits)
 
 
-def _read(data: str | PathLike[str], measure: str | None, pixel_size: str | None) -> Shots:
+def _read(data: str | PathLike[str], measure: str | None, pixel_size: str | None, columns: Columns) -> Shots:
     known = None if measure is None else measure.lower().replace("²", "2").replace("^", "")
     if known is not None and known not in MEASURES:
         raise InputError(f"--measure cannot be {measure!r:.60}. {suggestion(known, MEASURES)}")
     size = (
         None if pixel_size is None else _option("--pixel-size", pixel_size, units.LENGTH, ("1 nm", "10 mm"))
     )
-    return read_shots(Path(os.path.expanduser(data)), known, size)  # noqa: PTH111, as in load_trace
+    return read_shots(Path(os.path.expanduser(data)), known, size, columns)  # noqa: PTH111, as in load_trace
 
 
 def _screened(shots: Shots, errors: str, keep_strays: bool) -> tuple[Shots, str, list[str]]:

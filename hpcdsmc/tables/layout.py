@@ -8,7 +8,8 @@ from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.tables.headings import TableKind, is_unit
+from hpcdsmc.tables.headings import TableKind
+from hpcdsmc.tables.names import IGNORE
 from hpcdsmc.tables.numbers import has_words, is_missing, is_number, is_quantity
 
 # In the order in which they are tried. Two spaces stand for aligned columns whose cells may hold one.
@@ -19,6 +20,7 @@ _COMMENT = re.compile(r'\s*(?:#(?!N/A|NV\b|[A-ZÄÖÜ/0]+[!?]|#{3,}[,;\t])#*|%+|
 _CLOSED_QUOTE = re.compile(r'(?<![^,;|\s])"(?:[^"]|"")*+"')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"')
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+(?:[(\[][^()\[\]]*[)\]]|/\s*\S+))*')
+_BRACKETED = re.compile(r'\([^()]*\)|\[[^][]*\]|"[^"]*"')
 _MOST_LINES_IN_A_CELL = 100
 
 MOST_LINES_ABOVE = 1000  # of the first row of numbers
@@ -76,6 +78,7 @@ class TableHeader:
     cells: list[str]
     below: Sequence[str] = ()  # what the lines under it add to each heading, such as a unit
     lines_below: Sequence[str] = ()
+    is_missing: bool = False
 
 
 def find_layout(lines: Iterator[Line], kind: TableKind) -> tuple[TableHeader, str, Iterator[Line]]:
@@ -96,7 +99,7 @@ def find_layout(lines: Iterator[Line], kind: TableKind) -> tuple[TableHeader, st
         if header is None:
             header, others = _above_numbers(others, separators, kind)
         separator = header.separator
-    header, others = _with_units(header, separator, others)
+    header, others = _with_units(header, separator, others, kind)
     return header, separator, chain(others, lines)
 
 
@@ -105,6 +108,8 @@ def _cells(line: Line, separator: str) -> list[str]:
 
 
 def _as_header(line: Line, separators: Sequence[str], kind: TableKind) -> TableHeader | None:
+    if re.search("[,;|]", _BRACKETED.sub("", line.text)):  # then single spaces part the words of a heading
+        separators = [separator for separator in separators if separator != " "]
     headers = (TableHeader(line, separator, _cells(line, separator)) for separator in separators)
     return next((h for h in headers if kind.is_header(h.cells)), None) if has_words(line.text) else None
 
@@ -130,8 +135,10 @@ def _row_separator(line: Line, header: TableHeader, separators: Sequence[str], k
 
 
 def _fitted(header: TableHeader, row: Line, kind: TableKind) -> TableHeader:
-    """Aligned headings may stand only one space apart. The length of a row tells."""
+    """Aligned headings may stand only one space apart, or hold spaces. The length of a row tells."""
     sizes = [len(split(row.text, separator)) for separator in (" ", "  ")]
+    if header.separator == " " and len(header.cells) != sizes[0] == len(_cells(header.line, "  ")) > 1:
+        return TableHeader(header.line, "  ", _cells(header.line, "  "))
     if header.separator != "  " or len(header.cells) in sizes:
         return header
     finer = _as_header(header.line, [" "], kind)
@@ -146,32 +153,56 @@ def _above_numbers(
     size = max(len(split(line.text, separator)) for line in lines[first:])
     above = [TableHeader(line, separator, _cells(line, separator)) for line in lines[:first]]
     titles = [h for h in above if len(h.cells) >= min(size, 2) and not any(map(is_quantity, h.cells))]
+    row = _cells(lines[first], separator)
+    if _counts_columns(row, kind):
+        return TableHeader(lines[first], separator, [""] * len(row)), lines[first + 1 :]
+    if kind.names.by_index and not kind.names.by_heading:
+        # The numbers count the cells of a row, so a line with more or fewer is only a title.
+        size, titles = len(row), [title for title in titles if _fits(title.cells, row)]
     if not titles:
-        return TableHeader(lines[first], separator, [""] * size), lines[first:]
+        return TableHeader(lines[first], separator, [""] * size, is_missing=True), lines[first:]
     header = max(reversed(titles), key=lambda title: not title.line.is_comment)
     for names, units in pairwise(titles):
-        if kind.is_header(names.cells, units.cells):
+        is_pair = units is titles[-1] and len(names.cells) == len(units.cells)
+        if kind.is_header(names.cells, units.cells) or (is_pair and any(map(kind.is_unit, units.cells))):
             header = replace(names, below=units.cells, lines_below=[units.line.text])
     rest = lines[lines.index(header.line) + 1 :]
     return header, [line for line in rest if line.text not in header.lines_below]
 
 
+def _fits(title: Sequence[str], row: Sequence[str]) -> bool:
+    return len(title) >= len(row) - (not row[-1]) and not any(title[len(row) :])
+
+
+def _counts_columns(row: list[str], kind: TableKind) -> bool:
+    """Whether `row` is 0,1,2, which pandas writes for a header. A ramp could well start so."""
+    counted = row[1:] if not row[0] else row if kind.is_measured and len(row) > 2 else []
+    return len(counted) > 1 and counted == [str(number) for number in range(len(counted))]
+
+
 def _first_row(lines: list[Line], separators: Sequence[str], kind: TableKind) -> tuple[int, str]:
     """The index of the first line that is mostly numbers, and the separator that makes the most of them."""
+    named = [index for index, name in kind.names.by_index.items() if name.casefold() != IGNORE]
     for index, line in enumerate(lines):
         rows = {mark: [is_quantity(cell) for cell in _cells(line, mark) if cell] for mark in separators}
         best, row = max(rows.items(), key=lambda item: (sum(item[1]), -len(item[1])))
         if not line.is_comment and (2 * sum(row) > len(row) or (sum(row) > 1 and best[0] != " ")):
             return index, best
+        for mark in separators if len(named) > 1 and not line.is_comment else ():
+            cells = _cells(line, mark)
+            if all(place < len(cells) and is_number(cells[place]) for place in named):
+                return index, mark
     raise InputError(f"{'it has' if lines else 'it is empty, with'} no rows of numbers. {kind.fix}")
 
 
-def _with_units(header: TableHeader, separator: str, lines: list[Line]) -> tuple[TableHeader, list[Line]]:
+def _with_units(
+    header: TableHeader, separator: str, lines: list[Line], kind: TableKind
+) -> tuple[TableHeader, list[Line]]:
     """The header with those of `lines` that add to it, and the rest."""
     rest = []
     for line in lines:
         rows = (_cells(line, mark) for mark in (header.separator, separator))
-        if row := next((row for row in rows if _adds_to(header, line, row)), None):
+        if row := next((row for row in rows if _adds_to(header, line, row, kind)), None):
             below = ["\n".join(cells).strip() for cells in zip_longest(header.below, row, fillvalue="")]
             header = replace(header, below=below, lines_below=[*header.lines_below, line.text])
         else:
@@ -179,13 +210,13 @@ def _with_units(header: TableHeader, separator: str, lines: list[Line]) -> tuple
     return header, rest
 
 
-def _adds_to(header: TableHeader, line: Line, cells: Sequence[str]) -> bool:
+def _adds_to(header: TableHeader, line: Line, cells: Sequence[str], kind: TableKind) -> bool:
     """Whether `cells` say more about the headings above them, as units or "FWHM" do."""
     filled = [cell for cell in cells if not is_missing(cell)]
     if not filled or any(map(is_quantity, filled)):
         return False
     if header.separator.startswith(" ") and len(cells) != len(header.cells):
         return False
-    if any(map(is_unit, filled)):
+    if any(map(kind.is_unit, filled)):
         return len(cells) > 1
     return not line.is_comment and len(cells) == len(header.cells) and not cells[0]

@@ -6,10 +6,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.tables.headings import ColumnHeading
+from hpcdsmc.tables.headings import PERCENT, ColumnHeading
 
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(?:[eEdD]([-+]?\d{1,4}))?")
-_QUANTITY = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?(?: ?[^\W\d]\S*| ?°)?|nan|inf)", re.IGNORECASE)
+_QUANTITY = re.compile(
+    r"[-+]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?(?: ?[^\W\d]\S*| ?[°%])?|nan|inf)", re.IGNORECASE
+)
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,'’ ]\d{3})+(?:[.,]\d*)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a fraction or a thousand
 _MISSING = re.compile(r"-{0,3}|[—?.]|n/?a|n\.a\.|-?nan|none|null|missing|#(n/a|nv|(div/0|value|num|ref)!)")
@@ -72,6 +74,7 @@ class Numbers:
 
     def spelt(self, cell: str, heading: ColumnHeading, line: int) -> str | None:
         """The number in `cell` as Python spells it, or None if there is anything else."""
+        cell = cell.strip().removesuffix("%") if heading.unit == PERCENT else cell
         if not (match := _NUMBER.fullmatch(_plain(cell))):
             if _GROUPED.fullmatch(_plain(cell)):
                 raise InputError(f"{_place(cell, heading, line)} has a thousands separator. Remove it.")

@@ -3,13 +3,15 @@
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import dropwhile, islice
+from dataclasses import replace
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import Generic
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.tables.headings import AnyHeading, TableKind, is_unit
+from hpcdsmc.tables.headings import AnyHeading, TableKind
 from hpcdsmc.tables.layout import SEPARATORS, Line, find_layout, logical_lines, split
+from hpcdsmc.tables.names import IGNORE, is_same_spelling, option, written_unit
 from hpcdsmc.tables.numbers import (
     Numbers,
     has_words,
@@ -19,10 +21,12 @@ from hpcdsmc.tables.numbers import (
     is_quantity,
     looks_cut,
 )
+from hpcdsmc.tables.workbook import is_workbook, read_sheets
 from hpcdsmc.text import read_lines
 
 MOST_LINES = 2_000_000
 
+_SAMPLED_LINES = 1000
 _SUMMARY = re.compile(r"\s*(grand total|totals?|sum|mean|average|avg|median|std|stdev|min|max):?\s*")
 
 
@@ -30,24 +34,27 @@ class TableReader(Generic[AnyHeading]):
     """Yields once the number of each row's line, and its cells under `headings`. Callers name the file."""
 
     def __init__(self, path: Path, kind: TableKind[AnyHeading]) -> None:
-        # All lines at once, so that a file over the limits is refused before the slow work starts.
-        text = deque(islice(read_lines(path, kind.largest, kind.fix), MOST_LINES + 1))
-        if len(text) > MOST_LINES:
-            raise InputError(f"it is over the limit of {MOST_LINES:,} lines. Keep every tenth row, say.")
-        lines = logical_lines(text.popleft() for _ in range(len(text)))
-        header, self._separator, self._lines = find_layout(lines, kind)
+        lines, self.remarks = _lines(path, kind)
+        header, self._separator, lines = find_layout(lines, kind)
+        first = list(islice(lines, _SAMPLED_LINES))
+        self._lines = chain(first, lines)
+        rows = [split(line.text, self._separator) for line in first if not line.is_comment]
+        headings = _sampled(kind.named_headings(header.cells, header.below), rows)
         try:
-            self.headings, self.remarks = kind.choose(kind.headings(header.cells, header.below))
+            self.headings, remarks = kind.choose([each for each in headings if not each.is_ignored])
+            _require_read(headings, self.headings, kind)
         except InputError as error:
-            is_header = kind.is_header(header.cells, header.below)
-            subject = "" if is_header else f"{header.line.text.strip()!r:.100} is not a header: "
+            subject = "it has no header, and " if header.is_missing else ""
             raise InputError(f"line {header.line.number}: {subject}{error}") from None
+        self.remarks += remarks + _overruled_units(self.headings, kind)
         self.numbers = Numbers(self.headings, self._separator, trusts_points=not kind.is_measured)
         self._kind, self._header = kind, header
         self._named = max((k for k, cell in enumerate(header.cells, 1) if cell), default=len(header.cells))
         self._last = max(heading.index for heading in self.headings)
         # Between spaces an empty cell leaves no trace, and the cells after it would shift.
-        self._fewest = len(header.cells) if self._separator.startswith(" ") else self._last + 1
+        # Without a header, only their number shows that a row's cells are in place.
+        is_strict = self._separator.startswith(" ") or (header.is_missing and kind.names.by_index)
+        self._fewest = len(header.cells) if is_strict else self._last + 1
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         for line, cells in self._measured_rows() if self._kind.is_measured else self._all_rows():
@@ -110,7 +117,7 @@ class TableReader(Generic[AnyHeading]):
         cells = [cell.strip() for cell in split(line.text, header.separator)]
         if cells == header.cells or line.text in header.lines_below:
             return True
-        is_units = len(cells) == len(header.cells) and is_unit(cells[self.headings[0].index])
+        is_units = len(cells) == len(header.cells) and self._kind.is_unit(cells[self.headings[0].index])
         if is_units or (self._kind.is_readable(cells) if line.is_comment else self._kind.is_header(cells)):
             raise InputError(
                 f"line {line.number}: this header differs from that on line {header.line.number}. "
@@ -135,11 +142,67 @@ class TableReader(Generic[AnyHeading]):
             fix += " Decimal commas need semicolons or tabs between cells." if self._separator == "," else ""
         else:
             return
+        above = "the first row, on line {}, has" if self._header.is_missing else "the header on line {} names"
         raise InputError(
             f"line {line.number}: {SEPARATORS.get(self._separator, repr(self._separator))} split it into "
-            f"{len(cells)} cell{'s' if len(cells) > 1 else ''}, but the header on line "
-            f"{self._header.line.number} names {self._named}. {fix}"
+            f"{len(cells)} cell{'s' if len(cells) > 1 else ''}, but "
+            f"{above.format(self._header.line.number)} {self._named}. {fix}"
         )
+
+
+def _lines(path: Path, kind: TableKind) -> tuple[Iterator[Line], list[str]]:
+    """Of a text file or of one sheet, and a remark if other sheets were passed over."""
+    if is_workbook(path):
+        sheets = read_sheets(path, kind.fix) or {"": []}
+        ranks = {title: _likeness(lines, kind) for title, lines in sheets.items()}
+        title, *others = sorted(sheets, key=lambda title: -ranks[title])
+        passed = ", ".join(repr(other) for other in others if ranks[other])
+        remark = f"the sheet {title!r} was read, and not {passed} (for another, save with that one open)"
+        return logical_lines(sheets[title]), [remark] if passed else []
+    # All lines at once, so that a file over the limits is refused before the slow work starts.
+    text = deque(islice(read_lines(path, kind.largest, kind.fix), MOST_LINES + 1))
+    if len(text) > MOST_LINES:
+        raise InputError(f"it is over the limit of {MOST_LINES:,} lines. Keep every tenth row, say.")
+    return logical_lines(text.popleft() for _ in range(len(text))), []
+
+
+def _likeness(sheet: list[str], kind: TableKind) -> int:
+    """2 for a table of this kind, 1 for any with numbers, or else 0."""
+    try:
+        header = find_layout(logical_lines(sheet), kind)[0]
+    except InputError:
+        return 0
+    return 1 + kind.is_header(header.cells, header.below)
+
+
+def _sampled(headings: list[AnyHeading], rows: Sequence[Sequence[str]]) -> list[AnyHeading]:
+    rows = [row for row in rows if any(map(is_quantity, row))]
+    sampled = []
+    for heading in headings:
+        cells = [row[heading.index].strip() for row in rows if heading.index < len(row)]
+        filled = tuple(cell for cell in dict.fromkeys(cells) if not is_missing(cell))
+        has_numbers = 2 * sum(map(is_quantity, filled)) >= max(len(filled), 1)
+        sampled.append(replace(heading, sample=filled, has_numbers=has_numbers))
+    return sampled
+
+
+def _require_read(headings: Sequence[AnyHeading], chosen: Sequence[AnyHeading], kind: TableKind) -> None:
+    read = {heading.index for heading in chosen}
+    for heading in headings:
+        if heading.given and not heading.is_ignored and heading.index not in read:
+            raise InputError(
+                f"{heading} cannot be used by that name. Correct it, or say "
+                f"{option(heading.index, IGNORE)}. {kind.fix}"
+            )
+
+
+def _overruled_units(headings: Sequence[AnyHeading], kind: TableKind) -> list[str]:
+    return [
+        f"{heading} was read in the unit of its name, and not in {own}"
+        for heading in headings
+        if (unit := written_unit(heading.given)) and kind.is_unit(own := heading.written_unit)
+        if not is_same_spelling(unit, own)
+    ]
 
 
 def name_lines(lines: Iterable[int]) -> str:

@@ -126,7 +126,7 @@ def test_a_magnetic_dipole_that_starts_at_zero_stays_magnetic(vary, ramp):
         ),
         (POWER, "table", ROWS | {"values": [1, 2, 3]}, "values: entry 1: 1 has no unit"),
         (POWER, "table", ROWS | {"values": ["1 W", "2 W"]}, "values: has 2 entries, and times has 3"),
-        (POWER, "table", ROWS | {"times": ["0 s"] * 2001}, "times: a table has 2 to 2,000 rows"),
+        (POWER, "table", ROWS | {"times": ["0 s"] * 20_001}, "times: a table has 2 to 20,000 rows"),
         (POWER, "table", ROWS | {"file": "a.csv"}, "times: cannot be mixed with file"),
         (POWER, "table", {"file": "absent.csv"}, "file: absent.csv: No such file"),
     ],
@@ -198,8 +198,8 @@ def test_a_file_from_windows(from_file, encoding):
     ("text", "message"),
     [
         ("", "no rows of numbers"),
-        ("time,power\n0,1\n1,2\n", "line 2: the heading 'time' has no unit"),
-        ("0,1\n1,2\n", "line 1: '0' has no unit"),
+        ("time,power\n0,1\n1,2\n", "line 1: column 1 .'time'. has no unit of time.*--column"),
+        ("0,1\n1,2\n", "line 1: it has no header.*--column"),
         ("t (s),P (W)\n0,1\n2,2\n\n1,3\n", "line 5: the times are out of order"),
         ("t (s),P (W)\n0,1\n1,\n", "line 3: column 2 is empty"),
         (
@@ -222,7 +222,7 @@ def test_a_file_from_windows(from_file, encoding):
         ("t (s),P (W),note\n,1,start\n1,2,on\n2,2,end\n", "line 2: column 1 is empty"),
         ("t (s),P (W)\n0,1\nthen\n2,2\n", "line 3: column 2 is empty"),
         ("t (ms);P (W)\n0;1\n1,500;2\n", "line 3, column 1 .* could have a decimal comma"),
-        ("# Columns\n#\t0\ttime (ms)\n0 1.5\n400 0.7\n", "line 3: '0' has no unit, and no heading"),
+        ("# Columns\n#\t0\ttime (ms)\n0 1.5\n400 0.7\n", "line 3: it has no header.*--column"),
     ],
 )
 def test_a_file_that_cannot_be_trusted(from_file, text, message):

@@ -3,7 +3,7 @@
 import pytest
 
 from hpcdsmc import InputError, load_trace, units
-from hpcdsmc.case.tables import read_quantities
+from hpcdsmc.case.table_file import Wanted, read_quantities
 from hpcdsmc.io.tables.shots import read_shots
 
 
@@ -18,7 +18,7 @@ def shots(path):
 
 def quantities(*dimensions):
     def read(path):
-        rows = read_quantities(path, dimensions[0]).values()
+        rows = read_quantities(path, Wanted(*dimensions, "", ("value",)))[0].values()
         return [[units.parse(row[k], dimension) for row in rows] for k, dimension in enumerate(dimensions)]
 
     return read

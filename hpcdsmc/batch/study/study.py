@@ -94,12 +94,13 @@ def _inlined(shared: Values, runs: Sequence[PlannedRun]) -> Values:
     swept = {key for run in runs for key in run.values}
     for key in [key for key in shared.keys() - swept if key.endswith(".file")]:
         section = key.removesuffix("file")
-        if f"{section}target" in swept:  # the rows could then differ from run to run
+        own = key, f"{section}columns"
+        if swept & {f"{section}target", *own}:  # the rows could then differ from run to run
             continue
         for run in runs:
             read = flattened(run.case.sections)
             if rows := {section + name: read[section + name] for name in _COLUMNS if section + name in read}:
-                shared = {other: value for other, value in shared.items() if other != key} | rows
+                shared = {other: value for other, value in shared.items() if not other.startswith(own)} | rows
                 break
     return shared
 

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
@@ -13,11 +14,12 @@ import h5py
 import numpy as np
 
 from hpcdsmc.case import Case
-from hpcdsmc.errors import HpcdsmcError, InputError
+from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.io.formats import checksums
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.io.tables.widths import read_table
+from hpcdsmc.tables.names import Columns
 from hpcdsmc.trace import Trace
 
 FORMAT = "hpcdsmc-trace"
@@ -27,8 +29,13 @@ _LEAST_PAUSE = 5.0  # s between two versions of trace.h5
 _PAUSE_PER_WRITE = 50  # so that a long trace spends at most 2% of the run on it
 
 
-def load_trace(path: str | PathLike[str], case: Case | str | PathLike[str] | None = None) -> Trace:
-    """Open a run directory, a `trace.h5` or a table. `case` says which experiment the trace records."""
+def load_trace(
+    path: str | PathLike[str], case: Case | str | PathLike[str] | None = None, *, columns: Columns = None
+) -> Trace:
+    """Open a run directory, a `trace.h5` or a table. `case` says which experiment the trace records.
+
+    `columns` names those of a table, like `{"t_odt": "hold time (ms)", 2: "sigma_x (um)"}`.
+    """
     file = Path(os.path.expanduser(path))  # noqa: PTH111, as in output_path
     if file.is_dir():
         file /= "trace.h5"
@@ -36,7 +43,12 @@ def load_trace(path: str | PathLike[str], case: Case | str | PathLike[str] | Non
             raise InputError(f"{path} holds no trace.h5. Give a directory that `hpcdsmc run` wrote.")
     if not file.exists():
         raise InputError(f"{path} does not exist. Give a run directory, a trace.h5 or a CSV file.")
-    trace = read_hdf5(file) if file.suffix in (".h5", ".hdf5") or h5py.is_hdf5(file) else read_table(file)
+    is_hdf5 = file.suffix in (".h5", ".hdf5") or h5py.is_hdf5(file)
+    if is_hdf5 and columns:
+        warnings.warn(
+            f"{path} is not a table, so its columns keep their names.", HpcdsmcWarning, stacklevel=2
+        )
+    trace = read_hdf5(file) if is_hdf5 else read_table(file, columns)
     if case is None:
         return trace
     return replace(trace, case=case if isinstance(case, Case) else Case.from_toml(case))

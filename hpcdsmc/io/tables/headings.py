@@ -3,12 +3,13 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
-from hpcdsmc.tables.headings import METRES, SECONDS, ColumnHeading, words_in
+from hpcdsmc.tables.headings import METRES, PERCENT, SECONDS, ColumnHeading, words_in
 
 # In units of the rms width, for a Gaussian. Of two columns for one axis, the earlier measure is read.
 MEASURES = {"rms": 1.0, "1/e2": 2.0, "fwhm": math.sqrt(8 * math.log(2)), "hwhm": math.sqrt(2 * math.log(2))}
-LENGTH, PIXELS, PERCENT = "m", "px", "%"
+LENGTH, PIXELS = "m", "px"
 
 _TIME_WORDS = {"t", "time", "times", "hold", "holding", "wait", "waiting", "delay", "evolution", "elapsed"}
 _AXES = {"x": "x", "y": "y", "z": "z", "perp": "perp", "⊥": "perp", "⟂": "perp"}
@@ -24,6 +25,9 @@ _ERROR_WORDS = _SPREAD_WORDS | {"err", "error", "errors", "errorbar", "stderr", 
 _ERROR_WORDS |= {"se", "sem", "d", "δ", "delta", "±", "+"}
 _IDLE_WORDS = {"cloud", "gaussian", "fit", "fitted", "mean", "avg", "average", "bar", "standard", "of", "the"}
 _KNOWN_WORDS = {*_MEASURE_WORDS, *_UNITS, *_AXES, *_SIZE_WORDS, *_ERROR_WORDS, *_IDLE_WORDS}
+_FLIGHT = re.compile(r"\b(t?tof|flight|expansion|t exp|drop time|fall time)\b")
+# Before a width's name, these make it another quantity.
+_NO_PREFIX = re.compile(r"\b(\d|tf|thomas|tof|log|ln|half|twice|two|double|rel|norm|var|sq|diff|inv|v\b|p\b)")
 _LIKE_A_WIDTH = re.compile(r"sigma|σ|width|radius|size|waist|[fh]whm|variance|\bvar\b|\b(w|r|s|sig) [xyz]\b")
 
 
@@ -39,22 +43,44 @@ class WidthHeading(ColumnHeading):
     is_spread: bool = False  # an error bar that calls itself a standard deviation
     is_named: bool = False  # it has an axis and a measure, and at most a unit or one unknown word besides
     has_two_units: bool = False
+    is_flight: bool = False  # it is a time of flight
+    prefix: str = ""  # a lab's own words before a known name, like the "odt" of "ODT hold time"
 
 
 def recognise(index: int, text: str, below: str) -> WidthHeading:
-    spelt = " ".join(words_in(text) + words_in(below))
+    first, *notes = below.splitlines() or [""]
+    # Origin puts a row of free comments under the units.
+    notes = [note for note in notes if {*words_in(note)} & {*_KNOWN_WORDS, *SECONDS} or _FLIGHT.search(note)]
+    spelt = " ".join(word for line in (text, first, *notes) for word in words_in(line))
     spelt = re.sub(r"\b(1 )?e ?\^? ?2\b", "1/e2", spelt).replace("holdtime", "hold time")
     spelt = re.sub(r"\b([dδ])(?=sigma|σ|fwhm|w[xyz]?\b)", r"\1 ", spelt)
     spelt = re.sub(r"\b(fwhm|hwhm|waist|width|radius|sig|err|w|r|s)(?=[xyz]\b)", r"\1 ", spelt)
     heading, words = WidthHeading(index, text, below, words=spelt), spelt.split()
     clash = f"has {'another unit below it' if below else 'two units'}. Keep the right one."
+    if _FLIGHT.search(spelt) and not _LIKE_A_WIDTH.search(spelt):
+        heading = replace(heading, is_flight=True)
+    elif "hold" in words[1:] and not SECONDS.keys().isdisjoint(words):
+        prefix = [word for word in words[: words.index("hold")] if word not in {*_TIME_WORDS, *SECONDS}]
+        return _time(replace(heading, prefix=" ".join(prefix)), set(words) - set(prefix), clash)
     is_time = not _TIME_WORDS.isdisjoint(words[:1]) or words[1:2] == ["time"]
+    is_time |= "time" in words and words[-1] in SECONDS
     return (_time if is_time else _width)(heading, set(words), clash)
+
+
+def without_prefix(heading: WidthHeading) -> WidthHeading:
+    """As a width or an error bar, if only words in front keep it from being known as one."""
+    words = heading.words.split()
+    prefix = " ".join(takewhile(lambda word: word not in _KNOWN_WORDS or word in _IDLE_WORDS, words))
+    if heading.role != "value" or heading.is_known or heading.given or _NO_PREFIX.search(prefix):
+        return heading
+    plain = _width(replace(heading, prefix=prefix), set(words[len(prefix.split()) :]), "has two units.")
+    return plain if plain.is_known and plain.axis and plain.measure else heading
 
 
 def _time(heading: WidthHeading, words: set[str], clash: str) -> WidthHeading:
     heading, others = replace(heading, role="key", name="t_s"), words - _TIME_WORDS
     example = "Name it like 't (ms)', in s, ms, µs or ns."
+    heading = replace(heading, unit="s" if others & SECONDS.keys() else "")
     if not others or not others <= SECONDS.keys():
         flaw = "is not known as the hold time" if len(others) > 1 else "has no known unit"
         return replace(heading, flaw=f"{flaw}. {example}")

@@ -1,5 +1,6 @@
 """A laboratory's table to its shots: rms widths in SI, with the repeats kept apart."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,8 +11,11 @@ import numpy as np
 
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.errors import InputError, naming
-from hpcdsmc.io.tables.headings import MEASURES, PERCENT, PIXELS, WidthHeading
+from hpcdsmc.io.tables.choice import how_to_name
+from hpcdsmc.io.tables.headings import MEASURES, PIXELS, WidthHeading
 from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
+from hpcdsmc.tables.headings import PERCENT
+from hpcdsmc.tables.names import IGNORE, Columns, option
 from hpcdsmc.tables.reader import name_lines
 
 LARGEST_FILE = 20_000_000  # bytes
@@ -78,10 +82,12 @@ class Shots:
         return Shots(axes, self.t[rows], self.widths[cells], errors, self.lines[rows], self.remarks)
 
 
-def read_shots(path: Path, measure: str | None = None, pixel_size: float | None = None) -> Shots:
+def read_shots(
+    path: Path, measure: str | None = None, pixel_size: float | None = None, columns: Columns = None
+) -> Shots:
     """`measure` is for headings that do not name one. `pixel_size` is in m, at the cloud."""
     with naming(path):
-        rows = read_rows(path, partial(_choose, measure=measure), LARGEST_FILE)
+        rows = read_rows(path, partial(_choose, measure=measure), LARGEST_FILE, columns)
         if len(rows.values) > MOST_SHOTS:
             raise InputError(f"it is over the limit of {MOST_SHOTS:,} rows. Average the repeats first.")
         return _shots(rows, pixel_size)
@@ -125,34 +131,45 @@ def _check_pixels(in_pixels: list[WidthHeading], pixel_size: float | None) -> No
 
 def _choose(headings: list[WidthHeading], measure: str | None) -> tuple[list[WidthHeading], list[str]]:
     """Any Gaussian width, and its error bar. `measure` is that of widths whose headings do not name one."""
+    _refuse_flight(headings)
     understood = [column for column in headings if column.is_known]
     if clashing := [column for column in understood if column.has_two_units]:
-        raise InputError(f"{clashing[0]} {clashing[0].flaw}")
+        raise InputError(f"{clashing[0]} {clashing[0].flaw} {how_to_name(clashing[0])}")
     sizes = [column for column in understood if not column.is_error]
     widths = [width for axis in ("x", "y", "perp", "z") for width in _best(sizes, axis, measure)]
     others = [column for column in headings if column.is_known or column.role == "value"]
     if not widths:
-        raise InputError(f"{others[0]} is not known as a width. {_EXAMPLE}")
+        raise InputError(f"{others[0]} is not known as a width. {_EXAMPLE} {how_to_name(others[0])}")
     chosen = widths + _error_bars(understood, widths)
     read = {column.index for column in chosen}
     return chosen, [f"{column} was ignored" for column in others if column.index not in read]
 
 
+def _refuse_flight(headings: Sequence[WidthHeading]) -> None:
+    for column in headings:
+        if column.is_flight and any(re.search("[1-9]", cell) for cell in column.sample):
+            raise InputError(
+                f"{column} is a time of flight, but the widths must be those in the trap. "
+                f"If they are, say {option(column.index, IGNORE)}."
+            )
+
+
 def _best(sizes: Sequence[WidthHeading], axis: str, measure: str | None) -> list[WidthHeading]:
     """The column to read for `axis`, if there is one, or those that tie for it."""
 
-    def rank(column: WidthHeading) -> tuple[bool, int, bool]:
-        return column.unit in ("", PERCENT), [*MEASURES, ""].index(column.measure), column.unit == PIXELS
+    def rank(column: WidthHeading) -> tuple[bool, bool, int, bool]:
+        lacks_unit, order = column.unit in ("", PERCENT), [*MEASURES, ""].index(column.measure)
+        return not column.given, lacks_unit, order, column.unit == PIXELS
 
     if not (candidates := [column for column in sizes if column.axis == axis]):
         return []
     best = min(candidates, key=rank)
     if best.unit in ("", PERCENT):
-        raise InputError(f"{best} has no known unit. Give it in m, cm, mm, µm, nm or px.")
+        raise InputError(f"{best} has no known unit. Give it in m, cm, mm, µm, nm or px. {how_to_name(best)}")
     if not (known := best.measure or measure):
         raise InputError(
             f"{best} could be an rms width, a 1/e² radius or a FWHM. "
-            "Say which in the heading, or with --measure rms, 1/e2 or fwhm."
+            f"Say which in the heading, or with --measure rms, 1/e2 or fwhm. {how_to_name(best)}"
         )
     if measure and measure != known:
         raise InputError(f"{best} says {known}, but --measure says {measure}. Correct one of them.")

@@ -10,10 +10,11 @@ import numpy as np
 
 from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.errors import HpcdsmcWarning, InputError, naming
+from hpcdsmc.io.tables.choice import how_to_name, is_run
 from hpcdsmc.io.tables.headings import LENGTH, WidthHeading
 from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
-from hpcdsmc.processes.accounts import IN_EVERY_TRACE, WORK
 from hpcdsmc.tables.headings import words_in
+from hpcdsmc.tables.names import Columns
 from hpcdsmc.tables.reader import name_lines
 from hpcdsmc.trace import Trace
 
@@ -21,9 +22,6 @@ LARGEST_FILE = 600_000_000  # bytes; the longest run writes under 480 MB
 
 _BY_AXIS = ("vrms_{}_m_s", "com_{}_m", "com_v{}_m_s", "rv_{}_m2_s")
 _OF_A_RUN = [*(name.format(axis) for name in _BY_AXIS for axis in "xyz"), "energy_J", "number", "collisions"]
-# Read only beside a run's accounts, since a lab's table may have "particles" too.
-_WITH_ACCOUNTS = ["mean_density_m3", "peak_density_m3", "particles", "time_step_s"]
-_WITH_ACCOUNTS += [account.column for account in IN_EVERY_TRACE]
 _OTHER_QUANTITIES = {
     r"err|unc|\b(se|sem|sd|std|stdev|ci|d|delta)\b|±|\+|δ": (
         "is an error bar, not a width. Add the widths themselves."
@@ -37,17 +35,17 @@ _OTHER_QUANTITIES = {
 _EXAMPLE = "Name an rms width like 'sigma_z (um)', along x, y, z or perp, in m, cm, mm, µm or nm."
 
 
-def read_table(path: Path) -> Trace:
+def read_table(path: Path, columns: Columns = None) -> Trace:
     """The table in SI, at strictly increasing times. One warning lists all that was dropped or averaged."""
     with naming(path):
-        rows = _without_gaps(read_rows(path, _choose, LARGEST_FILE))
+        rows = _without_gaps(read_rows(path, _choose, LARGEST_FILE, columns))
     table, remarks = _by_time(rows.values), rows.remarks
     if len(table) < len(rows.values):
         remarks = [*remarks, f"repeats were averaged, so {len(rows.values)} rows give {len(table)} times"]
     if remarks:
         warnings.warn(f"{path}: {'; '.join(remarks)}.", HpcdsmcWarning, stacklevel=2)
-    columns = {column.name: values.copy() for column, values in zip(rows.columns, table.T, strict=True)}
-    return Trace(columns, source=str(path))
+    by_name = {column.name: values.copy() for column, values in zip(rows.columns, table.T, strict=True)}
+    return Trace(by_name, source=str(path))
 
 
 def _without_gaps(rows: Rows) -> Rows:
@@ -59,6 +57,7 @@ def _without_gaps(rows: Rows) -> Rows:
     if not usable.any():
         raise InputError(NO_ROWS)
     used = np.count_nonzero(filled[usable], axis=0) > 0
+    used |= ~is_width & is_run(rows.columns)  # a run writes NaN for what it cannot measure
     gaps = usable & ~filled[:, is_width & used].all(axis=1)
     remarks = list(rows.remarks)
     if not usable.all():
@@ -93,6 +92,13 @@ def _means(values: Floats, is_first: Mask) -> Floats:
 
 def _choose(headings: list[WidthHeading]) -> tuple[list[WidthHeading], list[str]]:
     """Plain rms widths, and the rest of what a run writes."""
+    own = [
+        replace(column, name=column.text, role="other", unit="", power=0)
+        for column in headings
+        if is_run(headings) and _is_of_a_run(column)
+    ]
+    taken = {column.index for column in own}
+    headings = [column for column in headings if column.index not in taken]
     resembling = [column for column in headings if column.role == "value"]
     widths = [c for c in resembling if (c.measure, c.unit, c.flaw, c.is_error) == ("rms", LENGTH, "", False)]
     names, remarks = {width.name for width in widths}, []
@@ -101,13 +107,25 @@ def _choose(headings: list[WidthHeading]) -> tuple[list[WidthHeading], list[str]
         # A width that lacks only its unit was meant to be read.
         if column.is_named and not other and column.name not in names:
             flaw = column.flaw if column.has_two_units else "has no known unit."
-            raise InputError(f"{column} {flaw} {_EXAMPLE}")
+            raise InputError(f"{column} {flaw} {_EXAMPLE} {how_to_name(column)}")
         if not widths:
-            raise InputError(f"{column} {other or 'is not known as an rms width.'} {_EXAMPLE}")
+            flaw = other or "is not known as an rms width."
+            raise InputError(f"{column} {flaw} {_EXAMPLE} {how_to_name(column)}")
         if not (other and column.name in names):
             remarks.append(f"{column} was ignored, as it is not a plain rms width")
-    if any(words_in(column.text) == ["t", "s"] for column in headings):
-        more = _WITH_ACCOUNTS if any(column.text == WORK.column for column in headings) else []
-        of_a_run = {" ".join(words_in(name)): name for name in _OF_A_RUN + more}
-        widths += [replace(c, name=of_a_run[c.words]) for c in headings if c.words in of_a_run]
-    return sorted(widths, key=lambda column: column.index), remarks
+    return sorted(widths + own + _retyped(headings), key=lambda column: column.index), remarks
+
+
+def _retyped(headings: list[WidthHeading]) -> list[WidthHeading]:
+    """The moments and counts of a run, in any table that gives its time as a run does."""
+    if not any(words_in(column.given or column.text) == ["t", "s"] for column in headings):
+        return []
+    names = {" ".join(words_in(name)): name for name in _OF_A_RUN}
+    return [replace(column, name=names[column.words]) for column in headings if column.words in names]
+
+
+def _is_of_a_run(column: WidthHeading) -> bool:
+    """In a run's own file: whether it is not one that a user added, such as notes or a width in µm."""
+    is_numeric = column.has_numbers or not column.sample
+    is_known = column.text == "t_s" or (column.is_known and column.is_size)
+    return column.text.isidentifier() and is_numeric and not (is_known or column.given)
