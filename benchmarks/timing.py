@@ -53,6 +53,7 @@ def _time_here(case: Case, steps: int, apart: bool) -> None:
     from hpcdsmc.engine.jit_warmup import compile_kernels
     from hpcdsmc.engine.simulation import Simulation
     from hpcdsmc.kernels.morton import BITS_PER_AXIS
+    from hpcdsmc.parallel.box import Box
     from hpcdsmc.parallel.world import World
 
     everyone = World()
@@ -74,11 +75,15 @@ def _time_here(case: Case, steps: int, apart: bool) -> None:
     peak = world.sum([_peak_bytes() - idle])[0]
 
     cells, work = simulation.cells, steps * case.run.particles
-    sides = simulation.box.sides * 2.0 ** ((cells.levels[:, None] + np.arange(3)) // 3 - BITS_PER_AXIS)
+    if isinstance(box := simulation.box, Box):
+        sides = box.sides * 2.0 ** ((cells.levels[:, None] + np.arange(3)) // 3 - BITS_PER_AXIS)
+        distance = partner_distance(np.diff(cells.starts).astype(float), sides)
+    else:
+        distance = simulation.elastic.resolution.distance / simulation.elastic.resolution.collisions
     timing = Timing(
         nanoseconds=float(1e9 * seconds / work),
         collisions=float(collisions / work),
-        partner_distance=partner_distance(np.diff(cells.starts).astype(float), sides),
+        partner_distance=distance,
         phases={name: 1e9 * spent / work for name, spent in simulation.stopwatch.seconds.items()},
         peak_bytes=float(peak / case.run.particles),
     )

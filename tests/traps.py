@@ -37,14 +37,14 @@ def graded(step, reach, count):
     return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
 
-def quadrature(trap, level, thermal, *grids):
+def quadrature(trap, level, thermal, *grids, closed=True):
     """Points, their shares of the gas, and their mean energies, in the pool about the origin."""
     points = np.moveaxis(np.meshgrid(*(middles for middles, _ in grids), indexing="ij"), 0, -1)
     energy = trap.energy(points)
     # A little under the rim, the pool cannot leak between the points of the grid.
     pools, _ = ndimage.label(energy < level - 0.02 * thermal)
     inside = pools == pools[tuple(len(middles) // 2 for middles, _ in grids)]
-    assert inside[1:-1, 1:-1, 1:-1].sum() == inside.sum()
+    assert not closed or inside[1:-1, 1:-1, 1:-1].sum() == inside.sum()
     headroom = (level - energy[inside]) / thermal
     shares = math.prod(np.ix_(*(widths for _, widths in grids)))[inside]
     shares *= np.exp(headroom - headroom.max()) * gammainc(1.5, headroom)

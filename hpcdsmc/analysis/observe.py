@@ -90,7 +90,7 @@ def _columns(trace: Trace, chosen: Ints) -> dict[str, Floats]:
     return {
         name: samples[name]
         for name, each in OBSERVABLES.items()
-        if each.statistics in (None, case.gas.statistics)
+        if each.statistics in (None, case.gas.statistics) and each.needs in trace.columns
     }
 
 

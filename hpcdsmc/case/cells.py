@@ -5,23 +5,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.parallel.box import limited_sides
 from hpcdsmc.physics.trap import Trap
 
+OCCUPANCY = 0.7  # of run.cell_particles, in a typical cell
 _SLIGHT_QUENCH = 0.01  # of a frequency: below it cells go back to being equal along all axes
 _WIDEST = 0.25  # of the cloud's width; such a cell loses 0.3% of its collisions to the slope of the density
 
 
 def cell_sides(trap: Trap, widths: NDArray[np.float64], size: float) -> NDArray[np.float64]:
     """As the quench wants them, but nowhere wide against the cloud. `size` is a `relative_size`."""
-    sides = preferred_shape(trap)
-    volume, limits = size**3 * widths.prod(), max(size, _WIDEST) * widths
-    free = np.ones(3, bool)
-    while free.any():
-        sides[free] *= (volume / sides.prod()) ** (1 / free.sum())
-        if not (sides > limits).any():
-            break
-        sides, free = np.minimum(sides, limits), sides < limits
-    return sides
+    return limited_sides(preferred_shape(trap), widths, size, _WIDEST)
 
 
 def preferred_shape(trap: Trap) -> NDArray[np.float64]:
@@ -35,8 +29,7 @@ def preferred_shape(trap: Trap) -> NDArray[np.float64]:
 
 def relative_size(particles: float, cell_particles: int) -> float:
     """The side of a typical cell over the cloud's width, both as geometric means, for a Gaussian cloud."""
-    occupancy = 0.7 * cell_particles
-    return math.sqrt(4 * math.pi) * math.cbrt(occupancy / particles)
+    return math.sqrt(4 * math.pi) * math.cbrt(OCCUPANCY * cell_particles / particles)
 
 
 def coarseness(trap: Trap, particles: float, cell_particles: int) -> float:

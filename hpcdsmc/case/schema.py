@@ -6,11 +6,12 @@ from hpcdsmc import units
 from hpcdsmc.case import gas, ramps, run, scattering, sequence, trap
 from hpcdsmc.case.setup import Setup, Start
 from hpcdsmc.physics.gas import Gas
-from hpcdsmc.physics.schedule import around
+from hpcdsmc.physics.schedule import BEFORE, around
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials import gaussian_beam, gravity, harmonic, quadrupole
 from hpcdsmc.potentials.potential import Term
 from hpcdsmc.potentials.shape import PLACES
+from hpcdsmc.potentials.wells.well import find_well
 from hpcdsmc.processes import heating, loss
 from hpcdsmc.processes.evaporation import EnergyCut
 from hpcdsmc.processes.process import Process
@@ -32,7 +33,7 @@ KEYS = Keys(
         "run": run.KEYS,
         **{name: kind.keys for name, kind in PARTS.items()},
         "ramp": ramps.KEYS,
-        "start": ("temperatures", "displacement", "velocity"),
+        "start": ("temperatures", "displacement", "velocity", "in_crossing"),
         "scattering": scattering.KEYS,
     },
     named=("ramp", *(name for name, kind in PARTS.items() if kind.named)),
@@ -66,6 +67,16 @@ def read_setup(document: Document, the_gas: Gas) -> Setup:
             "needs a trap without beams or other anharmonic terms, where the axes are independent. Heat one "
             "axis with a ramp instead.",
         )
+    if (
+        setup.start.in_crossing
+        and (well := find_well(setup.potential(BEFORE, the_gas.mass)))
+        and not well.crossing
+    ):
+        raise document["start"].error(
+            "in_crossing",
+            "needs two or more attractive beams that are on, and cross at the bottom of the trap. "
+            "Remove it, or check their foci and powers.",
+        )
     if cuts:
         _require_closed_trap(section, setup, the_gas.mass)
     return setup
@@ -81,10 +92,13 @@ def _start(document: Document) -> Start:
     def triple(key: str, dimension: units.Dimension, limits: tuple[str, str]) -> Triple | None:
         return section.triple(key, dimension, limits) if key in section else None
 
+    if in_crossing := section.flag("in_crossing", default=False):
+        section.record["in_crossing"] = True
     return Start(
         triple("temperatures", units.TEMPERATURE, gas.TEMPERATURES),
         triple("displacement", units.LENGTH, PLACES) or Start.displacement,
         triple("velocity", units.SPEED, ("-1 km/s", "1 km/s")) or Start.velocity,
+        in_crossing,
     )
 
 

@@ -5,12 +5,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
+from hpcdsmc.errors import InputError
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.cross_section import EnergyDependence
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.schedule import BEFORE, Schedule
 from hpcdsmc.physics.trap import Trap, Triple
 from hpcdsmc.potentials.harmonic import Harmonic, frequency_knobs
 from hpcdsmc.potentials.potential import Potential, Term
+from hpcdsmc.potentials.wells.bound_gas import BoundGas
+from hpcdsmc.potentials.wells.well import find_well
 from hpcdsmc.processes.accounts import IN_EVERY_TRACE, Account
 from hpcdsmc.processes.process import Process
 from hpcdsmc.schema.part import Part, Values
@@ -28,6 +32,7 @@ class Start:
     temperatures: Triple | None = None  # K, of both position and velocity along x, y, z
     displacement: Triple = (0.0, 0.0, 0.0)  # m
     velocity: Triple = (0.0, 0.0, 0.0)  # m/s
+    in_crossing: bool = False  # and not in the arms of the beams
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,14 @@ class Setup:
         fields = {"gas.tilt": "tilt", "gas.dipole": "magnetic_dipole" if self.magnetic else "electric_dipole"}
         changes: dict = {fields[each.name]: each.at(time) for each in self.schedules if each.name in fields}
         return replace(initial, **changes) if changes else initial
+
+    def bound_gas(self, gas: Gas) -> BoundGas:
+        """The equilibrium before t = 0."""
+        well, depth = find_well(self.potential(BEFORE, gas.mass)), self.schedule("trap.depth")
+        if well is None or well.depth <= 0:
+            raise InputError("the trap holds nothing before t = 0. Make it stronger.")
+        cut, within = depth.initial / gas.mass if depth else math.inf, well.crossing * self.start.in_crossing
+        return BoundGas(well, Boltzmann * gas.temperature / gas.mass, cut, within)
 
     def schedule(self, name: str) -> Schedule | None:
         return next((schedule for schedule in self.schedules if schedule.name == name), None)

@@ -1,22 +1,35 @@
 """Dealing the particles out to ranks and cells."""
 
+from collections.abc import Mapping
+from dataclasses import asdict
+from itertools import combinations
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
-from hpcdsmc.case.cells import cell_sides, relative_size
+from hpcdsmc.case.cells import OCCUPANCY, cell_sides, relative_size
 from hpcdsmc.engine.stopwatch import Stopwatch
+from hpcdsmc.engine.unevenness import Unevenness
 from hpcdsmc.kernels.cells import Windows, find_cells
 from hpcdsmc.kernels.collisions import Cells, accumulate_work
 from hpcdsmc.parallel import balance
 from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.exchange import add_ghosts, migrate
-from hpcdsmc.parallel.moments import Bounds, core_widths, moments
+from hpcdsmc.parallel.moments import Bounds, moments
 from hpcdsmc.parallel.particles import Patch
+from hpcdsmc.parallel.regions import Regions
+from hpcdsmc.potentials.potential import Potential
 from hpcdsmc.processes.ensemble import Ensemble
 
 BALANCE_EVERY = 4  # steps
 _REFIT_EVERY = 20  # steps between looks at whether the cloud has shrunk or changed its shape
+_NEW_FRAME_EVERY = 500  # steps, after which regions are fitted afresh even if the cloud has hardly moved
+_MEASURE_EVERY = {Box: 50, Regions: 10}  # steps, for the unevenness
+_TWINS_PART_IN = 50  # steps
+_MOST_FRAMED = 3  # of the strongest shapes, whose axes are tried for the regions
 _PARTICLE_WORK, _TRIAL_WORK = 9, 4  # the time that a particle and a trial take, relative to each other
 
 
@@ -25,11 +38,30 @@ def cell_shape(case: Case, widths: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 class Decomposition:
+    """Cells divide one box in a harmonic trap, where the cloud is a Gaussian, and regions in any other."""
+
     def __init__(self, case: Case, stopwatch: Stopwatch) -> None:
-        self._case, self._timed = case, stopwatch
+        self._case, self._timed, self.unevenness = case, stopwatch, Unevenness()
         self._windows = Windows.for_cells_of(case.run.cell_particles)
         self._borders: balance.Borders | None = None
         self._allocate(0)
+
+    def begin(self, ensemble: Ensemble, state: Mapping[str, Any]) -> None:
+        """Give the ensemble its box or regions, as a checkpoint's `state` has them if it does."""
+        self.unevenness = Unevenness(**state.get("unevenness", {}))
+        if "regions" in state:
+            ensemble.box = Regions.from_dict(state["regions"])
+        elif ensemble.potential.shapes:
+            ensemble.box = self._fitting_regions(ensemble, _frames(ensemble.potential))
+        else:
+            ensemble.box = Box.from_dict(state["box"]) if state else self.fitting_box(ensemble)
+
+    def state(self, ensemble: Ensemble) -> dict[str, Any]:
+        """All ranks call it together."""
+        box, unevenness = ensemble.box, asdict(self.unevenness)
+        if isinstance(box, Box):
+            return {"box": asdict(box), "unevenness": unevenness}
+        return {"box": asdict(self.fitting_box(ensemble)), "regions": box.to_dict(), "unevenness": unevenness}
 
     def arrange(self, ensemble: Ensemble) -> None:
         """Put the particles on their ranks, in order, and in cells."""
@@ -43,7 +75,12 @@ class Decomposition:
         with timed("ghosts"):
             ensemble.patch = add_ghosts(world, particles, self._case.run.cell_particles)
         with timed("cells"):
-            ensemble.cells = self.find_cells(ensemble.patch)
+            box, unevenness = ensemble.box, self.unevenness
+            ensemble.cells = self._find_cells(ensemble.patch, box.scales, box.root_level)
+            if self._is_measurement_due(ensemble):
+                unevenness.measure(ensemble, correcting=isinstance(box, Regions))
+            if unevenness.pairs:
+                ensemble.cells = ensemble.cells._replace(scales=box.scales * unevenness.factors())
 
     def rebalance(self, ensemble: Ensemble) -> None:
         """By the work of the collisions that have just happened."""
@@ -53,40 +90,57 @@ class Decomposition:
                 self._borders = balance.split_work(world, ensemble.patch.keys, cells.starts, self.work(cells))
 
     def fitting_box(self, ensemble: Ensemble) -> Box:
-        """In light, cells follow the core: a little gas far out in the arms says nothing of it."""
-        world, particles, widths = ensemble.world, ensemble.particles, np.zeros(3)
-        bounds = Bounds.of(world, particles.position)
-        if ensemble.potential.light.shapes:
-            count = sum(species.count for species in ensemble.species)
-            widths = core_widths(world, particles.position, particles.ids, count)
-        if not widths.all():
-            measured = moments(world, particles.position, [(0, 1), (1, 2)], bounds, ensemble.most_particles)
-            widths = np.sqrt(measured.covariance.diagonal())
-        return Box.around(bounds, cell_shape(self._case, widths))
-
-    def find_cells(self, patch: Patch) -> Cells:
-        """The cells that hold any of this rank's own particles. They are valid until the next call."""
-        if len(self._room.starts) <= len(patch.keys):
-            self._allocate(2 * len(patch.keys) + 1)
-        starts, levels, trials = self._room
-        count = find_cells(patch.keys, self._case.run.cell_particles, starts, levels, self._windows)
-        own_start, own_end = np.array(patch.own, starts.dtype)
-        first = int(np.searchsorted(starts[1 : count + 1], own_start, side="right"))
-        last = int(np.searchsorted(starts[:count], own_end))
-        return Cells(starts[first : last + 1], levels[first:last], trials[first:last])
+        world, position = ensemble.world, ensemble.particles.position
+        bounds = Bounds.of(world, position)
+        measured = moments(world, position, [(0, 1), (1, 2)], bounds, ensemble.most_particles)
+        return Box.around(bounds, cell_shape(self._case, np.sqrt(measured.covariance.diagonal())))
 
     def work(self, cells: Cells) -> NDArray[np.int64]:
         """What the cells cost in the last step, up to and including each."""
         accumulate_work(cells, _PARTICLE_WORK, _TRIAL_WORK, self._work)
         return self._work[: len(cells.levels)]
 
+    def _find_cells(self, patch: Patch, scales: Floats, root: int) -> Cells:
+        """The cells that hold any of this rank's own particles. They are valid until the next call."""
+        if len(self._room[0]) <= len(patch.keys):
+            self._allocate(2 * len(patch.keys) + 1)
+        starts, levels, trials = self._room
+        count = find_cells(patch.keys, self._case.run.cell_particles, root, starts, levels, self._windows)
+        own_start, own_end = np.array(patch.own, starts.dtype)
+        first = int(np.searchsorted(starts[1 : count + 1], own_start, side="right"))
+        last = int(np.searchsorted(starts[:count], own_end))
+        return Cells(starts[first : last + 1], levels[first:last], trials[first:last], scales, root)
+
+    def _is_measurement_due(self, ensemble: Ensemble) -> bool:
+        """Twins begin in one place, which looks like unevenness. In a harmonic trap they meet again."""
+        steps, box, unevenness = ensemble.clock.steps, ensemble.box, self.unevenness
+        if (weight := ensemble.species[0].weight) != unevenness.weight:
+            unevenness.paused_until = steps + _TWINS_PART_IN if unevenness.weight else 0
+            unevenness.weight = weight
+        if isinstance(box, Box) and unevenness.paused_until:
+            return False
+        is_new = isinstance(box, Regions) and not unevenness.pairs
+        return steps >= unevenness.paused_until and (is_new or steps % _MEASURE_EVERY[type(box)] == 1)
+
+    def _fitting_regions(self, ensemble: Ensemble, frames: list[Floats]) -> Regions:
+        self.unevenness.forget_regions()
+        count, occupancy = (
+            sum(each.count for each in ensemble.species),
+            OCCUPANCY * self._case.run.cell_particles,
+        )
+        return Regions.around(ensemble.world, ensemble.particles, count, occupancy, frames)
+
     def _locate(self, ensemble: Ensemble) -> balance.Borders:
         """Give each particle its key, in a box that holds them all. Returns who owns which keys."""
-        world, particles = ensemble.world, ensemble.particles
-        stale = ensemble.clock.steps % _REFIT_EVERY == 0 and ensemble.box.is_far_from(
-            self.fitting_box(ensemble)
-        )
-        if stale or not ensemble.box.assign_keys(world, particles):
+        world, particles, box, steps = ensemble.world, ensemble.particles, ensemble.box, ensemble.clock.steps
+        if isinstance(box, Regions):
+            afresh = steps > 0 and steps % _NEW_FRAME_EVERY == 0
+            if afresh or not box.assign_keys(world, particles):
+                frames = [box.frame, *_frames(ensemble.potential)] if afresh else [box.frame]
+                ensemble.box, self._borders = self._fitting_regions(ensemble, frames), None
+        elif (
+            steps % _REFIT_EVERY == 0 and box.is_far_from(self.fitting_box(ensemble))
+        ) or not box.assign_keys(world, particles):
             ensemble.box, self._borders = self.fitting_box(ensemble), None
             if not ensemble.box.assign_keys(world, particles):
                 raise FloatingPointError("the particles' positions are not finite")
@@ -95,5 +149,19 @@ class Decomposition:
         return self._borders
 
     def _allocate(self, count: int) -> None:
-        self._room = Cells(np.empty(count, np.uint32), np.empty(count, np.uint8), np.empty(count, np.uint32))
+        self._room = np.empty(count, np.uint32), np.empty(count, np.uint8), np.empty(count, np.uint32)
         self._work = np.empty(count, np.int64)
+
+
+def _frames(potential: Potential) -> list[Floats]:
+    """The lab's axes, each strong shape's, and for two that cross, the oblique ones that run along both."""
+    shapes = [shape for shape, _ in sorted(potential, key=lambda pair: -abs(pair[1]))[:_MOST_FRAMED]]
+    frames = [np.eye(3), *(np.array(shape.axes) for shape in shapes)]
+    for one, other in combinations((np.array(shape.axes[2]) for shape in shapes), 2):
+        if (sine := np.linalg.norm(normal := np.cross(one, other))) > 1e-3:
+            frames.append(np.array([one, other, normal / sine]))
+    return [
+        frame
+        for index, frame in enumerate(frames)
+        if not any(np.abs(frame @ earlier.T).max(axis=1).min() > 1 - 1e-9 for earlier in frames[:index])
+    ]

@@ -9,6 +9,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.engine.motion import HarmonicMotion
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.kernels.checksum import checksum
+from hpcdsmc.parallel.regions import Regions
 from hpcdsmc.parallel.world import World
 from hpcdsmc.potentials.flight import Flight
 from hpcdsmc.potentials.potential import Potential
@@ -42,6 +43,7 @@ def _warm_up(fast_path: bool, shapes: tuple[Shape, ...]) -> None:
     if not fast_path:
         potential = Potential(shapes=shapes, strengths=(0.0,) * len(shapes))
         Flight(shapes).move(particles.position, particles.velocity, 0.0, (potential,) * 3)
+        Regions.around(simulation.world, particles, particles.count, 1.0, [np.eye(3)])
         for evaporating in (False, True):
             simulation.decomposition.arrange(simulation)
             add_twins(simulation, evaporating)

@@ -74,6 +74,7 @@ class Recorder:
         simulation, columns = self._simulation, self._history.columns
         measured = simulation.elastic.resolution.summary()
         seen = bias_warnings(simulation.case, measured) if measured and simulation.finished else []
+        seen += simulation.decomposition.unevenness.warnings() if simulation.finished else []
         info = {
             "versions": self._versions,
             "ranks": simulation.world.size,
@@ -81,6 +82,7 @@ class Recorder:
             "finished": simulation.finished,
             "energy_drift": energy_drift(simulation.case, columns),
             "resolution": measured,
+            "cells": simulation.decomposition.unevenness.summary(),
             "steps_timed": simulation.clock.steps - self._first_step,
             "seconds": perf_counter() - self._started,
             "phase_seconds": dict(simulation.stopwatch.seconds),

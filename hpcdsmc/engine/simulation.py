@@ -11,12 +11,12 @@ from hpcdsmc.engine.motion import HarmonicMotion, Motion
 from hpcdsmc.engine.start import thermal_particles
 from hpcdsmc.engine.stopwatch import Stopwatch
 from hpcdsmc.errors import HpcdsmcError
-from hpcdsmc.observables.columns import Row, trace_row
-from hpcdsmc.parallel.box import Box
+from hpcdsmc.observables.columns import Crossing, Row, trace_row
 from hpcdsmc.parallel.cloud import Cloud
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.schedule import BEFORE
+from hpcdsmc.potentials.wells.well import find_well
 from hpcdsmc.processes import splitting
 from hpcdsmc.processes.accounts import EVAPORATED, LOST
 from hpcdsmc.processes.clock import Clock
@@ -61,11 +61,15 @@ class Simulation(Ensemble):
         fast_path = HarmonicMotion.serves(case)
         self.motion = HarmonicMotion(case) if fast_path else Motion(case)
         self.decomposition = Decomposition(case, self.stopwatch)
-        self.box = Box.from_dict(saved["box"]) if state else self.decomposition.fitting_box(self)
+        self.decomposition.begin(self, saved)
         self.elastic = Elastic(setup.energy_dependence, keeps_account=not fast_path)
         self.elastic.count = saved.get("collisions", 0) * (world.rank == 0)
         self.elastic.resolution = Resolution(**saved.get("resolution", {}))
         self.processes = [self.elastic, *setup.processes, *_implied_processes(case, world)]
+        beams = world.on_root(
+            lambda: (well := find_well(setup.potential(BEFORE, case.gas.mass))) and well.crossing
+        )
+        self._crossing = Crossing(beams) if beams else None
         if run.adaptive_step and not state:
             self.decomposition.arrange(self)
             self.measure_density()
@@ -79,7 +83,7 @@ class Simulation(Ensemble):
     def state(self) -> State:
         """All ranks call it together."""
         return {
-            "box": asdict(self.box),
+            **self.decomposition.state(self),
             "collisions": self.elastic.book(self),
             "resolution": asdict(self.elastic.resolution),
             "weight": self.species[0].weight,
@@ -123,7 +127,8 @@ class Simulation(Ensemble):
 
     def _row(self, cloud: Cloud) -> Row:
         self.elastic.book(self)
-        return trace_row(self, cloud, self.motion.energy(self, cloud))
+        row = trace_row(self, cloud, self.motion.energy(self, cloud))
+        return row | self._crossing.columns(self) if self._crossing else row
 
     def _longest_step(self) -> float:
         """That resolves the cloud as it is, up to the next stop of the clock."""

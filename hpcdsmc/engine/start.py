@@ -10,17 +10,15 @@ from scipy.special import ndtri
 from hpcdsmc.case import Case
 from hpcdsmc.case.setup import Start
 from hpcdsmc.engine.motion import HarmonicMotion
-from hpcdsmc.errors import InputError
+from hpcdsmc.errors import InputError, naming
 from hpcdsmc.kernels.random import Purpose, fill_uniform, stream_for
 from hpcdsmc.parallel.moments import Bounds, moments
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
-from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.physics.trap import Triple
-from hpcdsmc.potentials.wells.bound_gas import DRAWS, BoundGas, Envelope
-from hpcdsmc.potentials.wells.well import find_well, frequencies
+from hpcdsmc.potentials.wells.bound_gas import DRAWS, Envelope
+from hpcdsmc.potentials.wells.well import frequencies
 
 _CHUNK = 2**17  # particles that are drawn together
 _MOST_ROUNDS = 2000  # of rejection
@@ -32,7 +30,7 @@ def thermal_particles(case: Case, world: World) -> Particles:
     first, last = world.share(case.run.particles)
     particles = Particles(last - first, margin=case.run.cell_particles)
     particles.ids[:] = np.arange(first, last, dtype=np.uint64)
-    gas = world.on_root(lambda: _bound_gas(case))
+    gas = world.on_root(naming(case.source)(lambda: case.setup.bound_gas(case.gas)))
     if gas.well.potential.shapes or gas.cut < math.inf:
         envelope = world.on_root(lambda: Envelope.over(gas))
         world.on_each(lambda: _draw_bound(particles, case, envelope))
@@ -42,16 +40,6 @@ def thermal_particles(case: Case, world: World) -> Particles:
         _draw_quietly(particles, case, world, omega or gas.well.axis_omega)
     _place(particles, case.setup.start, gas.well.bottom, case.gas.temperature)
     return particles
-
-
-def _bound_gas(case: Case) -> BoundGas:
-    mass, depth = case.gas.mass, case.setup.schedule("trap.depth")
-    well = find_well(case.setup.potential(BEFORE, mass))
-    if well is None or well.depth <= 0:
-        raise InputError(f"{case.source}: the trap holds nothing before t = 0. Make it stronger.")
-    return BoundGas(
-        well, Boltzmann * case.gas.temperature / mass, depth.initial / mass if depth else math.inf
-    )
 
 
 def _draw_quietly(particles: Particles, case: Case, world: World, omega: Triple) -> None:

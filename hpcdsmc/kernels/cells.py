@@ -34,17 +34,18 @@ class Windows(NamedTuple):
 
 
 @kernel
-def find_cells(keys: Array, most: int, starts: Array, levels: Array, windows: Windows) -> int:
+def find_cells(keys: Array, most: int, root: int, starts: Array, levels: Array, windows: Windows) -> int:
     """Split sorted keys into cells, and return how many there are.
 
     Cell c holds the particles from starts[c] up to starts[c + 1], and has 2^levels[c] sites. Only particles
     that share one site can overfill a cell. Both arrays need one place more than there are keys.
+    No cell has a level above `root`.
     """
     heights, highest, lowest, made = windows
     cuts = uint64(0)
     for first in range(0, len(keys), _BLOCK):
         count = min(_BLOCK, len(keys) - first)
-        _fill_heights(keys, first - most + 1, heights)
+        _fill_heights(keys, first - most + 1, root, heights)
         _slide(heights, most, highest, True)
         _slide(highest, most, lowest, False)
         own = heights[most - 1 :]
@@ -56,18 +57,19 @@ def find_cells(keys: Array, most: int, starts: Array, levels: Array, windows: Wi
     starts[cuts], levels[cuts] = len(keys), _ROOT
     # A cell is one half of the box of the lower of its two cuts.
     for cell in range(int(cuts)):
-        levels[cell] = min(levels[cell], levels[cell + 1]) - uint8(1)
+        levels[cell] = min(uint8(min(levels[cell], levels[cell + 1]) - uint8(1)), uint8(root))
     return int(cuts)
 
 
 @inline
-def _fill_heights(keys: Array, first: int, heights: Array) -> None:
+def _fill_heights(keys: Array, first: int, root: int, heights: Array) -> None:
     """heights[i] is that of the cut before particle first + i."""
     start, end = max(first, 1), min(first + len(heights), len(keys))
     heights[:] = _ROOT
     before, after, inner = keys[start - 1 : end], keys[start:end], heights[start - first :]
     for i in range(len(after)):
-        inner[i] = bit_length(before[i] ^ after[i])
+        height = uint8(bit_length(before[i] ^ after[i]))
+        inner[i] = uint8(_ROOT) if height > uint8(root) else height
 
 
 @inline

@@ -31,6 +31,14 @@ class Cells(NamedTuple):
     starts: Array  # cell c holds the particles from starts[c] up to starts[c + 1]
     levels: Array  # and has 2^levels[c] sites
     trials: Array  # set by `collide`: how many pairs it tried
+    scales: Array  # for each region, the volume of a typical site over that of its own
+    root: int  # the level of a region, so that keys >> root is its number
+
+
+@inline
+def per_volume(cells: Cells, key: int, level: int) -> float:
+    """One over the volume of a cell, in typical sites."""
+    return cells.scales[key >> uint64(cells.root)] * power_of_half(level)
 
 
 class Rates(NamedTuple):
@@ -55,6 +63,7 @@ class _Batch(NamedTuple):
     start: Array
     size: Array
     g_max_squared: Array
+    per_volume: Array
     stream: Array
 
 
@@ -79,9 +88,11 @@ class Workspace(NamedTuple):
     def new(cls) -> "Workspace":
         # Rows are padded, or all would compete for the same few lines of the cache.
         integer, real, stream = (
-            iter(np.zeros((7, _BATCH + 16), kind)) for kind in (np.uint32, np.float64, np.uint64)
+            iter(np.zeros((8, _BATCH + 16), kind)) for kind in (np.uint32, np.float64, np.uint64)
         )
-        batch, queue = (_Batch(next(integer), next(integer), next(real), next(stream)) for _ in range(2))
+        batch, queue = (
+            _Batch(next(integer), next(integer), next(real), next(real), next(stream)) for _ in range(2)
+        )
         g = next(real), next(real), next(real)
         pairs = _Pairs(next(integer), next(integer), g, next(stream), next(real), next(integer))
         return cls(batch, queue, pairs, np.zeros(_MOST_TRIALS + 1, np.uint32))
@@ -104,10 +115,10 @@ def collide(
     collisions = 0
     for first in range(0, len(cells.levels), _BATCH):
         part = slice(first, first + _BATCH)
-        _survey(batch, velocity, keys, cells.starts[first:], cells.levels[part])
+        _survey(batch, velocity, keys, cells, first)
         if len(rates.bound):
             _bound_by_table(batch.g_max_squared[: len(cells.levels[part])], rates.bound)
-        _draw_trials(batch, cells.levels[part], rates.reach, stream, cells.trials[part])
+        _draw_trials(batch, rates.reach, stream, cells.trials[part])
         for turn, waiting in enumerate(_busiest_first(cells.trials[part], workspace)):
             _pick_pairs(queue, waiting, turn, velocity, pairs)
             if len(rates.effective):
@@ -121,10 +132,12 @@ def collide(
 
 
 @kernel
-def _survey(batch: _Batch, velocity: Vectors, keys: Array, starts: Array, levels: Array) -> None:
+def _survey(batch: _Batch, velocity: Vectors, keys: Array, cells: Cells, first: int) -> None:
     """Fill in each cell, with the name of its box for a stream: the bits that its keys share, after a 1."""
+    starts, levels = cells.starts[first:], cells.levels[first : first + _BATCH]
     for cell in range(len(levels)):
         start, end = starts[cell], starts[cell + 1]
+        batch.per_volume[cell] = per_volume(cells, keys[start], levels[cell])
         batch.start[cell], batch.size[cell] = start, end - start
         batch.g_max_squared[cell] = speed_bound_squared(velocity, start, end)
         batch.stream[cell] = (keys[start] | uint64(1) << uint64(KEY_BITS)) >> uint64(levels[cell])
@@ -145,12 +158,12 @@ def speed_bound_squared(velocity: Vectors, start: int, end: int) -> float:
 
 
 @kernel
-def _draw_trials(batch: _Batch, levels: Array, reach: float, stream: np.uint64, trials: Array) -> None:
+def _draw_trials(batch: _Batch, reach: float, stream: np.uint64, trials: Array) -> None:
     """Give each cell its stream, and round its expected number of trials up or down at random."""
-    for cell in range(len(levels)):
+    for cell in range(len(trials)):
         batch.stream[cell] = bits = draw(uint64(stream), batch.stream[cell])
         size, g_max = float(int32(batch.size[cell])), math.sqrt(batch.g_max_squared[cell])
-        expected = 0.5 * size * (size - 1) * g_max * reach * power_of_half(levels[cell])
+        expected = 0.5 * size * (size - 1) * g_max * reach * batch.per_volume[cell]
         trials[cell] = int32(min(expected, _MOST_TRIALS - 1.0) + uniform(bits, 32, 32))
 
 

@@ -19,16 +19,21 @@ def fill_keys(keys: Array, position: Vectors, corner: Triple, sites_per_metre: T
     x, y, z = position
     all_bits = uint64(0)
     for n in range(len(keys)):
-        i = _site(x[n], corner[0], sites_per_metre[0])
-        j = _site(y[n], corner[1], sites_per_metre[1])
-        k = _site(z[n], corner[2], sites_per_metre[2])
-        keys[n] = _spread(i) << uint64(2) | _spread(j) << uint64(1) | _spread(k)
+        i = site(x[n], corner[0], sites_per_metre[0])
+        j = site(y[n], corner[1], sites_per_metre[1])
+        k = site(z[n], corner[2], sites_per_metre[2])
+        keys[n] = interleaved(i, j, k)
         all_bits |= i | j | k
     return all_bits >> uint64(BITS_PER_AXIS) == 0
 
 
 @inline
-def _site(x: float, corner: float, sites_per_metre: float) -> int:
+def interleaved(i: int, j: int, k: int) -> int:
+    return _spread(i) << uint64(2) | _spread(j) << uint64(1) | _spread(k)
+
+
+@inline
+def site(x: float, corner: float, sites_per_metre: float) -> int:
     return uint64(nearest_integer((x - corner) * sites_per_metre - 0.5))
 
 

@@ -7,13 +7,14 @@ Both are unbiased. Results are for this rank's own particles, and not for the gh
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint32, uint64
+from numba import int64, uint32, uint64
 
-from hpcdsmc.kernels.bits import power_of_half
-from hpcdsmc.kernels.collisions import Cells, speed_bound_squared
+from hpcdsmc.kernels.collisions import Cells, per_volume, speed_bound_squared
 from hpcdsmc.kernels.jit import Array, Vectors, inline, kernel
 from hpcdsmc.kernels.morton import KEY_BITS
 from hpcdsmc.kernels.random import draw, uniform
+
+CLOSE_BITS = 6  # halvings of a cell, within which two particles are close
 
 
 class Risks(NamedTuple):
@@ -26,14 +27,37 @@ class Risks(NamedTuple):
 
 
 @kernel
-def count_neighbours(cells: Cells, own: tuple[int, int]) -> Array:
-    """Σk and Σk(k − 1) over the particles, for each level of cell."""
-    counts = np.zeros((2, KEY_BITS + 1), np.int64)
+def count_neighbours(keys: Array, cells: Cells, own: tuple[int, int]) -> Array:
+    """Σk and Σk(k − 1) over the particles, for each region and level of cell."""
+    counts = np.zeros((2, len(cells.scales), KEY_BITS + 1), np.int64)
     for cell, level in enumerate(cells.levels):
         start, end = int(cells.starts[cell]), int(cells.starts[cell + 1])
         mine, others = min(end, own[1]) - max(start, own[0]), end - start - 1
-        counts[0, level] += mine * others
-        counts[1, level] += mine * others * (others - 1)
+        region = keys[start] >> uint64(cells.root)
+        counts[0, region, level] += mine * others
+        counts[1, region, level] += mine * others * (others - 1)
+    return counts
+
+
+@kernel
+def count_pairs(keys: Array, cells: Cells, own: tuple[int, int]) -> Array:
+    """For each region and level: pairs, their excess in one half along each axis, and the close ones."""
+    counts = np.zeros((3, len(cells.scales), KEY_BITS + 1), np.int64)
+    for cell, level in enumerate(cells.levels):
+        start, end = int(cells.starts[cell]), int(cells.starts[cell + 1])
+        if start < own[0] or level < CLOSE_BITS:
+            continue
+        size, first, second, third, close, run, last = end - start, 0, 0, 0, 0, 0, -1
+        for i in range(start, end):
+            place = int64(keys[i] >> uint64(level - CLOSE_BITS)) & (2**CLOSE_BITS - 1)
+            first, second, third = first + (place >> 5), second + (place >> 4 & 1), third + (place >> 3 & 1)
+            run, last = (run + 1) * (place == last), place
+            close += run
+        region = keys[start] >> uint64(cells.root)
+        counts[0, region, level] += size * (size - 1) // 2
+        for upper in (first, second, third):
+            counts[1, region, level] += ((2 * upper - size) ** 2 - size) // 2
+        counts[2, region, level] += close
     return counts
 
 
@@ -46,12 +70,12 @@ def draw_losses(
     The chances of a cell's particles are laid end to end, and one number, with those 1, 2, … above it, picks
     among them. Mostly it lies beyond them all.
     """
-    (vx, vy, vz), (starts, levels, _) = velocity, cells
+    (vx, vy, vz), starts, levels = velocity, cells.starts, cells.levels
     for cell in range(len(levels)):
         start, end = uint64(starts[cell]), uint64(starts[cell + 1])
-        size, per_volume = float(uint32(end - start)), power_of_half(levels[cell])
-        in_twos, per_speed = risks.per_other * (size - 1) * per_volume, risks.per_speed_squared * per_volume
-        in_threes = risks.per_ordered_pair * (size - 1) * (size - 2) * per_volume * per_volume
+        size, density = float(uint32(end - start)), per_volume(cells, keys[start], levels[cell])
+        in_twos, per_speed = risks.per_other * (size - 1) * density, risks.per_speed_squared * density
+        in_threes = risks.per_ordered_pair * (size - 1) * (size - 2) * density * density
         spread = 0.5 * speed_bound_squared(velocity, start, end) if per_speed else 0.0
         luck = uniform(draw(uint64(stream), keys[start]), 13, 51)
         if luck >= size * (risks.alone + in_twos + 2 * per_speed * spread + in_threes):

@@ -2,10 +2,17 @@
 
 import numpy as np
 
-from hpcdsmc.parallel.cloud import Cloud
+from hpcdsmc.parallel.cloud import AXIS_PAIRS, Cloud
+from hpcdsmc.parallel.moments import Bounds, moments
+from hpcdsmc.physics.constants import Boltzmann
+from hpcdsmc.potentials.flight import Flight
+from hpcdsmc.potentials.potential import DARK
+from hpcdsmc.potentials.shape import Shape
 from hpcdsmc.processes.ensemble import Ensemble
 
 Row = dict[str, float]
+
+_FEWEST = 10  # particles, for a temperature
 
 
 def trace_row(ensemble: Ensemble, cloud: Cloud, energy: float) -> Row:
@@ -28,3 +35,22 @@ def trace_row(ensemble: Ensemble, cloud: Cloud, energy: float) -> Row:
         "particles": species.count,
         "time_step_s": ensemble.clock.longest,
     }
+
+
+class Crossing:
+    """The gas where all of some beams shine, which is what a lab counts in an image."""
+
+    def __init__(self, beams: tuple[Shape, ...]) -> None:
+        self._light = Flight(beams)
+
+    def columns(self, ensemble: Ensemble) -> Row:
+        """The temperature is kinetic, about the flow, and 0 if the crossing is empty."""
+        (species,), world, particles = ensemble.species, ensemble.world, ensemble.particles
+        inside = np.flatnonzero(self._light.faintest(particles.position) >= DARK)
+        count, speed = int(world.sum([len(inside)])[0]), 0.0
+        if count >= _FEWEST:
+            arrays = [values[inside] for values in particles.coordinates]
+            found = moments(world, arrays, AXIS_PAIRS, Bounds.of(world, arrays), ensemble.most_particles)
+            speed = Cloud(found.mean, found.covariance).thermal_speed
+        temperature = species.gas.mass * speed**2 / Boltzmann
+        return {"crossing_number": species.weight * count, "crossing_temperature_K": temperature}

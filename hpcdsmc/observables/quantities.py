@@ -49,6 +49,7 @@ class Observable(NamedTuple):
     axis: str = ""  # the name on an axis, if that is another
     cumulative: bool = False  # then it is quoted for the whole run, and not at its ends
     statistics: str | None = None  # the only one that has it
+    needs: str = "t_s"  # a column that not every trace has
 
     @property
     def label(self) -> str:
@@ -116,6 +117,13 @@ def _depth(samples: Samples) -> Floats:
     return np.where(np.isfinite(samples.trap.depth), samples.trap.depth, math.nan) / Boltzmann
 
 
+def _in_crossing(column: str, name: str, unit: float = 1.0) -> Observable:
+    def recorded(samples: Samples) -> Floats:
+        return np.where(samples.recorded("crossing_temperature_K") > 0, samples.recorded(column), math.nan)
+
+    return Observable(recorded, name, unit, needs=column)
+
+
 def _by_axis(column: str, rows: Callable[[Samples], Floats]) -> dict[str, Observable]:
     def along(index: int) -> Observable:
         return Observable(lambda samples: rows(samples)[index])
@@ -138,6 +146,10 @@ OBSERVABLES = {
     "eta": Observable(lambda s: s["depth_K"] / s["temperature_K"], "η", axis=r"$\eta$"),
     "depth_K": Observable(_depth),
     **_by_axis("frequency_{}_Hz", lambda s: s.trap.omega / math.tau),
+    "crossing_number": _in_crossing("crossing_number", "molecules in the crossing"),
+    "crossing_temperature_K": _in_crossing(
+        "crossing_temperature_K", "temperature in the crossing (nK)", 1e-9
+    ),
 }
 # Those that reports show.
 QUANTITIES = {column: each for column, each in OBSERVABLES.items() if each.name}

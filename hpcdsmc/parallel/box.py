@@ -1,9 +1,9 @@
-"""The root of the tree of cells: a box that follows the cloud."""
+"""The root of the cells of a Gaussian cloud: one box that follows it."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # cut last is 2.5 times that along the first, and so is the numerical viscosity.
 _SELF_SIMILAR = 2.0 ** (np.array([1, 0, -1]) / 3)
 # A new box deals out all particles again, so it leaves the cloud room to change.
-_ROOM = 2.0
+ROOM = 2.0
 _MOST_SHRINKAGE = 4.0
 _MOST_DISTORTION = 1.6
 
@@ -31,11 +31,14 @@ class Box:
     centre: Triple  # m
     sides: Triple  # m
 
+    root_level: ClassVar[int] = KEY_BITS
+    scales: ClassVar[NDArray[np.float64]] = np.ones(1)  # it is one region
+
     @classmethod
     def around(cls, bounds: Bounds, cell_shape: NDArray[np.float64]) -> "Box":
         """A box whose cells have, on average, sides in the ratio `cell_shape`."""
         (low, high), shape = bounds, _SELF_SIMILAR * cell_shape
-        sides = _ROOM * np.max((high - low) / shape) * shape
+        sides = ROOM * np.max((high - low) / shape) * shape
         return cls(tuple(((low + high) / 2).tolist()), tuple(sides.tolist()))
 
     @classmethod
@@ -56,3 +59,18 @@ class Box:
         per_x, per_y, per_z = (2**BITS_PER_AXIS / side for side in self.sides)
         inside = fill_keys(particles.keys, particles.position, (x, y, z), (per_x, per_y, per_z))
         return not world.sum([not inside])[0]
+
+
+def limited_sides(
+    shape: NDArray[np.float64], widths: NDArray[np.float64], size: float, widest: float
+) -> NDArray[np.float64]:
+    """Of a cell with the volume of `size` × `widths`: near `shape`, but nowhere over `widest` × `widths`."""
+    sides = shape.copy()
+    volume, limits = size**3 * widths.prod(), max(size, widest) * widths
+    free = np.ones(3, bool)
+    while free.any():
+        sides[free] *= (volume / sides.prod()) ** (1 / free.sum())
+        if not (sides > limits).any():
+            break
+        sides, free = np.minimum(sides, limits), sides < limits
+    return sides

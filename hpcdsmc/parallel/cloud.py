@@ -12,6 +12,8 @@ from hpcdsmc.parallel.particles import Particles
 if TYPE_CHECKING:
     from hpcdsmc.parallel.world import World
 
+AXIS_PAIRS = ((0, 3), (1, 4), (2, 5))  # each position with its velocity
+
 
 class Cloud(NamedTuple):
     """The moments of x, y, z, vx, vy and vz."""
@@ -57,6 +59,5 @@ class Sample:
         return Cloud(*(np.mean(pair, axis=0) for pair in both))
 
     def _measure(self) -> Cloud:
-        pairs = [(0, 3), (1, 4), (2, 5)]
-        measured = moments(self._world, self._particles.coordinates, pairs, self._bounds, self._most)
+        measured = moments(self._world, self._particles.coordinates, AXIS_PAIRS, self._bounds, self._most)
         return Cloud(measured.mean, measured.covariance)

@@ -11,8 +11,6 @@ from hpcdsmc.kernels.sums import extremes, pair_sums
 if TYPE_CHECKING:
     from hpcdsmc.parallel.world import World
 
-_SAMPLED = 1000  # particles, up to twice as many, for a quartile
-
 Arrays = Sequence[NDArray[np.float64]]
 
 
@@ -62,16 +60,3 @@ def total(world: "World", values: NDArray[np.float64], most: int) -> float:
     """The sum of at most `most` values, of which the ranks together hold one or more."""
     measured = moments(world, [values], [(0, 0)], Bounds.of(world, [values]), most)
     return float(measured.mean[0] * measured.particles)
-
-
-def core_widths(world: "World", arrays: Arrays, ids: NDArray[np.uint64], count: int) -> NDArray[np.float64]:
-    """The rms of a Gaussian with the quartiles of each array, from some of the `count` particles.
-
-    A halo that would dominate the true rms hardly changes it. It is zero if too few were sampled.
-    """
-    stride = 2 ** max((count // _SAMPLED).bit_length() - 1, 0)
-    chosen = np.flatnonzero(ids & np.uint64(stride - 1) == 0)
-    sample = world.join(np.column_stack([values[chosen] for values in arrays]))
-    if len(sample) < 2:
-        return np.zeros(len(arrays))
-    return np.ptp(np.quantile(sample, [0.25, 0.75], axis=0), axis=0) / 1.349

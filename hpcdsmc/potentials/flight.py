@@ -57,6 +57,15 @@ class Flight:
                 flight.add_multiple(out, -strength, self._room[3])
         return energies
 
+    def faintest(self, position: Vectors) -> Floats:
+        """The least of the shapes' profiles at each particle."""
+        least = np.full(len(position[0]), np.inf)
+        for block, here, _ in _blocks(position, position):
+            for fill, parameters in self._kernels:
+                fill(here, parameters, self._room)
+                np.minimum(least[block], self._room[3, : len(here[0])], out=least[block])
+        return least
+
     def _scratch(self, count: int) -> tuple[Floats, Floats]:
         if self._buffers.shape[1] < count:
             self._buffers = np.empty((2, count + count // 8))

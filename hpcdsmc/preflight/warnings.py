@@ -122,12 +122,12 @@ def _depth(case: Case) -> Iterator[str]:
 
 
 def _arms(case: Case) -> Iterator[str]:
-    if len(case.setup.form.light.shapes) > 1 and not case.run.start_from:
+    if len(case.setup.form.light.shapes) > 1 and not (case.run.start_from or case.setup.start.in_crossing):
         thermal = Boltzmann * case.gas.temperature / case.gas.mass
         if (share := _share_in_arms(case.setup.potential(BEFORE, case.gas.mass), thermal)) > _IN_ARMS:
             yield (
                 f"{share:.0%} of the gas starts outside the crossing, in the arms of the beams, and "
-                "dominates the rms widths. More power, or a colder gas, keeps it in the crossing."
+                "dominates the rms widths. For a gas.number in the crossing, set start.in_crossing = true."
             )
 
 

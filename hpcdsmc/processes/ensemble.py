@@ -15,6 +15,7 @@ from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.cloud import Sample
 from hpcdsmc.parallel.moments import total
 from hpcdsmc.parallel.particles import Particles, Patch
+from hpcdsmc.parallel.regions import Regions
 from hpcdsmc.physics.equilibrium import Density
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.potentials.flight import Flight
@@ -48,7 +49,7 @@ class Ensemble:
     # These are set in each step.
     midway: Potential  # in the middle of the step
     light: NDArray[np.float64]  # J/kg, the depth of its local shapes at each particle, until the sort
-    box: Box
+    box: Box | Regions  # the roots of the cells
     patch: Patch
     cells: Cells
     density: Density  # at the last sample or survey
@@ -89,9 +90,10 @@ class Ensemble:
 
     def measure_density(self) -> None:
         (species,) = self.species
-        others, pairs = self.world.sum(count_neighbours(self.cells, self.patch.own))
-        per_cell = np.ldexp(species.weight / self.box.site_volume, -np.arange(len(others)))
-        sums = math.fsum(others * per_cell), math.fsum(pairs * per_cell**2)
+        others, pairs = self.world.sum(count_neighbours(self.patch.keys, self.cells, self.patch.own))
+        per_site = species.weight / self.box.site_volume * self.cells.scales
+        per_cell = np.ldexp(per_site[:, None], -np.arange(others.shape[1]))
+        sums = math.fsum((others * per_cell)[others > 0]), math.fsum((pairs * per_cell**2)[pairs > 0])
         self.density = Density(*(each / species.count for each in sums))
 
     def mark(self, energy: Account, leaving: Mapping[Account, Indices]) -> None:

@@ -15,7 +15,6 @@ import hpcdsmc
 from hpcdsmc import Case, HpcdsmcError, UnfinishedError
 from hpcdsmc.engine import stopping
 from hpcdsmc.engine.simulation import Simulation
-from hpcdsmc.parallel.moments import core_widths
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 from hpcdsmc.potentials.flight import Flight
@@ -110,14 +109,6 @@ def test_twins_keep_the_stress_or_each_energy_and_part_from_their_originals(evap
         assert np.cov(twins[3:]) == pytest.approx(np.cov(originals[3:]), rel=1e-9)
     assert np.mean(np.isclose(twins[3], originals[3], rtol=1e-9, atol=0)) < 0.05
     assert len(set(particles.ids)) == 10_000
-
-
-def test_a_halo_does_not_change_the_widths_of_the_core():
-    values = np.random.default_rng(2).normal(0, 1, (2, 50_000))
-    values[1, ::49] *= 300
-    widths = core_widths(World(), list(values), np.arange(50_000, dtype=np.uint64), 50_000)
-    # Quartiles of 1560 values scatter by 3%, and the halo moves them by 2%.
-    assert widths == pytest.approx([1, 1], abs=3 * 0.03 + 0.02)
 
 
 def test_steps_end_on_events_and_samples_and_are_no_longer_than_asked():

@@ -172,3 +172,17 @@ def test_a_particle_depends_on_its_id_and_the_seed_alone(monkeypatch):
 def test_a_trap_that_holds_nothing_is_refused():
     with pytest.raises(InputError, match="holds nothing"):
         draw(setup(lights=(light(1),), gravity=G), 100)
+
+
+def test_a_gas_that_starts_in_the_crossing_is_the_boltzmann_gas_of_that_part():
+    whole, _ = TRAPS["crossed"]
+    trap = whole.potential(BEFORE, MASS)
+    well = find_well(trap)
+    points, shares, _ = quadrature(
+        trap, well.floor + well.depth, THERMAL, *(graded(WAIST, 3 * WAIST, 121),) * 3, closed=False
+    )
+    shares *= np.all([beam.profile(points) >= DARK for beam in trap.shapes], axis=0)
+    position = draw(replace(whole, start=Start(in_crossing=True)), 40_000)[:3]
+    assert min(beam.profile(position.T).min() for beam in trap.shapes) >= DARK
+    for drawn, places in zip(position, points.T, strict=True):
+        assert_mean(drawn**2, shares @ places**2 / shares.sum())

@@ -19,6 +19,6 @@ def leaves(keys, most, level=63):
 def test_cells_are_the_leaves_of_the_tree(keys, most):
     keys.sort()
     starts, levels = np.empty(len(keys) + 1, np.uint32), np.empty(len(keys) + 1, np.uint8)
-    count = find_cells(keys, most, starts, levels, Windows.for_cells_of(most))
+    count = find_cells(keys, most, 63, starts, levels, Windows.for_cells_of(most))
     found = zip(np.diff(starts[: count + 1]).tolist(), levels[:count].tolist(), strict=True)
     assert list(found) == leaves(keys.tolist(), most)

@@ -18,7 +18,11 @@ def collided(velocities, law, reach, tilt=0.4, own=None, probe=None):
     velocity = tuple(np.array(velocities[:, :, axis]).ravel() for axis in range(3))
     keys = np.repeat(np.arange(count, dtype=np.uint64), size)
     cells = Cells(
-        np.arange(count + 1, dtype=np.uint32) * size, np.zeros(count, np.uint8), np.empty(count, np.uint32)
+        np.arange(count + 1, dtype=np.uint32) * size,
+        np.zeros(count, np.uint8),
+        np.empty(count, np.uint32),
+        np.ones(1),
+        63,
     )
     collisions = collide(
         velocity,

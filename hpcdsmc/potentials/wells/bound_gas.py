@@ -1,7 +1,7 @@
 """A gas in equilibrium in a well of any shape: the Boltzmann distribution of the bound particles alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from scipy.special import gammainc, gammaincinv
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.potentials.potential import DARK
+from hpcdsmc.potentials.shape import Shape
 from hpcdsmc.potentials.wells import lattice
 from hpcdsmc.potentials.wells.lattice import CORNERS, Boxes, Frame
 from hpcdsmc.potentials.wells.well import Well
@@ -26,6 +27,7 @@ class BoundGas:
     well: Well
     thermal: float  # J/kg, k_BT/m
     cut: float = math.inf  # J/kg above the floor
+    within: tuple[Shape, ...] = ()  # there is no gas where one of these is dark
 
     @property
     def level(self) -> float:
@@ -36,6 +38,10 @@ class BoundGas:
         """Inside the well where U/m is `energy`, over that of an uncut gas at the bottom."""
         height = np.maximum(energy - self.well.floor, 0) / self.thermal
         return np.exp(-height) * gammainc(1.5, self._headroom(np.maximum(energy, self.well.floor)))
+
+    def faintest(self, points: Floats) -> Floats:
+        """The least profile of those shapes, or 1."""
+        return np.min([np.ones(len(points)), *(shape.profile(points) for shape in self.within)], axis=0)
 
     def speeds(self, points: Floats, uniform: Floats) -> Floats:
         """In m/s, from one uniform number for each point."""
@@ -85,22 +91,18 @@ class Envelope:
         well = self.gas.well
         accepted = uniform[4] * self.ceilings[chosen] < self.gas.density(well.potential.energy(points))
         accepted &= lattice.owners(self.frames, points) == boxes.frame
+        accepted &= self.gas.faintest(points) >= DARK
         doubtful = accepted & boxes.doubtful
         accepted[doubtful] = well.holds(points[doubtful], self.gas.level)
         return points, accepted
 
 
 def share_in_arms(gas: BoundGas) -> float:
-    """The share of the gas, to about 0.01, that is out of the light of a beam that holds its centre.
-
-    It is 0 unless beams cross there.
-    """
-    light, bottom = gas.well.potential.light, gas.well.bottom
-    holding = [beam for beam, depth in light if depth > 0 and beam.profile(bottom) > 0.1]
-    if len(holding) < 2:
+    """The share of the gas, to about 0.01, that is outside the crossing. It is 0 unless beams cross."""
+    if gas.within or not gas.well.crossing:
         return 0.0
     points, accepted = Envelope.over(gas).propose(np.random.default_rng(0).random((DRAWS, 30_000)))
-    in_arms = np.any([beam.profile(points[accepted]) < DARK for beam in holding], axis=0)
+    in_arms = replace(gas, within=gas.well.crossing).faintest(points[accepted]) < DARK
     return int(in_arms.sum()) / max(len(in_arms), 1)
 
 
@@ -118,4 +120,7 @@ def _survey(gas: BoundGas, frames: list[Frame], boxes: Boxes) -> tuple[Floats, F
         without = np.array([unlit.energy(points) for points in places])
         least = np.maximum(least, gas.level - 2 * (without - energy).max(axis=0))
         belongs &= without[-1] >= gas.level
-    return _SLACK * gas.density(least), gas.density(energy[-1]) * belongs
+    # A box that reaches into the crossing is far from dark at one of its corners: boxes there are small.
+    faintest = np.array([gas.faintest(points) for points in places])
+    ceilings = _SLACK * gas.density(least) * (faintest.max(axis=0) > DARK**3)
+    return ceilings, gas.density(energy[-1]) * (belongs & (faintest[-1] >= DARK))

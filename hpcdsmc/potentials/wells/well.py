@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.potential import DARK, Potential
+from hpcdsmc.potentials.shape import Shape
 from hpcdsmc.potentials.wells import landscape
 from hpcdsmc.potentials.wells.basins import Basins, explore
+
+_AT_THE_BOTTOM = 0.1  # of a beam's peak, for it to be part of the crossing
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,13 @@ class Well:
     def depth(self) -> float:
         """J/kg from the floor to the top of the lowest way out; infinite in a closed trap."""
         return self.basins.escape - self.floor
+
+    @property
+    def crossing(self) -> tuple[Shape, ...]:
+        """The attractive beams that meet at the bottom, if several do. The crossing is where all shine."""
+        bright = (beam for beam, depth in self.potential.light if depth > 0)
+        beams = tuple(beam for beam in bright if beam.profile(self.bottom) > _AT_THE_BOTTOM)
+        return beams if len(beams) > 1 else ()
 
     def holds(self, points: Floats, level: float) -> NDArray[np.bool_]:
         """Whether points that lie under `level` (J/kg) can be reached from the bottom with that energy."""
