@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 
 
+@checks_arguments(case=Case.from_toml)
 @dataclass(frozen=True, eq=False)
 class Trace:
     """Columns of equal length, in SI, under the names of `trace.csv`: `trace["sigma_z_m"]`."""
@@ -32,8 +34,11 @@ class Trace:
     @property
     def t(self) -> NDArray[np.float64]:
         """The sample times in s."""
+        if "t_s" not in self.columns:
+            raise InputError(f"{self.source} has no times. Add a column t_s.")
         return self["t_s"]
 
+    @checks_arguments()
     def width(self, axis: str) -> NDArray[np.float64]:
         """The rms width in m along "x", "y", "z" or "perp", where σ⊥² = (σx² + σy²)/2."""
         if (name := f"sigma_{axis}_m") in self.columns:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcdsmc.analysis.results import Analysis, ByWidth, Estimate, Linearisation, Mode, Score, TermRow
 from hpcdsmc.analysis.uncertainty import Uncertainty, held_out_delta2, inclusion_frequencies
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning import learners
@@ -25,6 +26,7 @@ from hpcdsmc.physics.equilibrium import Equilibrium
 MOST_RESAMPLES = 1000
 
 
+@checks_arguments(model=Model.load)
 def analyse(model: Model, resamples: int = 20) -> Analysis:
     """Errors, modes, V_hy and the table of terms, from the data that the model carries.
 

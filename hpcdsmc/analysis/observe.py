@@ -10,9 +10,11 @@ import numpy as np
 
 from hpcdsmc.analysis.results import NONE, measured
 from hpcdsmc.analysis.rethermalisation import Rethermalisation, UnmeasurableError, rethermalisation
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
+from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.observables.quantities import OBSERVABLES, QUANTITIES, Samples, elastic_to_inelastic
 from hpcdsmc.observables.trap_history import release_time, samples_until
 from hpcdsmc.trace import Trace
@@ -57,6 +59,7 @@ class Observables:
         }
 
 
+@checks_arguments(trace=load_trace)
 def observe(trace: Trace) -> Observables:
     """Temperatures, densities, degeneracy and the figures of merit of cooling, from the trace of a run."""
     case = _case_of(trace)

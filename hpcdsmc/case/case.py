@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import gas, released, run, schema, trap
 from hpcdsmc.case.run import Run
 from hpcdsmc.case.setup import Setup
@@ -45,11 +46,13 @@ class Case:
         return self.setup.features
 
     @classmethod
+    @checks_arguments()
     def from_toml(cls, path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
         """Read a case file. `overrides` replace its values, like `{"gas.temperature": "500 nK"}`."""
         return cls.from_dict(read_case_file(Path(path)), overrides, source=str(path))
 
     @classmethod
+    @checks_arguments(data=None)
     def from_dict(
         cls, data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, source: str = "the case"
     ) -> "Case":

@@ -40,6 +40,7 @@ def report(
     Without -o or --csv, the observables are printed.
     """
     from hpcdsmc.cli import observables
+    from hpcdsmc.models.files import is_model_file
 
     options = {key: value for key, value in choices.items() if value is not None}
     _check_outputs(paths, output, table, options)
@@ -47,7 +48,7 @@ def report(
     if study and columns:
         raise InputError(f"--column is for tables, and {study} is a study. Remove it.")
     if table or as_json or not output:
-        if models := [path for path in paths if _is_model(path)]:
+        if models := [path for path in paths if is_model_file(path)]:
             raise InputError(f"{models[0]} is a model, which has no observables. Give only -o page.html.")
         give = observables.of_study if study else partial(observables.of_runs, columns=columns)
         give(paths, table, "json" if as_json else None if table else "text")
@@ -85,19 +86,13 @@ def _write_page(
     options: dict[str, Any],
     columns: tuple[str, ...],
 ) -> None:
+    from hpcdsmc.models.files import is_model_file
+
     if study:
         hpcdsmc.load_study(study).write_report(output, **options)
     else:
         items = [
-            hpcdsmc.Model.load(path) if _is_model(path) else hpcdsmc.load_trace(path, columns=columns)
+            hpcdsmc.Model.load(path) if is_model_file(path) else hpcdsmc.load_trace(path, columns=columns)
             for path in paths
         ]
         hpcdsmc.write_report(items, output, **options)
-
-
-def _is_model(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return path.suffix.lower() == ".json" or file.read(1) == b"{"
-    except OSError:
-        return path.suffix.lower() == ".json" and not path.is_dir()

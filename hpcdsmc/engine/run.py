@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import Case
 from hpcdsmc.engine.jit_warmup import compile_kernels
 from hpcdsmc.engine.recorder import History, Recorder, restore
@@ -26,6 +27,7 @@ from hpcdsmc.units import readable
 Progress = Callable[[float], None]
 
 
+@checks_arguments(case=Case.from_toml)
 def simulate(
     case: Case,
     output: str | PathLike[str] | None = None,
@@ -46,7 +48,7 @@ def simulate(
     world = World(comm)
     with world.ending_together(), ExitStack() as stack:
         case = world.on_root(lambda: settled(case, output, resume))
-        world.on_root(lambda: _require_sound_request(case, output, resume, wall_time, progress))
+        world.on_root(lambda: _require_sound_request(case, output, resume, wall_time))
         stopper = Stopper(world, wall_seconds(wall_time), case.run.particles)
         resources.require_memory_on(world, case)
 
@@ -75,19 +77,13 @@ def simulate(
 
 def _warn(world: World, messages: list[str]) -> None:
     for message in messages if world.rank == 0 else ():
-        warnings.warn(message, HpcdsmcWarning, stacklevel=3)
+        warnings.warn(message, HpcdsmcWarning, stacklevel=4)
 
 
-def _require_sound_request(
-    case: Case, output: Any, resume: bool, wall_time: str | None, progress: Any
-) -> None:
+def _require_sound_request(case: Case, output: Any, resume: bool, wall_time: str | None) -> None:
     require_runnable(case, starting=not resume)
     if output is not None:
         output_path(output)
-    if progress is not None and not callable(progress):
-        raise InputError(
-            f"progress is {progress!r:.100}. Give a function of the simulated time, such as print."
-        )
     if output is None and (resume or wall_time):
         raise InputError("resume and wall_time need checkpoints. Give an output directory.")
     wall_seconds(wall_time)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcdsmc import units
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcWarning, InputError, suggestion
 from hpcdsmc.inference import noise, parameters, search
@@ -32,6 +33,7 @@ _WIDEST = 10  # the most that the ends of a determined parameter's interval diff
 _FARTHEST = 5  # the factor by which the table's widths may differ from the case's
 
 
+@checks_arguments(columns=None)
 def fit(
     data: str | PathLike[str],
     case: Case | str | PathLike[str],
@@ -71,7 +73,7 @@ def fit(
         _check_widths(problem)
     result = _solved(problem, str(data), notices)
     for text in result.warnings:
-        warnings.warn(f"{data}: {text}", HpcdsmcWarning, stacklevel=2)
+        warnings.warn(f"{data}: {text}", HpcdsmcWarning, stacklevel=3)
     return result
 
 

@@ -8,6 +8,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from hpcdsmc.analysis.results import Estimate, measured
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.inference.intervals import Goodness
 from hpcdsmc.inference.parameters import COLLISIONAL, Parameter
 from hpcdsmc.inference.search import FitProblem, Solution
@@ -80,6 +81,7 @@ class Calibration:
 
         return residual_figure(self._problem, self._solutions)
 
+    @checks_arguments()
     def save_plot(self, path: str | PathLike[str]) -> None:
         """As PNG, PDF or SVG, by the suffix."""
         from hpcdsmc.inference.figure import save

@@ -8,8 +8,10 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from hpcdsmc import units
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case.setup import QUENCH_FEATURES
 from hpcdsmc.errors import HpcdsmcWarning, InputError
+from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.learning import learners
 from hpcdsmc.learning.fitting import fit
 from hpcdsmc.learning.universal_training import train
@@ -42,7 +44,8 @@ def learn(
 ) -> Model: ...
 
 
-def learn(  # type: ignore[misc]
+@checks_arguments(traces=load_trace)  # type: ignore[misc]
+def learn(
     traces: Trace | Sequence[Trace],
     strategy: str = "pi",
     learner: str = "mstls",
@@ -72,8 +75,8 @@ def learn(  # type: ignore[misc]
     Raises InputError for a trace that cannot be learned from, and HpcdsmcError if every model diverges.
     """
     given = [traces] if isinstance(traces, Trace) else list(traces)
-    if not given or not all(isinstance(trace, Trace) for trace in given):
-        raise InputError("learn needs one Trace or a list of them. Open files with hpcdsmc.load_trace.")
+    if not given:
+        raise InputError("the list of traces is empty. Give learn one trace or more.")
     end = np.inf if until is None else _time(until)
     if strategy == UNIVERSAL:
         chosen = {"widths": widths, "recipe": recipe != "robust", "no-refine": not refine}
@@ -106,7 +109,7 @@ def _time(until: str) -> float:
 
 def _warn(texts: list[str], traces: Sequence[Trace], strategy: str) -> None:
     for text in *texts, *(each for trace in traces for each in loss_warnings(trace, strategy)):
-        warnings.warn(text, HpcdsmcWarning, stacklevel=3)
+        warnings.warn(text, HpcdsmcWarning, stacklevel=4)
 
 
 def _default_axes(traces: Sequence[Trace], strategy: str) -> Axes:

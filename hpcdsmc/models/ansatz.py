@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.setup import QUENCH_FEATURES
@@ -72,6 +73,7 @@ class AnsatzModel:
         return states.y.T[:, directions(axes).argmax(axis=0)]
 
 
+@checks_arguments(case=Case.from_toml)
 def predict_ansatz(case: Case, duration: str | None = None, *, running_viscosity: bool = False) -> Prediction:
     """The widths that the Gaussian ansatz gives for a case, at its sample times.
 

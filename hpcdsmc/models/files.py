@@ -47,6 +47,14 @@ def read(path: Path, kind: str, schema: type[T]) -> T:
     return validated(schema, body, str(path), if_missing=RESTORE)
 
 
+def is_model_file(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return path.suffix.lower() == ".json" or file.read(1) == b"{"
+    except OSError:
+        return path.suffix.lower() == ".json" and not path.is_dir()
+
+
 def kind_and_body(path: Path) -> tuple[str, dict[str, Any]]:
     data, fix = _parsed(path), "Give a model file from `hpcdsmc learn`."
     if not isinstance(data, dict) or data.get("format") != FORMAT:

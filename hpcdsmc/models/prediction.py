@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from hpcdsmc import units
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.run import MOST_SAMPLES
@@ -30,6 +31,7 @@ _SIMULATE = "Simulate the case with `hpcdsmc run`, and for equations learn from 
 class Prediction(Trace):
     """A trace that holds only times and widths."""
 
+    @checks_arguments()
     def save(self, path: str | PathLike[str]) -> None:
         """Write a CSV file, in SI and at full precision."""
         write_csv(self, Path(path))
@@ -118,7 +120,7 @@ def predict_case(model: WidthModel, case: Case | None, duration: str | None) -> 
     times = case.run.sample_times if duration is None else times_over(duration, 0.0, case.run.sample_every)
     ignored = "run.start_from is ignored: the prediction starts in equilibrium at gas.temperature."
     for text in [ignored] * bool(case.run.start_from) + model.range_warnings(case):
-        warnings.warn(f"{case.source}: {text}", HpcdsmcWarning, stacklevel=3)
+        warnings.warn(f"{case.source}: {text}", HpcdsmcWarning, stacklevel=4)
     return model.predict_at(case, times)
 
 

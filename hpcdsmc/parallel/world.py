@@ -29,6 +29,8 @@ class World:
     """Every method that talks is collective: all ranks call it, in the same order."""
 
     def __init__(self, comm: Any = None) -> None:
+        if comm is not None and not isinstance(comm, MPI.Intracomm):
+            raise InputError(f"comm cannot be {comm!r:.100}. Give an mpi4py communicator, or leave it out.")
         self.comm: MPI.Intracomm = _everyone() if comm is None else comm
         self.rank, self.size = self.comm.rank, self.comm.size
 

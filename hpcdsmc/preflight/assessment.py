@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import Case
 from hpcdsmc.case.scales import clouds, collision_rate, longest_step
 from hpcdsmc.errors import InputError, naming
@@ -32,6 +33,7 @@ class Assessment:
     stages: dict[str, Stage | None] = field(default_factory=dict)
 
 
+@checks_arguments(case=Case.from_toml)
 def check(case: Case, *, ranks: int = 1, nodes: int = 1) -> Assessment:
     """Assess a case without starting MPI. One that cannot run on `nodes` like this machine is an error."""
     case = settled(case, None, resume=False)
@@ -54,8 +56,6 @@ def check(case: Case, *, ranks: int = 1, nodes: int = 1) -> Assessment:
 
 def require_runnable(case: Case, *, starting: bool = True) -> None:
     """The checks that a case file alone does not need, as when it only describes data."""
-    if not isinstance(case, Case):
-        raise InputError(f"{case!r:.100} is not a Case. Make one with Case.from_toml.")
     longest = longest_step(case.gas, case.trap, case.setup)
     if not case.run.adaptive_step and case.run.time_step > _USELESS_STEP * longest:
         raise InputError(

@@ -13,8 +13,11 @@ from matplotlib.figure import Figure
 from hpcdsmc import __version__
 from hpcdsmc.analysis.analyse import analyse
 from hpcdsmc.analysis.results import Analysis
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.io.atomic import replacing
+from hpcdsmc.io.formats.traces import load_trace
+from hpcdsmc.models.files import is_model_file
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.report import comparison_section, model_section, run_section, snapshot_section, style
 from hpcdsmc.report.blocks import PageSection, Picture
@@ -26,6 +29,11 @@ MOST_ITEMS = 200
 _METADATA = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
+def _load_item(path: str | PathLike[str]) -> Trace | Model:
+    return Model.load(path) if is_model_file(Path(path)) else load_trace(path)
+
+
+@checks_arguments(items=_load_item)
 def write_report(
     items: Trace | Model | Sequence[Trace | Model],
     path: str | PathLike[str],
@@ -36,7 +44,7 @@ def write_report(
 ) -> None:
     """Write a page on runs and models. Its figures also go in the directory `figures`, as pdf or svg."""
     given = [items] if isinstance(items, Trace | Model) else list(items)
-    if not 1 <= len(given) <= MOST_ITEMS or not all(isinstance(item, Trace | Model) for item in given):
+    if not 1 <= len(given) <= MOST_ITEMS:
         raise InputError(f"a report shows from 1 to {MOST_ITEMS} traces and models. Give such a list.")
     write_page(item_sections(given), Path(path), title, figures, figure_format)
 
@@ -64,7 +72,8 @@ def write_page(
 
 
 def item_sections(
-    items: Sequence[Trace | Model], analyser: Callable[[Model], Analysis] = analyse
+    items: Sequence[Trace | Model],
+    analyser: Callable[[Model], Analysis] = analyse,  # type: ignore[has-type]
 ) -> Iterator[PageSection]:
     runs = [item for item in items if isinstance(item, Trace)]
     models = [item for item in items if isinstance(item, Model)]

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.analysis.convergence.measurement import Convergence, Measurement
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.batch.convergence import advice
 from hpcdsmc.batch.convergence.ladder import RATIO, Rung, plan, run_name, settings
 from hpcdsmc.batch.directory import BatchDirectory
@@ -50,6 +51,7 @@ class LadderDirectory(BatchDirectory):
             require_same_run(replace(case, run=replace(case.run, **free)), earlier, trace.t[-1], self.path)
 
 
+@checks_arguments(case=Case.from_toml)
 def converge(
     case: Case,
     output: str | PathLike[str],
@@ -151,4 +153,4 @@ def _conclude(measurement: Measurement, accuracy: float, directory: LadderDirect
 
 def _warn(messages: Sequence[str]) -> None:
     for message in messages:
-        warnings.warn(message, HpcdsmcWarning, stacklevel=4)
+        warnings.warn(message, HpcdsmcWarning, stacklevel=5)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import tomli_w
 
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.batch.directory import is_pending
 from hpcdsmc.batch.slurm import request
 from hpcdsmc.batch.study.directory import StudyDirectory
@@ -36,6 +37,7 @@ class Job:
     ids: tuple[str, ...]  # Slurm's, if they were submitted
 
 
+@checks_arguments(subject=lambda path: read_case_or_study(Path(path), {}))
 def write_job(
     subject: Case | Study,
     output: str | PathLike[str],
@@ -54,8 +56,6 @@ def write_job(
 
     They read a copy of `subject` that is saved beside them, so editing its file does not change a queued job.
     """
-    if not isinstance(subject, Case | Study):
-        raise InputError(f"write_job needs a Case or a Study, not {subject!r:.100}. Make one with from_toml.")
     path = _loggable(output_path(output).absolute())
     shared: Directives = {
         "account": None if account is None else request.plain("--account", account),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.analysis.study.runs import ModelResult, PlannedRun, RunResult, State, by_seed
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.batch.directory import recorded_failure
 from hpcdsmc.batch.study import fits
 from hpcdsmc.batch.study.directory import StudyDirectory
@@ -25,6 +26,7 @@ class StudyResults:
         """What `hpcdsmc study --json` prints."""
         return {"output": str(self.path), "runs": [_written(run) for run in self.runs]}
 
+    @checks_arguments()
     def write_report(
         self,
         path: str | PathLike[str],
@@ -39,6 +41,7 @@ class StudyResults:
         page.write(self.runs, self.path, Path(path), title, figures, figure_format)
 
 
+@checks_arguments()
 def load_study(path: str | PathLike[str]) -> StudyResults:
     """Open the directory of a study, finished or not."""
     directory = StudyDirectory(Path(path))

@@ -7,18 +7,20 @@ from time import monotonic
 from typing import Any
 
 from hpcdsmc.analysis.study.runs import failure_messages, fit_failure, run_failure, unfinished_messages
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.batch.runner import Batch
 from hpcdsmc.batch.study import fits
 from hpcdsmc.batch.study.directory import StudyDirectory
 from hpcdsmc.batch.study.preparation import prepare
 from hpcdsmc.batch.study.results import StudyResults, load_study
 from hpcdsmc.batch.study.study import Study
-from hpcdsmc.errors import HpcdsmcError, InputError
+from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.parallel.world import World
 
 _MOST_NAMED = 20  # faults in one message
 
 
+@checks_arguments(study=Study.from_toml)
 def run_study(
     study: Study, output: str | PathLike[str], *, wall_time: str | None = None, comm: Any = None
 ) -> StudyResults:
@@ -27,8 +29,6 @@ def run_study(
     If a run or a fit fails the rest go on, and HpcdsmcError is raised at the end; `load_study` then gives
     the results. SIGUSR1, SIGTERM, Ctrl-C and `wall_time` stop it with UnfinishedError, as in `simulate`.
     """
-    if not isinstance(study, Study):
-        raise InputError(f"run_study needs a Study, not {study!r:.100}. Make one with Study.from_toml.")
     return run_all(study, Batch("the study", output, World(comm), wall_time))
 
 

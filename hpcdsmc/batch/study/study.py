@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc.analysis.study.runs import PlannedRun, Values, described
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.batch.study import sweep
 from hpcdsmc.batch.study.sweep import run_name
 from hpcdsmc.case import Case
@@ -51,11 +52,13 @@ class Study:
     source: str = field(default="the study", compare=False)  # what messages call it
 
     @classmethod
+    @checks_arguments()
     def from_toml(cls, path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Study":
         """Read a study file. `overrides` replace values of every run, like `{"run.particles": 1e4}`."""
         return _build(read_case_file(Path(path)), overrides or {}, str(path), Path(path).parent)
 
     @classmethod
+    @checks_arguments(data=None)
     def from_dict(
         cls, data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, source: str = "the study"
     ) -> "Study":

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc import units
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.formats import openpmd
@@ -55,6 +56,7 @@ class Snapshot:
                     header.verify(sums.tolist(), self.path)
                 yield ParticleArrays(np.column_stack(columns[:3]), np.column_stack(columns[3:6]), columns[6])
 
+    @checks_arguments()
     def column_density(self, along: str = "y", pixels: int = 128, field_of_view: str | None = None) -> Image:
         """What a camera that looks `along` an axis sees, in a square about the centre of mass.
 
@@ -87,6 +89,7 @@ def _whole_number(name: str, number: float, most: int) -> int:
     return int(number)
 
 
+@checks_arguments()
 def load_snapshot(path: str | PathLike[str]) -> Snapshot:
     """Open a file from a run's `snapshots/` or `checkpoints/`."""
     with openpmd.reading(Path(path)) as (_, header):

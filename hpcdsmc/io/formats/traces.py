@@ -13,6 +13,7 @@ from time import monotonic
 import h5py
 import numpy as np
 
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
 from hpcdsmc.io.atomic import replacing
@@ -29,6 +30,7 @@ _LEAST_PAUSE = 5.0  # s between two versions of trace.h5
 _PAUSE_PER_WRITE = 50  # so that a long trace spends at most 2% of the run on it
 
 
+@checks_arguments(columns=None)
 def load_trace(
     path: str | PathLike[str], case: Case | str | PathLike[str] | None = None, *, columns: Columns = None
 ) -> Trace:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
+from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.models import files
 from hpcdsmc.models.axes import CARTESIAN, natural_axes, reduced_widths
 from hpcdsmc.models.files import NonNegative
@@ -129,6 +131,7 @@ class UniversalModel:
     supports = Closure.supports
 
     @classmethod
+    @checks_arguments()
     def load(cls, path: str | PathLike[str] | None = None) -> "UniversalModel":
         """A model file or, without a path, the model that comes with hpcdsmc."""
         if path is None:
@@ -137,6 +140,7 @@ class UniversalModel:
         closure = Closure(stored.order, stored.coefficients.model_dump(exclude_unset=True))
         return cls(closure, stored.learner, tuple(stored.forms), tuple(stored.training))
 
+    @checks_arguments()
     def save(self, path: str | PathLike[str]) -> None:
         files.write(Path(path), KIND, self.to_dict())
 
@@ -171,12 +175,15 @@ class UniversalModel:
         errors = [trial.delta2 for trial in self.trials]
         return {"median": float(np.median(errors)), "worst": max(errors)}
 
+    @checks_arguments()
     def cautions(self, gas: Gas, trap: Trap) -> list[str]:
         return Conditions.of(gas, trap).beyond(self.trials)
 
+    @checks_arguments(case=Case.from_toml)
     def range_warnings(self, case: Case) -> list[str]:
         return self.cautions(case.gas, case.trap)
 
+    @checks_arguments(case=Case.from_toml)
     def predict(self, duration: str | None = None, case: Case | None = None) -> Prediction:
         """The widths of the true gas after a case's quench, at its times. Warns outside the trained range.
 
@@ -194,6 +201,7 @@ class UniversalModel:
         columns = {"t_s": whole.t} | {f"sigma_{axis}_m": width for axis, width in widths.items()}
         return replace(whole, columns=columns, info=info)
 
+    @checks_arguments(case=Case.from_toml)
     def predict_at(self, case: Case, times: Floats) -> Prediction:
         """Along x, y and z, and smooth in every parameter of the case."""
         # A calm cloud takes longer steps than these.
@@ -201,6 +209,7 @@ class UniversalModel:
         widths = self.closure.widths(case.gas, case.trap, times)
         return prediction_of(CARTESIAN, times, widths[np.isfinite(widths).all(axis=1)], case)
 
+    @checks_arguments(trace=load_trace)
     def delta2(self, trace: Trace, *, as_simulated: bool = False) -> dict[str, float]:
         """Δ2 of each width against a trace of any quench. Infinite if the model diverges.
 
@@ -210,6 +219,7 @@ class UniversalModel:
         return example.record.by_width(example.delta2(self.closure))
 
 
+@checks_arguments(case=Case.from_toml)
 def predict_universal(case: Case, duration: str | None = None) -> Prediction:
     """The widths that the trained model gives for a case, at its sample times. See `UniversalModel`."""
     return _shipped().predict(duration, case)

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field, create_model
 
+from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.setup import QUENCH_FEATURES
 from hpcdsmc.errors import InputError
+from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.models import files, notation
 from hpcdsmc.models.axes import CARTESIAN, CYLINDRICAL, Axes, checked_axes
 from hpcdsmc.models.equations import STEPS_PER_PERIOD, Equations
@@ -41,9 +43,11 @@ class Model:
     name = "a model of one quench"
 
     @classmethod
+    @checks_arguments()
     def load(cls, path: str | PathLike[str]) -> "Model":
         return _read(Path(path))
 
+    @checks_arguments()
     def save(self, path: str | PathLike[str]) -> None:
         body = {
             "state": state_names(self.equations.axes),
@@ -82,6 +86,7 @@ class Model:
         """The features of a case that it accounts for. `nd` builds in those of the case that it learned."""
         return QUENCH_FEATURES.union(case.features if (case := self.records[0].case) else ())
 
+    @checks_arguments(case=Case.from_toml)
     def predict(self, duration: str | None = None, case: Case | None = None) -> Prediction:
         """The widths from the start of the first training trace and at its times, or for another quench.
 
@@ -98,6 +103,7 @@ class Model:
         times = times if duration is None else times_over(duration, times[0], interval)
         return self._from_record(record, times, case or self.case)
 
+    @checks_arguments(case=Case.from_toml)
     def predict_at(self, case: Case, times: Floats) -> Prediction:
         first = self.records[0]
         if first.unsupported:
@@ -106,6 +112,7 @@ class Model:
         equations = self.equations.heated(temperature_ratio(case, self.case))
         return integrated(equations, quench_start(case, first.axes), 0.0, times, case, first.size)
 
+    @checks_arguments(case=Case.from_toml)
     def range_warnings(self, case: Case) -> list[str]:
         return []
 
@@ -128,6 +135,7 @@ class Model:
             "holds for no other. Simulate the case with `hpcdsmc run`, or leave out --case."
         )
 
+    @checks_arguments(trace=load_trace)
     def delta2(self, trace: Trace) -> dict[str, float]:
         """Δ2 of each width against any trace of the same gas and trap. Infinite if the model diverges."""
         record = record_to_score(trace, self.equations.axes)

@@ -1,0 +1,109 @@
+"""The arguments of public functions: paths are opened, and what has the wrong type is refused by name."""
+
+import functools
+import inspect
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
+from os import PathLike
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, cast, get_args, get_origin
+
+from hpcdsmc.errors import InputError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Opener = Callable[[Any], object]
+
+_WORDS: dict[object, str] = {
+    str: "text in quotes, with a unit if it is a quantity",
+    bool: "True or False",
+    int: "a whole number",
+    float: "a number",
+    PathLike: "a path",
+    Mapping: "a dictionary whose keys are text",
+    Callable: "a function",
+}
+
+
+def checks_arguments(**openers: Opener | None) -> Callable[[Function], Function]:
+    """Raise InputError for an argument that does not suit its annotation, unless that is in quotes.
+
+    A parameter that is named in `openers` also takes a path, alone or in its list, and gets what was opened.
+    One that is named with None is left to the function. The wrapper counts in the `stacklevel` of a warning.
+    """
+
+    def decorate(function: Function) -> Function:
+        if inspect.isclass(function):
+            function.__init__ = decorate(function.__init__)  # type: ignore[method-assign]
+            return function
+        signature = inspect.signature(function)
+        title = function.__qualname__.removesuffix(".__init__")
+
+        @functools.wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            try:
+                call = signature.bind(*arguments, **keywords)
+            except TypeError as error:
+                raise TypeError(f"{title}(): {error}") from None
+            for name, value in call.arguments.items():
+                if name in openers and openers[name] is None:
+                    continue
+                kinds, opener = _members(signature.parameters[name].annotation), openers.get(name)
+                call.arguments[name] = value = _prepared(value, kinds, opener)
+                if not any(_suits(value, kind) for kind in kinds):
+                    wanted = _wanted([*kinds, *[PathLike] * bool(opener)])
+                    raise InputError(f"{title}: {name} cannot be {_shown(value)}. Give {wanted}.")
+            return function(*call.args, **call.kwargs)
+
+        return cast(Function, checked)
+
+    return decorate
+
+
+def _members(annotation: Any) -> tuple[Any, ...]:
+    return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+
+
+def _prepared(value: Any, kinds: Sequence[Any], opener: Opener | None) -> Any:
+    """With its paths opened. Any iterable stands for a list, and is read only once."""
+    if isinstance(value, str | PathLike):
+        return opener(value) if opener else value
+    takes_list = any(get_origin(kind) is Sequence for kind in kinds)
+    if takes_list and isinstance(value, Iterable) and not isinstance(value, bytes):
+        return [_prepared(each, (), opener) for each in value]
+    return value
+
+
+def _suits(value: Any, kind: Any) -> bool:
+    """NumPy's numbers count as Python's, 1e6 as a whole number, and whatever has keys as a dictionary."""
+    origin = get_origin(kind) or kind
+    if origin in (Any, inspect.Parameter.empty) or not isinstance(origin, type):
+        return True
+    if origin is Sequence:
+        members = _members(get_args(kind)[0])
+        return isinstance(value, list | str) and all(any(_suits(v, m) for m in members) for v in value)
+    if origin is Mapping:
+        return hasattr(value, "keys") and all(isinstance(key, str) for key in value)
+    if origin is bool:
+        return getattr(value, "ndim", 0) == 0 and value in (False, True)
+    if origin in (int, float):
+        return isinstance(value, Real) and (origin is float or value % 1 == 0)
+    return isinstance(value, origin)
+
+
+def _wanted(kinds: Sequence[Any]) -> str:
+    words, takes_path = [], any(get_origin(kind) is PathLike for kind in kinds)
+    for kind in kinds:
+        origin = get_origin(kind) or kind
+        if origin is Sequence:
+            names = (each.__name__.replace("str", "text") for each in _members(get_args(kind)[0]))
+            words.append(f"a list of {' or '.join(names)}")
+        elif origin is not NoneType and not (origin is str and takes_path):
+            words.append(_WORDS.get(origin) or f"a {origin.__name__}")
+    return ", or ".join(words)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list) and value and type(value[0]).__module__ != "builtins":
+        return f"a list that holds {' and '.join(dict.fromkeys(map(_shown, value[:100])))}"
+    return reprlib.repr(value) if type(value).__module__ == "builtins" else f"a {type(value).__name__}"
