@@ -169,3 +169,24 @@ def test_the_crossing_holds_the_share_of_the_gas_that_is_not_in_the_arms():
 def test_a_start_in_the_crossing_needs_one():
     with pytest.raises(hpcdsmc.InputError, match=r"start\.in_crossing: needs two or more attractive beams"):
         Case.from_dict(SHAPES["two wells"].tables, {"start.in_crossing": True})
+
+
+def test_a_diagonal_beam_loses_molecules_at_the_rate_of_its_density():
+    shape, coefficient = SHAPES["diagonal beam"], 5e-16  # m³/s
+    trace = hpcdsmc.simulate(Case.from_dict(shape.tables, {"loss.two_body": f"{coefficient} m^3/s"}))
+    exact = quadrature(trace.case, shape)
+    lost = 1 - 1 / (1 + coefficient * exact.density * 0.5e-3)
+    error = math.hypot(noise(exact.scatter)[0], 1 / math.sqrt(lost * PARTICLES))
+    # Dense parts go first, which takes scatter² × lost off the rate at the most.
+    assert trace["lost_two_body"][-1] / 1e6 == pytest.approx(lost, rel=3 * error + exact.scatter**2 * lost)
+
+
+def test_the_correction_restores_what_coarse_cells_lose_of_a_ring():
+    """Cells of 64 lose far more than the noise."""
+    shape = SHAPES["ring"]
+    trace = hpcdsmc.simulate(Case.from_dict(shape.tables, {"run.cell_particles": 64}))
+    exact = quadrature(trace.case, shape)
+    assert trace.info["cells"]["corrected_share"] > 0.07
+    assert trace["mean_density_m3"].mean() == pytest.approx(
+        exact.density, rel=0.03 + 2 * noise(exact.scatter)[0]
+    )
