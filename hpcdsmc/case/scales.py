@@ -11,6 +11,7 @@ from hpcdsmc.processes.elastic import COLLISIONS_PER_STEP
 
 # Störmer-Verlet runs fast by (ω Δt)²/24, which at this phase per step is 4e-5.
 PHASE_PER_STEP = 0.03
+_STRETCHES = 200
 
 
 def clouds(gas: Gas, trap: Trap, setup: Setup) -> tuple[Equilibrium, Equilibrium]:
@@ -33,9 +34,19 @@ def collision_rate(gas: Gas, trap: Trap, setup: Setup) -> float:
 
 def highest_frequency(gas: Gas, trap: Trap, setup: Setup) -> float:
     """In rad/s. The first trap counts too: it sets how fast a released cloud thins out."""
-    later = (setup.potential(time, gas.mass).fastest for time in around(setup.events))
+    later = (setup.potential(time, gas.mass).fastest for time in _extreme_instants(setup))
     sines = (sine.omega for schedule in setup.schedules for sine in schedule.modulations)
     return max(*trap.initial_omega, *trap.omega, *later, *sines)
+
+
+def _extreme_instants(setup: Setup) -> list[float]:
+    """Around each event. Of a long table's, only where a knob is least or greatest within each stretch."""
+    instants = around(setup.events)
+    if (size := len(instants) // _STRETCHES) < 5:
+        return instants
+    stretches = [instants[start : start + size] for start in range(0, len(instants), size)]
+    changing = [schedule for schedule in setup.schedules if schedule.ramps]
+    return [pick(times, key=each.at) for times in stretches for each in changing for pick in (min, max)]
 
 
 def first_step(gas: Gas, trap: Trap, setup: Setup) -> float:

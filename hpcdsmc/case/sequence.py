@@ -9,7 +9,7 @@ from hpcdsmc.case import ramps
 from hpcdsmc.case.ramps import Change, Leg
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.physics.schedule import Ramp, Schedule, around
-from hpcdsmc.schema.section import Knob, Section
+from hpcdsmc.schema.section import Knob, Section, si_range
 
 
 def schedules(sections: Mapping[str, Section], knobs: Sequence[Knob]) -> list[Schedule]:
@@ -98,7 +98,7 @@ def _require_room_to_swing(change: Change, schedule: Schedule) -> None:
 
 def _require_in_range(change: Change, value: float, time: float) -> None:
     knob = change.knob
-    low, high = (units.parse(limit, knob.dimension) for limit in knob.limits)
+    low, high = si_range(knob.limits, knob.dimension)
     if value < 0 <= low:
         fault = "It cannot be negative."
     elif value > knob.ceiling[0]:

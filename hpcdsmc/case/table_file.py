@@ -12,7 +12,7 @@ from hpcdsmc.case.table_headings import FACTOR, fits, is_unit, named_target, rec
 from hpcdsmc.errors import InputError
 from hpcdsmc.tables.headings import PERCENT, ColumnHeading, TableKind, words_in
 from hpcdsmc.tables.names import IGNORE, ColumnNames, Columns, option
-from hpcdsmc.tables.numbers import is_number
+from hpcdsmc.tables.numbers import is_number, is_zero
 from hpcdsmc.tables.reader import TableReader
 from hpcdsmc.units import TIME, Dimension
 
@@ -117,7 +117,7 @@ def _key(keys: Sequence[ColumnHeading], filled: Sequence[ColumnHeading], wanted:
         raise InputError(
             f"{keys[0]} seems to hold the length of each segment, but a ramp needs the time since its start. "
             "Give the running sum, under a first row for time 0. If these are such times, say "
-            f"{option(keys[0].index, wanted.key_heading)}."
+            f"{keys[0].suggestion(wanted.key_heading)}."
         )
     key, *rivals = [key for key in keys if key.given] or instants
     if rivals:
@@ -133,7 +133,7 @@ def _key(keys: Sequence[ColumnHeading], filled: Sequence[ColumnHeading], wanted:
 def _is_duration(key: ColumnHeading, wanted: Wanted) -> bool:
     """A "ramp time" that starts from 0 is a clock. Nothing else with such a name is taken for one."""
     found = _DURATION.search(" ".join(words_in(key.given or key.text)))
-    starts_at_zero = not re.search("[1-9]", "".join(key.sample[:1]).lower().partition("e")[0])
+    starts_at_zero = all(map(is_zero, key.sample[:1]))
     return wanted.key is TIME and found is not None and not (found[0] == "ramp time" and starts_at_zero)
 
 
@@ -143,8 +143,8 @@ def _values(
     """One column for all targets, or one for each, in the order of the targets."""
     values, count = [column for column in others if column.role == "value"], len(wanted.targets)
     named = [column for column in values if column.given]
-    unclear = [column for column in others if column.role == "other" and not column.unit]
-    if not values or (unclear and len(named) != count and len(values) < count):
+    unclear = [column for column in others if column.role == "other"]
+    if not values or (unclear and not named and len(values) < count):
         raise _unknown(filled, wanted, wanted.value)
     values = named if len(named) >= count else values
     if len(values) == 1:
@@ -153,7 +153,7 @@ def _values(
     if sorted(target for target in targets if target is not None) == list(range(count)):
         values = [values[targets.index(target)] for target in range(count)]
     elif len(values) != count or any(target not in (None, place) for place, target in enumerate(targets)):
-        options = (option(column.index, wanted.heading(k)) for k, column in enumerate(values[:count]))
+        options = (column.suggestion(wanted.heading(k)) for k, column in enumerate(values[:count]))
         raise InputError(
             f"it has {len(values)} values in a row for {', '.join(wanted.targets)}, and its headings do not "
             f"tell which is for which. Give one for all, or name one for each, like {' '.join(options)}."

@@ -15,7 +15,7 @@ FACTOR = "factor"  # in place of a unit
 Dimensions = tuple[Dimension, Dimension]  # of the key, and of the values
 
 _UNIT = re.compile(
-    r".*[(\[]([^(\[]*)[)\]]|.*?[(\[](.*)[)\]]|[^/]*/(.*)|.* in (.*)|.*_([^_]+)_?", re.IGNORECASE
+    r".*[(\[]([^(\[]*)[)\]]|.*?[(\[](.*)[)\]]|[^/]*/(.*)|.* in (.*)|.*_([^_]{2,}|[sWKDJ])_?", re.IGNORECASE
 )
 _FACTOR = re.compile(r"(?<![a-z])(?:factor|share|fraction)s?(?![a-z])", re.IGNORECASE)
 # As they are meant in a heading that is all in capitals or in small letters. Nobody means megawatts.

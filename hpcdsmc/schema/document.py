@@ -12,7 +12,7 @@ from hpcdsmc.errors import InputError, naming, suggestion
 from hpcdsmc.schema.section import Section
 from hpcdsmc.text import read_lines
 
-LARGEST_FILE = 1_000_000  # bytes
+LARGEST_FILE = 10_000_000  # bytes; a job script's case holds the rows of its ramps
 _LONGEST_STATEMENT = 500  # characters; Python cannot print the deepest key or the largest integer beyond
 # What physicists call a key, where no likeness of spelling would lead to it.
 _SYMBOLS = {

@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -149,10 +150,15 @@ def plain(value: Any, low: float, high: float, example: str) -> float:
     return float(value)
 
 
+@cache  # a ramp asks for each of its rows
+def si_range(limits: Range, dimension: Dimension) -> tuple[float, float]:
+    return units.parse(limits[0], dimension), units.parse(limits[1], dimension)
+
+
 def within(text: Any, dimension: Dimension, limits: Range) -> float:
     """The SI value of `text`, which must lie within `limits`."""
     value = units.parse(text, dimension)
-    low, high = (units.parse(limit, dimension) for limit in limits)
+    low, high = si_range(limits, dimension)
     if value <= 0 < low or value < 0 == low:
         raise InputError(f"{text!r} is {'negative' if value else 'zero'}. Give a positive {dimension.name}.")
     if not (low <= value <= high or math.isclose(value, low) or math.isclose(value, high)):

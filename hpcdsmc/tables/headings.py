@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Generic, Literal, TypeVar
 
-from hpcdsmc.tables.names import IGNORE, ColumnNames, written_unit
+from hpcdsmc.tables.names import IGNORE, ColumnNames, option, written_unit
 
 PERCENT = "%"
 
@@ -37,6 +37,11 @@ class ColumnHeading:
     @property
     def written_unit(self) -> str:
         return written_unit(self.text, self.below)
+
+    def suggestion(self, name: str) -> str:
+        """For messages: the option that gives it this name, in the file's own unit if there is one."""
+        own = self.written_unit if self.role != "other" and self.unit else ""
+        return option(self.index, name.replace(f"({written_unit(name)})", f"({own})") if own else name)
 
     @property
     def is_ignored(self) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import string
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice, pairwise, zip_longest
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from hpcdsmc.errors import InputError
 from hpcdsmc.tables.headings import TableKind
 from hpcdsmc.tables.names import IGNORE
-from hpcdsmc.tables.numbers import has_words, is_missing, is_number, is_quantity
+from hpcdsmc.tables.numbers import has_words, is_grouped, is_missing, is_number, is_quantity
 
 # In the order in which they are tried. Two spaces stand for aligned columns whose cells may hold one.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", "  ": "spaces", " ": "spaces"}
@@ -21,6 +22,8 @@ _CLOSED_QUOTE = re.compile(r'(?<![^,;|\s])"(?:[^"]|"")*+"')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"')
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+(?:[(\[][^()\[\]]*[)\]]|/\s*\S+))*')
 _BRACKETED = re.compile(r'\([^()]*\)|\[[^][]*\]|"[^"]*"')
+# As East Asian keyboards type them. Not the separators, which would split a note.
+_FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in string.digits + string.ascii_letters + ".+-()[]/"}
 _MOST_LINES_IN_A_CELL = 100
 
 MOST_LINES_ABOVE = 1000  # of the first row of numbers
@@ -42,6 +45,7 @@ def logical_lines(lines: Iterable[str]) -> Iterator[Line]:
         elif _has_open_quote(text):
             text = _joined(number, text, numbered)
         if re.search(r"[^\W_]", text):
+            text = text if text.isascii() else text.translate(_FULL_WIDTH)
             yield Line(number, text.rstrip("\n\x1a"), bool(comment), text.endswith("\n"))
 
 
@@ -125,7 +129,12 @@ def _row_separator(line: Line, header: TableHeader, separators: Sequence[str], k
     """What separates the cells of `line`, if it is a row of numbers under `header`."""
     keys = [heading for heading in kind.headings(header.cells) if heading.role == "key"]
     places = [key.index for key in keys if not key.flaw] or [key.index for key in keys]
-    is_key = is_number if kind.is_measured else is_quantity
+    own_units = {unit for key in keys if (unit := key.written_unit)}
+
+    def is_key(cell: str) -> bool:
+        has_unit = not kind.is_measured or cell.strip().endswith(tuple(own_units))
+        return is_number(cell) or is_grouped(cell) or (has_unit and is_quantity(cell))
+
     own, size = header.separator[0], len(header.cells)
     rows = {mark: split(line.text, mark) for mark in (own, *sorted(separators, key="  ".__eq__))}
     keyed = [mark for mark, cells in rows.items() if any(is_key(cells[i]) for i in places if i < len(cells))]

@@ -7,13 +7,19 @@ from collections.abc import Sequence
 
 from hpcdsmc.errors import InputError
 from hpcdsmc.tables.headings import PERCENT, ColumnHeading
+from hpcdsmc.tables.names import written_unit
 
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(?:[eEdD]([-+]?\d{1,4}))?")
 _QUANTITY = re.compile(
     r"[-+]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?(?: ?[^\W\d]\S*| ?[°%])?|nan|inf)", re.IGNORECASE
 )
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,'’ ]\d{3})+(?:[.,]\d*)?")
+# Only these cannot be fractions: 1 250, 1'250, 1,250.5 and 1.250.000.
+_SURELY_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?=[ '’]|.{4}[.,])([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?"
+)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a fraction or a thousand
+_WITH_UNIT = re.compile(r"(.{0,40}\d) ?([^\W\d]{1,8}|%)")
 _MISSING = re.compile(r"-{0,3}|[—?.]|n/?a|n\.a\.|-?nan|none|null|missing|#(n/a|nv|(div/0|value|num|ref)!)")
 _LETTER = re.compile(r"[^\W\d_eE]")  # other than the e of an exponent
 _MARKS = {".": "point", ",": "comma"}
@@ -26,6 +32,14 @@ def is_number(cell: str) -> bool:
 def is_quantity(cell: str) -> bool:
     """Whether `cell` is a number, with or without a unit of its own."""
     return _QUANTITY.fullmatch(_plain(cell)[:200]) is not None
+
+
+def is_grouped(cell: str) -> bool:
+    return _SURELY_GROUPED.fullmatch(_plain(cell)) is not None
+
+
+def is_zero(cell: str) -> bool:
+    return re.match(r"[-+]?[0.,]+(?![\d.,])", _plain(cell)) is not None
 
 
 def has_words(text: str) -> bool:
@@ -58,6 +72,11 @@ class Numbers:
     def __init__(self, headings: Sequence[ColumnHeading], separator: str, trusts_points: bool) -> None:
         self._headings, self._separator, self._trusts_points = headings, separator, trusts_points
         self._in_si = not any(heading.power for heading in headings)
+        self._grouping = {  # the marks that each column is known to put between thousands
+            heading.index: {found[1] for found in map(_SURELY_GROUPED.fullmatch, heading.sample) if found}
+            for heading in headings
+        }
+        self._in_si &= not any(self._grouping.values())
         self._certain: dict[str, str] = {}  # for each mark, the first place where it can only be decimal
         self._doubtful: dict[str, str] = {}  # and the first where it could be either
         self._marks_seen: defaultdict[int, set[str]] = defaultdict(set)  # by column; "" for an integer
@@ -74,7 +93,7 @@ class Numbers:
 
     def spelt(self, cell: str, heading: ColumnHeading, line: int) -> str | None:
         """The number in `cell` as Python spells it, or None if there is anything else."""
-        cell = cell.strip().removesuffix("%") if heading.unit == PERCENT else cell
+        cell = self._bare(cell.strip(), heading)
         if not (match := _NUMBER.fullmatch(_plain(cell))):
             if _GROUPED.fullmatch(_plain(cell)):
                 raise InputError(f"{_place(cell, heading, line)} has a thousands separator. Remove it.")
@@ -105,6 +124,17 @@ class Numbers:
                     f"{doubt}. Remove thousands separators, or save with more or fewer than three decimals."
                 )
 
+    def _bare(self, cell: str, heading: ColumnHeading) -> str:
+        """Without the heading's own unit, and without what surely separates thousands."""
+        if not cell[-1:].isdigit() and (found := _WITH_UNIT.fullmatch(cell)):
+            own = written_unit(heading.given) or heading.written_unit
+            if found[2] == heading.unit == PERCENT or (own and _micro(found[2]) == _micro(own)):
+                cell = found[1]
+        for mark in self._grouping[heading.index]:
+            if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+((?!\{mark})[.,]\d+)?", cell):
+                return cell.replace(mark, "")
+        return cell
+
     def _value(self, cell: str, heading: ColumnHeading, line: int) -> float:
         if number := self.spelt(cell, heading, line):
             return float(number)
@@ -122,6 +152,10 @@ def _place(cell: str, heading: ColumnHeading, line: int) -> str:
 
 def _plain(cell: str) -> str:
     return cell.strip().replace("−", "-").replace("–", "-")
+
+
+def _micro(unit: str) -> str:
+    return re.sub("[µμ]", "u", unit)
 
 
 def _lengths(cell: str) -> tuple[int, int, int]:

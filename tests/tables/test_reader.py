@@ -49,6 +49,7 @@ def read(request, tmp_path):
         "{0} ({2}),{1} ({3})\n0.5,2\n1,3.25\n",
         "Run 12, NaK\n\n{0} [{2}];{1} [{3}];\n0,5;2;\n;;\n1;3,25;\n",
         "{0}\t{1}\n{2}\t{3}\n0,5\t2\n1\t3,25\n",
+        "{0} ({2}),{1} ({3})\n0.5 {2},2 {3}\n1 {2},3.25 {3}\n",
         "sep=:\n{1}/{3}:{0}/{2}\n2:0.5\n3.25:1\n",
         "# {0}_{2} {1}_{3}\n5e-1,2D0\n% relocked\n1,325E−2\n",
         "{0} in {2}   {1} in {3}\n0.5   2  # relocked\n1   3.25\n",
@@ -65,13 +66,20 @@ def test_a_form_that_one_kind_takes_all_take(read, form):
         ("0,1\n1,2,5\n", "line 3: commas split it into 3 cells"),
         ('0.5,1\n"1,500",2\n', "line 3, column 1 .* has a comma, but line 2, column 1 .* has a point"),
         ('0,1\n"1,500",2\n', "line 3, column 1 .* could have a decimal comma or a thousands separator"),
-        ("0,1\n1 500,2\n", "line 3, column 1 .* has a thousands separator"),
+        ("0,1\n0 500,2\n", "line 3, column 1 .* has a thousands separator"),
         ('0,"1\n1,2\n2,3"\n', "line 2: a cell opens a quote"),
     ],
 )
 def test_what_one_kind_refuses_all_refuse(read, rows, message):
     with pytest.raises(InputError, match=message):
         read("{0} ({2}),{1} ({3})\n" + rows)
+
+
+@pytest.mark.parametrize(
+    "rows", ["1,250.5;2\n2,000;3.5", "1.250,5;2\n2.000;3,5", "1 250,5;2\n2 000;3,5", "1'250.5;2\n2'000;3.5"]
+)
+def test_thousands_separators_that_the_column_itself_settles(read, rows):
+    assert read("{0} ({2});{1} ({3})\n" + rows + "\n") == [[1250.5, 2000], [2, 3.5]]
 
 
 def test_a_long_run_of_digits_is_refused_quickly(read):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.tables.headings import WidthHeading, without_prefix
+from hpcdsmc.io.tables.headings import LENGTH, WidthHeading, without_prefix
 from hpcdsmc.tables.names import IGNORE, option
 
 Choice = tuple[list[WidthHeading], list[str]]  # the columns to read, and remarks on the others
@@ -17,7 +17,7 @@ _HOLD_TIME = "hold time (ms)"
 _MARKS_OF_A_RUN = {"t_s", "vrms_x_m_s", "energy_J", "collisions"}
 # Bookkeeping, and what is measured beside the widths. Any other column may be a setting.
 _HARMLESS = re.compile(
-    r"^(n|no|nr|#|i|time|t [xyz]|[xyz] ?0)$|^(n|vrms|com|rv|unnamed) |atom ?n|natoms"
+    r"^(n|no|nr|#|i|time|t [xyz])$|^([xyz] ?[0c]|n|vrms|com|rv|unnamed) |atom ?n|natoms"
     r"|\b(shots?|run|rep|repeat|repetition|index|idx|id|row|file|filename|path|date|timestamp|clock"
     r"|notes?|comments?|remarks?|number|atoms|molecules|counts?|temp|temperature|[nuμ]k|cent(er|re)"
     r"|position|amplitude|background|od|chi2?|χ2|residuals?|energy j|collisions)\b"
@@ -30,7 +30,8 @@ def choose_columns(choose: Chooser, headings: list[WidthHeading]) -> Choice:
     times = [heading for heading in headings if heading.role == "key"]
     if not (times and any(heading.role == "value" for heading in headings)):
         raise InputError(_lacking(headings, times))
-    time = _hold_time(times, is_run(headings))
+    own = [time for time in times if time.text == "t_s" or time.given] if is_run(headings) else []
+    time = _hold_time(own or times)
     headings, remarks = _without_prefixes(headings)
     others, more = choose(headings)
     chosen = _one_of_each([time, *others])
@@ -56,7 +57,8 @@ def is_run(headings: Sequence[WidthHeading]) -> bool:
 def how_to_name(width: WidthHeading) -> str:
     """A sentence for the refusal of a column that looks like a width."""
     name = f"sigma_{width.axis or 'x'} (um)"
-    return f"Or say what it is, like {option(width.index, name)} or {option(width.index, IGNORE)}."
+    naming = width.suggestion(name) if width.unit == LENGTH else option(width.index, name)
+    return f"Or say what it is, like {naming} or {option(width.index, IGNORE)}."
 
 
 def _lacking(headings: Sequence[WidthHeading], times: Sequence[WidthHeading]) -> str:
@@ -70,21 +72,21 @@ def _lacking(headings: Sequence[WidthHeading], times: Sequence[WidthHeading]) ->
     )
 
 
-def _hold_time(times: Sequence[WidthHeading], in_run: bool) -> WidthHeading:
+def _hold_time(times: Sequence[WidthHeading]) -> WidthHeading:
     readable = [time for time in times if not time.flaw]
     named = [time for time in times if time.given]
     best = named or [time for time in readable if not time.prefix] or readable
     if not best or best[0].flaw:
         time = best[0] if best else max(times, key=lambda time: (bool(time.unit), time.has_numbers))
-        raise InputError(f"{time} {time.flaw} Or say what it is, like {option(time.index, _HOLD_TIME)}.")
+        raise InputError(f"{time} {time.flaw} Or say what it is, like {time.suggestion(_HOLD_TIME)}.")
     time, *rivals = best
-    if not (rivals or named or in_run or "hold" in time.words):
+    if not (rivals or named or "hold" in time.words):
         # A clock runs beside the hold time in many tables, and either may be called "time".
         rivals = [t for t in times if t is not time and t.unit and t.varies and not t.is_flight]
     if rivals:
         raise InputError(
             f"{time} and {rivals[0]} both give t_s. Say which is the hold time, like "
-            f"{option(rivals[0].index, 'hold time' + ('' if rivals[0].written_unit else ' (ms)'))}."
+            f"{rivals[0].suggestion(_HOLD_TIME)}."
         )
     return time
 

@@ -1,6 +1,5 @@
 """A laboratory's table to its shots: rms widths in SI, with the repeats kept apart."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -16,6 +15,7 @@ from hpcdsmc.io.tables.headings import MEASURES, PIXELS, WidthHeading
 from hpcdsmc.io.tables.rows import NO_ROWS, SAME_TIME, Rows, read_rows
 from hpcdsmc.tables.headings import PERCENT
 from hpcdsmc.tables.names import IGNORE, Columns, option
+from hpcdsmc.tables.numbers import is_zero
 from hpcdsmc.tables.reader import name_lines
 
 LARGEST_FILE = 20_000_000  # bytes
@@ -147,7 +147,7 @@ def _choose(headings: list[WidthHeading], measure: str | None) -> tuple[list[Wid
 
 def _refuse_flight(headings: Sequence[WidthHeading]) -> None:
     for column in headings:
-        if column.is_flight and any(re.search("[1-9]", cell) for cell in column.sample):
+        if column.is_flight and not all(map(is_zero, column.sample)):
             raise InputError(
                 f"{column} is a time of flight, but the widths must be those in the trap. "
                 f"If they are, say {option(column.index, IGNORE)}."

@@ -127,5 +127,5 @@ def _retyped(headings: list[WidthHeading]) -> list[WidthHeading]:
 def _is_of_a_run(column: WidthHeading) -> bool:
     """In a run's own file: whether it is not one that a user added, such as notes or a width in µm."""
     is_numeric = column.has_numbers or not column.sample
-    is_known = column.text == "t_s" or (column.is_known and column.is_size)
+    is_known = column.text == "t_s" or (column.is_known and bool(column.axis and column.measure))
     return column.text.isidentifier() and is_numeric and not (is_known or column.given)
