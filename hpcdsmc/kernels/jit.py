@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numpy.typing import NDArray
 
+from hpcdsmc.kernels.cache import enable_cache, is_whole
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = NDArray[Any]
 Vectors = tuple[Array, Array, Array]  # x, y and z of many particles
@@ -24,16 +26,10 @@ _OPTIONS = {"error_model": "numpy", "nogil": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    directory = cache_directory()
-    if directory is None:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
-    # numba reads this setting as it decorates, so the user's own functions are not affected.
-    directory /= _digest(function.__module__.rpartition(".")[2])
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = theirs
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if (directory := cache_directory()) and not numba.config.DISABLE_JIT:
+        enable_cache(dispatcher, directory / _digest(function.__module__.rpartition(".")[2]))
+    return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
@@ -62,6 +58,13 @@ def _digest(module: str) -> str:
     return hashlib.sha256(source + "".join(_digest(name.decode()) for name in imported).encode()).hexdigest()[
         :16
     ]
+
+
+def damaged_cache_files() -> list[Path]:
+    """Among those of the kernels as they are now."""
+    directory, modules = cache_directory(), Path(__file__).parent.glob("*.py")
+    folders = [directory / _digest(module.stem) for module in modules] if directory else []
+    return [path for folder in folders for path in folder.glob("*/*.nb[ic]") if not is_whole(path)]
 
 
 def describe() -> dict[str, Any]:

@@ -5,6 +5,8 @@ import platform
 import shutil
 import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,8 @@ from hpcdsmc import __version__
 from hpcdsmc.kernels import jit
 from hpcdsmc.parallel.files import has_parallel_hdf5
 from hpcdsmc.parallel.world import World, library
+
+_CACHE_ROOM = 2**20  # bytes; about what a large kernel takes
 
 
 def diagnose(world: World) -> dict[str, Any]:
@@ -28,6 +32,8 @@ def diagnose(world: World) -> dict[str, Any]:
         warnings.append(
             "kernels are compiled at every start. Set NUMBA_CACHE_DIR to a directory you can write."
         )
+    elif world.rank == 0:
+        warnings += _cache_warnings(numba["cache"])
     if banner and any(name in banner for name in ("Open MPI", "OpenRTE")) != library().startswith("Open MPI"):
         warnings.append(
             f"{mpirun} does not belong to {library()}, which mpi4py uses. Launch with one that does."
@@ -52,6 +58,19 @@ def diagnose(world: World) -> dict[str, Any]:
         "warnings": warnings,
         "problems": problems,
     }
+
+
+def _cache_warnings(directory: str) -> Iterator[str]:
+    if damaged := jit.damaged_cache_files():
+        yield f"the kernel cache has damaged files, such as {damaged[0]}. They will be compiled again."
+    try:
+        with tempfile.TemporaryFile(dir=directory) as probe:  # a quota does not show in the free space
+            probe.write(bytes(_CACHE_ROOM))
+    except OSError as error:
+        yield (
+            f"the kernel cache takes no more ({error.strerror}), so new kernels are compiled at every start. "
+            "Make room, or set NUMBA_CACHE_DIR to another directory."
+        )
 
 
 def _mpirun() -> tuple[str | None, str]:
