@@ -45,8 +45,7 @@ def simulate(
 
     `progress` is called on rank 0 with the simulated time in s, at the start and at each sample.
     """
-    world = World(comm)
-    with world.ending_together(), ExitStack() as stack:
+    with World(comm).duplicate() as world, world.ending_together(), ExitStack() as stack:
         case = world.on_root(lambda: settled(case, output, resume))
         world.on_root(lambda: _require_sound_request(case, output, resume, wall_time))
         stopper = Stopper(world, wall_seconds(wall_time), case.run.particles)

@@ -1,8 +1,11 @@
 """All ranks write their rows of the same datasets, together, into an HDF5 file that has room for them."""
 
+import ctypes
 import errno
 import os
+import sys
 from collections.abc import Iterator, Sequence
+from contextlib import chdir, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +15,7 @@ from numpy.typing import NDArray
 from hpcdsmc.parallel.world import MPI, World
 
 LARGEST_WRITE = 2**30  # bytes; MPI counts them in 32 bits
+_LONGEST_PATH = 200  # bytes; Open MPI before 5.0.10 adds to it in a buffer of 256
 
 
 class Column(NamedTuple):
@@ -26,15 +30,21 @@ def has_parallel_hdf5() -> bool:
 
 def reserve(path: Path, columns: Sequence[Column], first_row: int) -> None:
     """Take the disk space for this rank's rows. A collective write that runs out of it may never return."""
-    if not hasattr(os, "posix_fallocate"):
+    if sys.platform != "linux":
         return
     with path.open("r+b") as file:
         for _, offset, values in columns:
-            try:
-                os.posix_fallocate(file.fileno(), offset + first_row * values.itemsize, values.nbytes)
-            except OSError as error:
-                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # no rows, or no way to reserve
-                    raise
+            _fallocate(file.fileno(), offset + first_row * values.itemsize, values.nbytes)
+
+
+def _fallocate(descriptor: int, start: int, size: int) -> None:
+    """Not os.posix_fallocate: where the file system cannot reserve, glibc reads and writes every block."""
+    fallocate = ctypes.CDLL(None, use_errno=True).fallocate
+    while size and fallocate(descriptor, 0, ctypes.c_int64(start), ctypes.c_int64(size)):
+        if (number := ctypes.get_errno()) in (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL):
+            return
+        if number != errno.EINTR:
+            raise OSError(number, os.strerror(number))
 
 
 def write_columns(
@@ -45,7 +55,11 @@ def write_columns(
     A rank that fails leaves the file open: closing is collective, and the others are still writing.
     """
     write = _through_hdf5 if has_parallel_hdf5() else _through_mpi_io
-    write(world, path, _pieces(columns, first_row, most_rows))
+    name = str(path.absolute())
+    # MPICH takes what comes before a colon for the kind of file system.
+    by_name_alone = len(os.fsencode(name)) > _LONGEST_PATH or ":" in name
+    with chdir(path.parent) if by_name_alone else nullcontext():
+        write(world, path.name if by_name_alone else name, _pieces(columns, first_row, most_rows))
 
 
 Pieces = Iterator[tuple[Column, int, NDArray[Any]]]  # where to write, from which row, and what
@@ -59,8 +73,8 @@ def _pieces(columns: Sequence[Column], first_row: int, most_rows: int) -> Pieces
             yield column, first_row + start, column.values[start : start + rows]
 
 
-def _through_mpi_io(world: World, path: Path, pieces: Pieces) -> None:
-    file, status = MPI.File.Open(world.comm, str(path.absolute()), MPI.MODE_WRONLY), MPI.Status()
+def _through_mpi_io(world: World, name: str, pieces: Pieces) -> None:
+    file, status = MPI.File.Open(world.comm, name, MPI.MODE_WRONLY), MPI.Status()
     for column, row, values in pieces:
         file.Write_at_all(column.offset + row * values.itemsize, [values, MPI.BYTE], status)
         if len(values) and status.Get_count(MPI.BYTE) < values.nbytes:
@@ -69,10 +83,10 @@ def _through_mpi_io(world: World, path: Path, pieces: Pieces) -> None:
     file.Close()
 
 
-def _through_hdf5(world: World, path: Path, pieces: Pieces) -> None:
+def _through_hdf5(world: World, name: str, pieces: Pieces) -> None:
     collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    file = h5py.File(path.absolute(), "r+", driver="mpio", comm=world.comm)
+    file = h5py.File(name, "r+", driver="mpio", comm=world.comm)
     for column, row, values in pieces:
         # The low-level call, because h5py skips a write of no rows and leaves the others waiting.
         dataset = file[column.dataset].id

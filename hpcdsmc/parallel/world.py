@@ -6,11 +6,17 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import mpi4py
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.parallel.launcher import launch
+
+# mpi4py asks for MPI_THREAD_MULTIPLE, at which Open MPI drops a UCX that was built without threads, and with
+# it the fast network. A level that the user has set stays.
+if launch().size > 1:
+    vars(mpi4py.rc).setdefault("thread_level", "serialized")
 
 try:
     from mpi4py import MPI
@@ -37,6 +43,15 @@ class World:
     @classmethod
     def alone(cls) -> "World":
         return cls(MPI.COMM_SELF)
+
+    @contextmanager
+    def duplicate(self) -> Iterator["World"]:
+        """The same ranks, whose messages cannot meet any that the caller has under way."""
+        comm = self.comm.Dup()
+        try:
+            yield World(comm)
+        finally:
+            comm.Free()
 
     def share(self, total: int) -> tuple[int, int]:
         """This rank's part of range(total)."""
