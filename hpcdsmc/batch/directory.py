@@ -9,6 +9,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import physics_of, require_same_run
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.io.atomic import replacing
+from hpcdsmc.io.formats.traces import is_cut_short
 from hpcdsmc.io.output_lock import is_complete, stored_trace
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.preflight.assessment import require_runnable
@@ -35,14 +36,14 @@ class BatchDirectory:
 
 
 def is_pending(case: Case, directory: RunDirectory) -> bool:
-    """Whether a run is still to finish. One that could not is an error.
+    """Whether a run is still to finish, or to repair its trace.csv. One that could not is an error.
 
-    A trace that cannot be read is left to the engine, which has the checkpoints.
+    A damaged trace is left to the engine, which has the checkpoints.
     """
     if (trace := stored_trace(directory)) and trace.case:
         require_same_run(case, trace.case, trace.t[-1], directory.path)
         if _is_finished(case, trace):
-            return False
+            return directory.csv.exists() and is_cut_short(directory.csv, trace)
     require_runnable(case, starting=trace is None)
     return True
 
@@ -63,7 +64,7 @@ def record_failure(path: Path, error: Exception) -> str:
     """
     details = "" if isinstance(error, HpcdsmcError) else "".join(traceback.format_exception(error))
     # The failure may well be that nothing can be written.
-    with suppress(HpcdsmcError, OSError), replacing(path) as temporary:
+    with suppress(HpcdsmcError, OSError), replacing(path, as_owner=True) as temporary:
         temporary.write_text(f"{failure_reason(error)}\n{details}", "utf-8", "replace")
     return failure_reason(error)
 

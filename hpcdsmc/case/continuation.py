@@ -1,11 +1,14 @@
 """Whether a case can go on from a run that another began."""
 
+import math
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hpcdsmc.case.case import Case
 from hpcdsmc.errors import InputError
+from hpcdsmc.physics.constants import REVISION_TOLERANCE
 from hpcdsmc.potentials.gravity import Gravity
 from hpcdsmc.schema.document import flattened
 from hpcdsmc.units import ACCELERATION, exact
@@ -14,6 +17,12 @@ from hpcdsmc.units import ACCELERATION, exact
 def physics_of(case: Case) -> Case:
     """The case without what a resumed run is free to change."""
     return replace(case, run=replace(case.run, duration=0.0, snapshot_every=None, checkpoint_every=None))
+
+
+def with_constants_of(case: Case, earlier: Case) -> Case:
+    """A run that began under another CODATA goes on with the mass, dipole and trap that those values gave."""
+    kept = replace(earlier, run=case.run, source=case.source)
+    return kept if kept != case and _nearly_equal(_settings(kept), _settings(case)) else case
 
 
 def require_same_run(case: Case, earlier: Case, reached: float, where: Path) -> None:
@@ -32,6 +41,20 @@ def require_same_run(case: Case, earlier: Case, reached: float, where: Path) -> 
             f"{case.source}: run.duration is {case.run.duration:g} s, but the run in {where} has already "
             f"reached {reached:g} s. Give at least that, or choose another directory."
         )
+
+
+def _nearly_equal(one: Any, other: Any) -> bool:
+    """Of settings as `to_dict` writes them. Only a number with a unit can depend on the constants."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_nearly_equal(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_nearly_equal, one, other))
+    first, second = (
+        re.fullmatch(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?) (\S+)", str(each)) for each in (one, other)
+    )
+    if first and second and first[2] == second[2]:
+        return math.isclose(float(first[1]), float(second[1]), rel_tol=REVISION_TOLERANCE)
+    return bool(one == other)
 
 
 def _has_moved(old: str | None, new: str | None) -> bool:

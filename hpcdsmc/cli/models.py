@@ -80,5 +80,5 @@ def export(model: Path, output: Path) -> None:
         raise InputError(f"-o {output} does not say which language to write. End it in .tex or .py.")
     text = writers[output.suffix](hpcdsmc.Model.load(model))
     with replacing(output) as temporary:
-        temporary.write_text(text)
+        temporary.write_text(text, "utf-8")
     click.echo(f"Wrote {output}.")

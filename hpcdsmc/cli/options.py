@@ -1,5 +1,6 @@
 """What commands share: their options, the case that they read and the file that they write."""
 
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import click
 
 import hpcdsmc
 from hpcdsmc.errors import InputError
+from hpcdsmc.io.stored_files import require_not_stored
 
 PATH = click.Path(path_type=Path)
 CASE_PATH = click.Path(path_type=Path, readable=False)  # the reader has the better message
@@ -33,19 +35,17 @@ def output_option(description: str) -> Callable[[Any], Any]:
     return click.option("-o", "--output", required=True, type=PATH, help=description)
 
 
-def check_output(output: Path, inputs: Iterable[Path]) -> None:
-    """Refuse to write over a file that the user still needs."""
+def check_output(output: Path, inputs: Iterable[Path], flag: str = "-o") -> None:
+    """Refuse to write over a file that the user still needs, before any work is done."""
     try:
-        if output.is_dir():
-            raise InputError(f"-o {output} is a directory. Give the name of a file.")
-        if not output.exists():
-            return
-        if not output.is_file():
-            raise InputError(f"-o {output} is not an ordinary file. Give the name of one.")
-        if any(path.exists() and output.samefile(path) for path in inputs):
-            raise InputError(f"-o {output} would overwrite an input. Choose another name.")
-        if output.name in ("trace.h5", "trace.csv") and output.with_name("trace.h5").exists():
-            raise InputError(f"-o {output} would overwrite the trace of a run. Choose another name.")
+        target = Path(os.path.realpath(output))  # new/../file is found only once new has been made
+        if target.is_dir():
+            raise InputError(f"{flag} {output} is a directory. Give the name of a file.")
+        if output.exists() and not output.is_file():
+            raise InputError(f"{flag} {output} is not an ordinary file. Give the name of one.")
+        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+            raise InputError(f"{flag} {output} would overwrite an input. Choose another name.")
+        require_not_stored(output, flag)
     except OSError as error:
         raise InputError(f"cannot use {error.filename}: {error.strerror}. Choose another path.") from None
 

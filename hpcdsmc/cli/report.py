@@ -1,5 +1,6 @@
 """`hpcdsmc report`."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -64,12 +65,9 @@ def _check_outputs(paths: tuple[Path, ...], output: Path | None, table: Path | N
     elif options:
         raise InputError(f"--{next(iter(options)).replace('_', '-')} is for the page. Add -o page.html.")
     if table:
-        if output and table.absolute() == output.absolute():
+        if output and os.path.realpath(table) == os.path.realpath(output):
             raise InputError(f"--csv and -o are both {table}. Give two names.")
-        try:
-            check_output(table, paths)
-        except InputError as error:
-            raise InputError(str(error).replace("-o ", "--csv ", 1)) from None
+        check_output(table, paths, "--csv")
 
 
 def _study_among(paths: tuple[Path, ...]) -> Path | None:

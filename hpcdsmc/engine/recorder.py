@@ -18,7 +18,8 @@ from hpcdsmc.case.continuation import require_same_run
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning
 from hpcdsmc.io.formats import checksums, openpmd
-from hpcdsmc.io.formats.openpmd import DamagedError, Header
+from hpcdsmc.io.formats.hdf5 import DamagedError
+from hpcdsmc.io.formats.openpmd import Header
 from hpcdsmc.io.formats.particle_files import read_particles, write_particles
 from hpcdsmc.io.formats.traces import TraceWriter
 from hpcdsmc.io.run_directory import RunDirectory
@@ -194,4 +195,13 @@ def _read_checkpoint(case: Case, world: World, path: Path) -> tuple[Simulation, 
 
 def _header(simulation: Simulation, state: dict[str, Any] | None = None) -> Header:
     (species,), clock = simulation.species, simulation.clock
-    return Header(simulation.case, clock.steps, clock.time, 0, species.weight, checksums=[], state=state)
+    return Header(
+        simulation.case,
+        clock.steps,
+        clock.time,
+        0,
+        species.weight,
+        checksums=[],
+        state=state,
+        last_step=clock.step,
+    )

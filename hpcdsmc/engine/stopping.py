@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from time import monotonic
 
 from hpcdsmc import units
-from hpcdsmc.errors import InputError
+from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.parallel.world import World
 
 _OUT_OF_TIME = 0.5  # among the causes, which are otherwise the numbers of signals
@@ -79,6 +79,8 @@ class _SignalHandler:
 
 def _stop_signals() -> list[signal.Signals]:
     """With SIGHUP, for a terminal that closes, unless nohup has said to ignore that."""
+    if not hasattr(signal, "SIGUSR1"):
+        raise HpcdsmcError("a run needs the signals and locks of Linux or macOS. On Windows, run it in WSL.")
     hang_up = [] if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN else [signal.SIGHUP]
     return [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, *hang_up]
 

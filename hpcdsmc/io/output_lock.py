@@ -1,5 +1,6 @@
 """Taking a directory for a run, without harm to what is there. Importing this does not start MPI."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,11 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hpcdsmc.case import Case
-from hpcdsmc.case.continuation import physics_of, require_same_run
+from hpcdsmc.case.continuation import physics_of, require_same_run, with_constants_of
 from hpcdsmc.case.run import particles_by_number
 from hpcdsmc.errors import HpcdsmcWarning, InputError
+from hpcdsmc.io.formats.hdf5 import DamagedError
 from hpcdsmc.io.formats.snapshots import load_snapshot
-from hpcdsmc.io.formats.traces import read_hdf5, write_csv
+from hpcdsmc.io.formats.traces import is_cut_short, read_hdf5, write_csv
 from hpcdsmc.io.run_directory import RunDirectory, locked, output_path
 from hpcdsmc.trace import Trace
 
@@ -29,7 +31,7 @@ def settled(case: Case, output: str | PathLike[str] | None, resume: bool) -> Cas
     if not isinstance(case, Case):
         return case
     earlier = _earlier_case(RunDirectory(output_path(output))) if resume and output is not None else None
-    case = with_step_of(case, earlier) if earlier else case
+    case = with_step_of(with_constants_of(case, earlier), earlier) if earlier else case
     if not case.run.is_default("particles"):
         return case
     if earlier:
@@ -64,10 +66,15 @@ def with_particles(case: Case, count: int) -> Case:
 
 
 def stored_trace(directory: RunDirectory) -> Trace | None:
-    """As far as it has got. None unless it is sound and has its case."""
+    """As far as it has got. None if it is absent, damaged or without its case.
+
+    One that may be sound, such as that of a later version, is an error: it must not be written anew.
+    """
+    if not os.path.isfile(directory.hdf5):  # noqa: PTH113, since Path.is_file raises for a name that is too long
+        return None
     try:
         trace = read_hdf5(directory.hdf5)
-    except InputError:
+    except DamagedError:
         return None
     return trace if trace.case else None
 
@@ -119,8 +126,8 @@ def _complete_trace(case: Case, directory: RunDirectory, resume: bool) -> Trace 
         )
     require_same_run(case, trace.case, trace.t[-1], directory.path)
     if is_complete(trace, case):
-        if not directory.csv.exists():
-            write_csv(trace, directory.csv)
+        if is_cut_short(directory.csv, trace):
+            write_csv(trace, directory.csv, as_owner=True)
         return trace
     if len(trace) > 1 and not directory.checkpoints():
         warnings.warn(

@@ -1,9 +1,10 @@
 """The files of one run, and the lock that keeps a second job out of them."""
 
 import errno
-import fcntl
 import os
 import socket
+import struct
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -74,10 +75,10 @@ def locked(directory: Path) -> Iterator[None]:
 
 def _acquire(descriptor: int, directory: Path) -> None:
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        _lock(descriptor)
         os.ftruncate(descriptor, 0)
         os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
-    except BlockingIOError:
+    except (BlockingIOError, PermissionError):  # POSIX allows either for a lock that is held
         holder = os.read(descriptor, 200).decode(errors="replace") or "another process"
         raise InputError(
             f"{directory} is in use by {holder}. Wait for it, or choose another directory."
@@ -87,3 +88,15 @@ def _acquire(descriptor: int, directory: Path) -> None:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             message = f"{directory} cannot be locked ({error.strerror}). See that no other job writes there."
             warnings.warn(message, HpcdsmcWarning, stacklevel=1)
+
+
+def _lock(descriptor: int) -> None:
+    import fcntl  # Windows lacks it, and can still read runs
+
+    if sys.platform == "linux":
+        # On GPFS, flock holds only on its own node. Unlike lockf's, this lock belongs to the descriptor, so
+        # it keeps out this process too, and lasts if other code opens and closes the file.
+        whole_file = struct.pack("hhqqi0q", fcntl.F_WRLCK, os.SEEK_SET, 0, 0, 0)
+        fcntl.fcntl(descriptor, fcntl.F_OFD_SETLK, whole_file)
+    else:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -31,7 +31,7 @@ def write(measurement: Measurement, result: Convergence, path: Path) -> None:
             for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
         }
         figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=6)
-        with replacing(path) as temporary:
+        with replacing(path, as_owner=True) as temporary:
             figure.savefig(temporary, format="png", dpi=130)
 
 

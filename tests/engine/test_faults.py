@@ -134,7 +134,9 @@ def test_a_full_disk_ends_the_run_and_spoils_nothing(tmp_path, blind):
     case = gases.case_file(
         tmp_path, duration="5 ms", particles=20_000, checkpoint_every="0.2 ms", snapshot_every="0.5 ms"
     )
-    blinding = "import hpcdsmc.io.formats.particle_files as f; f._require_room = lambda *_: None; " * blind
+    blinding = (
+        "import hpcdsmc.io.formats.particle_files as f; f._require_free_space = lambda *_: None; " * blind
+    )
     arguments = "-c", f"{blinding}import hpcdsmc.cli as c; c.main()", "run", case, "-o", disk
     wrapper = [*private, f'{mount}; "$@"; status=$?; cp -r "$0" "$0/../run"; exit $status', disk]
     done = launching.finish(launching.start(*arguments, ranks=2, wrapper=wrapper), status=1)

@@ -15,6 +15,7 @@ import hpcdsmc
 from hpcdsmc import HpcdsmcError, HpcdsmcWarning, InputError, UnfinishedError
 from hpcdsmc.engine import stopping
 from hpcdsmc.engine.simulation import Simulation
+from hpcdsmc.io.formats import checksums
 from hpcdsmc.io.run_directory import RunDirectory
 
 pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")]
@@ -271,3 +272,45 @@ def test_the_files_of_version_1_open_and_resume(data, tmp_path):
     assert times[0] == old.t[-1]
     assert all(np.array_equal(new[name][:3], old[name]) for name in old.columns)
     assert new["energy_J"] / old["energy_J"][0] == pytest.approx(1, rel=1e-3)
+
+
+def test_files_that_are_open_in_h5py_are_still_sound(run, whole):
+    with h5py.File(run.checkpoint(75)), h5py.File(run.hdf5):
+        assert len(hpcdsmc.load_trace(run.path)) == 16
+        assert resumed(run.path, whole) == 1.5e-3
+    assert not list(run.path.rglob("*.damaged"))
+
+
+@pytest.mark.parametrize("lost", [1, 5, 1000, 10**6])
+def test_the_cut_table_of_a_finished_run_is_repaired(tmp_path, whole, lost):
+    shutil.copytree(whole, tmp_path / "run")
+    (tmp_path / "run/trace.csv").write_bytes((whole / "trace.csv").read_bytes()[:-lost])
+    assert resumed(tmp_path / "run", whole) is None
+
+
+def test_the_trace_of_a_later_version_is_not_overwritten(run):
+    with h5py.File(run.hdf5, "r+") as file:
+        file.attrs["version"] = 2
+    before = run.hdf5.read_bytes()
+    with pytest.raises(InputError, match="Upgrade hpcdsmc"):
+        hpcdsmc.simulate(case(), run.path, resume=True)
+    assert run.hdf5.read_bytes() == before
+
+
+def test_a_failing_disk_does_not_condemn_the_trace(run, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.EIO, "input/output error")
+
+    monkeypatch.setattr(checksums, "read_array", fail)
+    with pytest.raises(InputError, match=r"cannot read .*trace\.h5: .* try again"):
+        hpcdsmc.simulate(case(), run.path, resume=True)
+
+
+def test_a_run_from_codata_2018_goes_on_with_its_own_values(tmp_path):
+    earlier = GAS | {"mass": f"{86.90918 * 1.6605390666e-27} kg", "scattering_length": "26.45886054515 nm"}
+    hpcdsmc.simulate(case(earlier), tmp_path / "whole")
+    hpcdsmc.simulate(case(earlier, duration="1.5 ms"), tmp_path / "run")
+    with pytest.raises(InputError, match=r"gas\.mass is"):
+        hpcdsmc.simulate(case(GAS | {"mass": "86.90919 u"}), tmp_path / "run", resume=True)
+    assert case(earlier).gas != case().gas
+    assert resumed(tmp_path / "run", tmp_path / "whole") == 1.5e-3

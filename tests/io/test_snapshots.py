@@ -168,3 +168,11 @@ def test_the_report_shows_the_snapshots_and_survives_a_damaged_one(written, tmp_
     os.truncate(tmp_path / LAST, 100)
     hpcdsmc.write_report(hpcdsmc.load_trace(run), tmp_path / "page.html")
     assert "snapshot_0000000050.h5 is damaged" in (tmp_path / "page.html").read_text()
+
+
+def test_dt_is_the_latest_step(tmp_path):
+    tables = gases.tables(trap=gases.PANCAKE["trap"] | {"release": "0.09 ms"}, duration="0.1 ms")
+    hpcdsmc.simulate(hpcdsmc.Case.from_dict(tables), tmp_path)
+    with h5py.File(next(tmp_path.glob("checkpoints/*"))) as file:
+        (iteration,) = file["data"].values()
+        assert iteration.attrs["dt"] == pytest.approx(10e-6, rel=1e-9, abs=0)

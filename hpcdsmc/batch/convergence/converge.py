@@ -18,7 +18,7 @@ from hpcdsmc.batch.convergence.ladder import RATIO, Rung, plan, run_name, settin
 from hpcdsmc.batch.directory import BatchDirectory
 from hpcdsmc.batch.runner import Batch
 from hpcdsmc.case import Case
-from hpcdsmc.case.continuation import require_same_run
+from hpcdsmc.case.continuation import require_same_run, with_constants_of
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.io.formats.traces import write_csv, write_hdf5
 from hpcdsmc.io.output_lock import stored_trace
@@ -48,6 +48,7 @@ class LadderDirectory(BatchDirectory):
             free = {
                 key: getattr(earlier.run, key) for key in ("particles", "time_step", "adaptive_step", "seed")
             }
+            case = with_constants_of(case, earlier)
             require_same_run(replace(case, run=replace(case.run, **free)), earlier, trace.t[-1], self.path)
 
 
@@ -146,7 +147,7 @@ def _conclude(measurement: Measurement, accuracy: float, directory: LadderDirect
 
     result = summarise(measurement, accuracy)
     write_hdf5(result.limit, directory.limit)
-    write_csv(result.limit, directory.limit.with_suffix(".csv"))
+    write_csv(result.limit, directory.limit.with_suffix(".csv"), as_owner=True)
     convergence_figure.write(measurement, result, directory.figure)
     return result
 

@@ -1,5 +1,6 @@
 """`write_job`: the scripts for a case or a study, filled in and sent to sbatch."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -7,7 +8,6 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
-from os import PathLike
 from pathlib import Path
 
 import tomli_w
@@ -29,6 +29,14 @@ Directives = dict[str, object]
 
 _LARGEST_COUNT = 100_000
 _LOGS = {"run": "run-%j.log", "sweep": "sweep-%A_%a.log", "learn": "learn-%j.log"}
+# Sites and login scripts set these, and sbatch puts them before the #SBATCH lines of the same options.
+_VARIABLES = {
+    "account": ("SBATCH_ACCOUNT",),
+    "partition": ("SBATCH_PARTITION",),
+    "time": ("SBATCH_TIMELIMIT",),
+    "mem": ("SBATCH_MEM_PER_NODE", "SBATCH_MEM_PER_CPU", "SBATCH_MEM_PER_GPU"),
+    "array": ("SBATCH_ARRAY_INX",),
+}
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ class Job:
 @checks_arguments(subject=lambda path: read_case_or_study(Path(path), {}))
 def write_job(
     subject: Case | Study,
-    output: str | PathLike[str],
+    output: str | os.PathLike[str],
     *,
     account: str | None = None,
     partition: str | None = None,
@@ -83,6 +91,18 @@ def write_job(
     return Job(scripts, _submit_chain(scripts) if submit else ())
 
 
+def overriding_variables(script: Path) -> list[str]:
+    """Those of this environment that would undo what the script asks for. sbatch must not see them."""
+    asked = re.findall(r"^#SBATCH --([\w-]+)=", script.read_text("utf-8"), re.MULTILINE)
+    # A script without an array must not become one.
+    return [
+        name
+        for option in dict.fromkeys([*asked, "array"])
+        for name in _VARIABLES.get(option, ())
+        if name in os.environ
+    ]
+
+
 def _loggable(path: Path) -> Path:
     if "\\" in request.plain("-o", str(path)):
         raise InputError(f"-o {path} has a backslash, and Slurm cannot name logs there. Choose another.")
@@ -109,7 +129,7 @@ def _save_copy(subject: Case | Study, folder: Path) -> Path:
 
 
 def _write(path: Path, text: str) -> None:
-    with replacing(path) as temporary:
+    with replacing(path, as_owner=True) as temporary:
         temporary.write_text(text, "utf-8")
 
 
@@ -154,9 +174,16 @@ def _submit_chain(scripts: Sequence[Path]) -> tuple[str, ...]:
 
 def _submit(script: Path, options: Sequence[str]) -> str:
     command = ["sbatch", "--parsable", *options, str(script)]
+    unwanted = overriding_variables(script)
+    environment = {name: value for name, value in os.environ.items() if name not in unwanted}
     try:
         answer = subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+            command,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
         )
     except OSError as error:
         raise HpcdsmcError(

@@ -18,7 +18,6 @@ from hpcdsmc.validation import validated
 
 FORMAT = "hpcdsmc-study"
 FORMAT_VERSION = 1
-_LARGEST_INDEX = 20_000_000  # bytes
 
 
 class _ListedRun(BaseModel):
@@ -71,7 +70,7 @@ class StudyDirectory(BatchDirectory):
         }
         # The tasks of an array all come here at once.
         if self._document() != (document := built_in(document)):
-            with replacing(self.index) as temporary:
+            with replacing(self.index, as_owner=True) as temporary:
                 temporary.write_text(json.dumps(document, indent=1) + "\n", "ascii")
 
     def read_index(self) -> Study:
@@ -90,10 +89,15 @@ class StudyDirectory(BatchDirectory):
 
     def _document(self) -> Any:
         """None unless the file is the index of a study."""
+        if not self.index.is_file():
+            return None
         try:
-            with self.index.open("rb") as file:
-                document = json.loads(file.read(_LARGEST_INDEX))
-        except (OSError, ValueError, RecursionError):
+            document = json.loads(self.index.read_bytes())
+        except OSError as error:
+            raise InputError(
+                f"cannot read {self.index}: {error.strerror}. Mend that, and try again."
+            ) from None
+        except (ValueError, RecursionError):
             return None
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             return None

@@ -8,6 +8,7 @@ from hpcdsmc.batch.directory import clear_failure, record_failure
 from hpcdsmc.batch.study.directory import StudyDirectory
 from hpcdsmc.batch.study.study import Method
 from hpcdsmc.errors import HpcdsmcError, InputError
+from hpcdsmc.io.atomic import replacing
 from hpcdsmc.learning.learn import learn
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.records import Record
@@ -30,7 +31,9 @@ def fit(name: str, trace: Trace, method: Method, directory: StudyDirectory) -> s
     try:
         with warnings.catch_warnings(record=True) as caught:
             model = learn(trace, method.strategy, method.learner, recipe=method.recipe)
-        model.save(directory.model(name, method))
+        # `save` refuses the files of a study, so it gets a temporary name.
+        with replacing(directory.model(name, method), as_owner=True) as temporary:
+            model.save(temporary)
     except Exception as error:
         return record_failure(error_file, error)
     clear_failure(error_file)

@@ -9,7 +9,7 @@ from hpcdsmc.batch.study.directory import StudyDirectory
 from hpcdsmc.batch.study.study import Study
 from hpcdsmc.batch.study.sweep import file_name
 from hpcdsmc.case import Case
-from hpcdsmc.case.continuation import physics_of
+from hpcdsmc.case.continuation import physics_of, with_constants_of
 from hpcdsmc.case.run import particles_by_number
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.output_lock import settled, stored_trace, with_particles, with_step_of
@@ -65,7 +65,7 @@ def _with_stored_defaults(study: Study, directory: StudyDirectory, only: int | N
         if only in (None, number):
             return settled(run.case, directory.run(run.name).path, resume=True)
         stored = listed.get(run.name, run.case)
-        case = with_step_of(run.case, stored)
+        case = with_step_of(with_constants_of(run.case, stored), stored)
         return with_particles(case, stored.run.particles) if case.run.is_default("particles") else case
 
     return replace(

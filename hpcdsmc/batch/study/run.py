@@ -15,6 +15,7 @@ from hpcdsmc.batch.study.preparation import prepare
 from hpcdsmc.batch.study.results import StudyResults, load_study
 from hpcdsmc.batch.study.study import Study
 from hpcdsmc.errors import HpcdsmcError
+from hpcdsmc.io.atomic import replacing
 from hpcdsmc.parallel.world import World
 
 _MOST_NAMED = 20  # faults in one message
@@ -104,7 +105,8 @@ def _report(directory: StudyDirectory, batch: Batch) -> StudyResults:
     batch.check_stop()
     batch.display.say(f"Writing {directory.report}")
     results = load_study(directory.path)
-    page.write(results.runs, directory.path, directory.report, check_stop=batch.check_stop)
+    with replacing(directory.report, as_owner=True) as temporary:
+        page.write(results.runs, directory.path, temporary, check_stop=batch.check_stop)
     return results
 
 

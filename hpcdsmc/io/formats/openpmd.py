@@ -15,7 +15,8 @@ import numpy as np
 from hpcdsmc import __version__
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, InputError
-from hpcdsmc.io.formats import checksums
+from hpcdsmc.io.formats import checksums, hdf5
+from hpcdsmc.io.formats.hdf5 import DamagedError
 
 FORMAT = "hpcdsmc-particles"
 FORMAT_VERSION = 1
@@ -34,10 +35,6 @@ _RECORDS = {
 }
 
 
-class DamagedError(InputError):
-    """A file of ours that is no longer what was written."""
-
-
 @dataclass(frozen=True)
 class Header:
     case: Case
@@ -47,6 +44,7 @@ class Header:
     weight: float  # molecules for each particle
     checksums: list[int]  # of COLUMNS
     state: dict[str, Any] | None = None  # of a checkpoint: what else the run needs to go on
+    last_step: float = 0.0  # s; stored only as openPMD's dt
 
     def path(self, column: str) -> str:
         return f"data/{self.step}/particles/gas/{column}"
@@ -66,6 +64,7 @@ def create(path: Path, header: Header, series: str, extra: dict[str, Any]) -> li
         _describe_records(gas, header)
         ours = file.create_group("hpcdsmc")
         fields = asdict(header) | {"case": header.case.to_dict()}
+        del fields["last_step"]
         ours.attrs.update(
             format=checksums.text(FORMAT), version=FORMAT_VERSION, header=checksums.as_json(fields)
         )
@@ -80,13 +79,11 @@ def reading(path: Path) -> Iterator[tuple[h5py.File, Header]]:
     if not os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises for a name that is too long
         raise InputError(f"{path} is not a file. Give one from a run's snapshots or checkpoints.")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with hdf5.opened(path) as file:
             yield file, _header(file, path)
     except (OSError, KeyError, RuntimeError, UnicodeError) as error:
-        if number := getattr(error, "errno", None):  # the system failed, and the file may be sound
-            raise HpcdsmcError(
-                f"cannot read {path}: {os.strerror(number)}. Mend that, and try again."
-            ) from None
+        if reason := hdf5.system_failure(error):
+            raise HpcdsmcError(f"cannot read {path}: {reason}. Mend that, and try again.") from None
         raise DamagedError(f"{path} is damaged, or is not HDF5: {error}.") from None
 
 
@@ -97,6 +94,7 @@ def _header(file: h5py.File, path: Path) -> Header:
     if (version := attributes["version"]) > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}. Upgrade hpcdsmc to read it.")
     fields = json.loads(attributes["header"])
+    fields["last_step"] = float(file[f"data/{fields['step']}"].attrs["dt"])
     return Header(**fields | {"case": Case.from_dict(fields["case"], source=str(path))})
 
 
@@ -114,15 +112,16 @@ def _describe_series(file: h5py.File, header: Header, series: str) -> None:
     # The standard asks for strings of fixed length.
     file.attrs.update({name: np.bytes_(text) for name, text in texts.items()}, openPMDextension=np.uint32(0))
     iteration = file.create_group(f"data/{header.step}")
-    iteration.attrs.update(time=header.time, dt=header.case.run.time_step, timeUnitSI=1.0)
+    iteration.attrs.update(time=header.time, dt=header.last_step, timeUnitSI=1.0)
 
 
 def _allocate(gas: h5py.Group, name: str, count: int) -> h5py.Dataset:
     """A dataset in one piece, whose place in the file is fixed before anything is written to it."""
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     kind = np.uint64 if name == "id" else np.float64
-    return gas.create_dataset(name, (count,), kind, dcpl=properties, fill_time="never")
+    return gas.create_dataset(name, (count,), kind, dcpl=properties)
 
 
 def _describe_records(gas: h5py.Group, header: Header) -> None:

@@ -34,7 +34,7 @@ def write_particles(
     with ExitStack() as on_root:
 
         def begin() -> tuple[Path, list[int]]:
-            temporary = on_root.enter_context(replacing(path))
+            temporary = on_root.enter_context(replacing(path, as_owner=True))
             with _write_errors(path):
                 _require_free_space(
                     path, 8 * len(COLUMNS) * header.count + sum(v.nbytes for v in (extra or {}).values())

@@ -17,7 +17,8 @@ from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.io.formats import checksums
+from hpcdsmc.io.formats import checksums, hdf5
+from hpcdsmc.io.formats.hdf5 import DamagedError
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.io.tables.widths import read_table
 from hpcdsmc.tables.names import Columns
@@ -68,27 +69,29 @@ def write_hdf5(trace: Trace, path: Path) -> None:
         columns = file.create_group("columns", track_order=True)
         for name, values in trace.columns.items():
             checksums.write_array(columns, name, values)
-    with replacing(path) as temporary:
+    with replacing(path, as_owner=True) as temporary:
         temporary.write_bytes(image.getbuffer())
 
 
 def read_hdf5(path: Path) -> Trace:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with hdf5.opened(path) as file:
             if file.attrs.get("format") != checksums.text(FORMAT):
-                raise InputError(f"{path} is not an hpcdsmc trace. Give the trace.h5 of a run.")
+                raise DamagedError(f"{path} is not an hpcdsmc trace. Give the trace.h5 of a run.")
             if (version := file.attrs["version"]) > FORMAT_VERSION:
                 raise InputError(f"{path} is a version {version} trace. Upgrade hpcdsmc to read it.")
             columns = {name: checksums.read_array(values) for name, values in file["columns"].items()}
             info, case = json.loads(file.attrs["info"]), json.loads(file.attrs.get("case", "null"))
     except (OSError, KeyError, RuntimeError, TypeError, json.JSONDecodeError) as error:
-        raise InputError(
+        if reason := hdf5.system_failure(error):
+            raise InputError(f"cannot read {path}: {reason}. Mend that, and try again.") from None
+        raise DamagedError(
             f"{path} cannot be read ({error}). The run's trace.csv has the same columns."
         ) from None
     if "t_s" not in columns or any(
         np.shape(values) != (np.size(columns["t_s"]),) for values in columns.values()
     ):
-        raise InputError(f"{path} lacks t_s, or its columns differ in length. Use the run's trace.csv.")
+        raise DamagedError(f"{path} lacks t_s, or its columns differ in length. Use the run's trace.csv.")
     return Trace(columns, Case.from_dict(case, source=str(path)) if case else None, info, str(path))
 
 
@@ -111,7 +114,7 @@ class TraceWriter:
         if self._appending:
             self._append(_line(column[-1] for column in trace.columns.values()).encode())
         elif len(trace) >= self._csv_rows:
-            write_csv(trace, self._directory.csv)
+            write_csv(trace, self._directory.csv, as_owner=True)
             self._appending = True
 
     def save(self, trace: Trace) -> None:
@@ -134,10 +137,15 @@ class TraceWriter:
             ) from None
 
 
-def write_csv(trace: Trace, path: Path) -> None:
-    with replacing(path) as temporary, temporary.open("w") as file:
+def write_csv(trace: Trace, path: Path, *, as_owner: bool = False) -> None:
+    with replacing(path, as_owner=as_owner) as temporary, temporary.open("w") as file:
         file.write(",".join(trace.columns) + "\n")
         file.writelines(map(_line, np.column_stack(list(trace.columns.values()))))
+
+
+def is_cut_short(path: Path, trace: Trace) -> bool:
+    """Whether a trace.csv lacks any row of the trace, or the end of its last."""
+    return _rows_in_csv(path) < len(trace)
 
 
 def _line(values: Iterable[float]) -> str:
@@ -146,8 +154,8 @@ def _line(values: Iterable[float]) -> str:
 
 def _rows_in_hdf5(path: Path) -> int:
     try:
-        return len(read_hdf5(path))
-    except InputError:
+        return len(read_hdf5(path)) if path.is_file() else 0
+    except DamagedError:
         return 0
 
 
@@ -155,4 +163,4 @@ def _rows_in_csv(path: Path) -> int:
     if not path.is_file():
         return 0
     with path.open("rb") as file:
-        return sum(1 for _ in file) - 1
+        return sum(line.endswith(b"\n") for line in file) - 1

@@ -1,0 +1,92 @@
+"""Which files belong to a run, a study or a ladder, so that no other output takes their place."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpcdsmc.errors import InputError
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_JOB_FILES = ("slurm/*.sbatch", "slurm/*.toml", "slurm/*.log")
+
+
+@dataclass(frozen=True)
+class _Owner:
+    name: str
+    is_in: Callable[[Path], bool]  # a directory
+    files: dict[str, tuple[str, ...]]  # what messages call them, and their patterns in that directory
+
+
+def _has(directory: Path, *patterns: str) -> bool:
+    return any(any(directory.glob(pattern)) for pattern in patterns)
+
+
+def _is_run(directory: Path) -> bool:
+    """A trace.csv alone may be anyone's table."""
+    return _has(
+        directory, "trace.h5", "snapshots/snapshot_*.h5", "checkpoints/checkpoint_*", "slurm/run.sbatch"
+    ) or (_has(directory, "trace.csv") and _has(directory, ".lock"))
+
+
+def _is_study(directory: Path) -> bool:
+    """A model may be called study.json too."""
+    index = directory / "study.json"
+    return index.is_file() and (_has(directory, "runs") or b'"hpcdsmc-study"' in _first_bytes(index))
+
+
+def _is_ladder(directory: Path) -> bool:
+    return _has(directory, "extrapolated.h5", "runs/particles=*,steps=*,seed=*")
+
+
+_OWNERS = (
+    _Owner(
+        "run",
+        _is_run,
+        {
+            "the trace": ("trace.h5", "trace.csv"),
+            "a snapshot": ("snapshots/snapshot_*",),
+            "a checkpoint": ("checkpoints/checkpoint_*",),
+            "a file": (".lock", *_JOB_FILES),
+        },
+    ),
+    _Owner(
+        "study",
+        _is_study,
+        {
+            "the index": ("study.json",),
+            "the report": ("report.html",),
+            "a model": ("models/*/*-*.json",),
+            "a file": (".lock", "models/*/*.error.txt", "runs/*/error.txt", "runs/*/trace.*", *_JOB_FILES),
+        },
+    ),
+    _Owner(
+        "ladder",
+        _is_ladder,
+        {"a file": (".lock", "convergence.png", "extrapolated.h5", "extrapolated.csv", "runs/*/trace.*")},
+    ),
+)
+
+
+def require_not_stored(path: Path, flag: str = "") -> None:
+    """Refuse a path that is, or is kept for, a stored file, by whichever links and `..` it gets there."""
+    # The first is what a rename would replace, if the path itself is a link.
+    for place in Path(os.path.realpath(path.parent), path.name), Path(os.path.realpath(path)):
+        if what := _stored_as(place):
+            raise InputError(f"{flag} {path} would overwrite {what}. Choose another name.".lstrip())
+
+
+def _stored_as(path: Path) -> str | None:
+    lowered = Path(str(path).lower())  # macOS and Windows take TRACE.CSV for trace.csv
+    for owner in _OWNERS:
+        for what, patterns in owner.files.items():
+            for pattern in filter(lowered.match, patterns):
+                if owner.is_in(directory := path.parents[pattern.count("/")]):
+                    return f"{what} of the {owner.name} in {directory}"
+    # No output is HDF5, so this is never an earlier one. It may be a snapshot that was moved.
+    return "an HDF5 file" if path.is_file() and _first_bytes(path).startswith(_HDF5_SIGNATURE) else None
+
+
+def _first_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(100)
