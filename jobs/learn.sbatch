@@ -9,6 +9,7 @@
 ##SBATCH --partition=my-partition
 #SBATCH --nodes=1
 #SBATCH --ntasks-per-node=2
+#SBATCH --hint=nomultithread
 #SBATCH --time=2:00:00
 ##SBATCH --mem=16G
 #SBATCH --output=learn-%j.log
@@ -24,6 +25,8 @@ hpcdsmc=(hpcdsmc)
 
 for name in "${modules[@]}"; do module load "$name" || exit; done
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 # the ranks fill the cores
+# Some sites have srun kill all ranks once one exits with 75, and that status is then lost. Wait a minute.
+export SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=60
 
 job=$SLURM_JOB_ID
 end=$(SLURM_TIME_FORMAT=%s squeue --noheader --jobs "$job" --format %e)

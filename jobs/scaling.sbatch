@@ -8,6 +8,7 @@
 ##SBATCH --partition=my-partition
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=2
+#SBATCH --hint=nomultithread
 #SBATCH --exclusive
 #SBATCH --time=1:00:00
 #SBATCH --output=scaling-%j.log

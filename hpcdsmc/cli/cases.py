@@ -94,13 +94,20 @@ def job(
     A case gets one job that requeues itself until it is done. A study gets an array of such jobs, and a job
     after it that learns and writes the report.
     """
+    from hpcdsmc.batch.slurm.job import overriding_variables
+
     written = hpcdsmc.write_job(load_case_or_study(file, assignments, columns), output, **choices)
     if written.ids:
         for script, number in zip(written.scripts, written.ids, strict=True):
             click.echo(f"Submitted {script} as job {number}.")
         return
-    *array, last = (shlex.quote(str(script)) for script in written.scripts)
+
+    def sbatch(script: Path, option: str) -> str:
+        unset = "".join(f"-u {name} " for name in overriding_variables(script))
+        return f"{unset and 'env '}{unset}sbatch {option}{shlex.quote(str(script))}"
+
+    *array, last = written.scripts
     click.echo(f"Wrote {' and '.join(map(str, written.scripts))}. To submit, add --submit, or run:\n")
     for first in array:
-        click.echo(f"  array=$(sbatch --parsable {first})")
-    click.echo("  sbatch " + '--dependency="afterany:${array%;*}" ' * len(array) + last)
+        click.echo(f"  array=$({sbatch(first, '--parsable ')})")
+    click.echo("  " + sbatch(last, '--dependency="afterany:${array%;*}" ' * len(array)))

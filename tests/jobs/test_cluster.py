@@ -96,8 +96,19 @@ def test_copied_run_template_requeues_after_a_signal_and_loses_nothing(tmp_path)
 
     assert "stopped on SIGUSR1" in (tmp_path / f"run-{job}.log").read_text()
     assert [about(job)[key] for key in ("JobState", "Restarts", "NumNodes")] == ["COMPLETED", "1", "2"]
+    assert "ReqB:S:C:T=0:0:*:1" in slurm("scontrol", "show", "job", job)  # one thread of each core
     assert load_trace(tmp_path / "run").info["ranks"] == 2
     assert_same_as_uninterrupted(tmp_path / "run", case)
+
+
+def test_a_rank_that_is_slow_to_exit_does_not_lose_the_requeue(tmp_path):
+    copy_templates(tmp_path)
+    (tmp_path / "rank").write_text("((SLURM_RESTART_COUNT)) && exit; sleep $((3 * SLURM_PROCID)); exit 75")
+    script = tmp_path / "run.sbatch"
+    script.write_text(script.read_text().replace("hpcdsmc=(hpcdsmc)", "hpcdsmc=(bash rank)"))
+    job = slurm("sbatch", "--parsable", "--ntasks-per-node=1", script, cwd=tmp_path)
+    wait_for(lambda: about(job)["Restarts"] == "1" or about(job)["JobState"] == "FAILED")
+    assert about(job)["Restarts"] == "1", about(job)["ExitCode"]
 
 
 def test_learning_waits_for_an_array_with_a_requeued_task(tmp_path):
@@ -136,7 +147,7 @@ def test_job_requeues_before_its_time_limit_but_not_once_cancelled(tmp_path):
 
 def test_copies_from_a_bare_srun_are_explained_once(tmp_path):
     command = python_command("-m", "hpcdsmc", "run", case_file(tmp_path), "-o", tmp_path / "run")
-    said = slurm("srun", "--nodes=2", "--mpi=none", *command, status=2)
+    said = slurm("srun", "--nodes=2", "--mpi=none", "--kill-on-bad-exit=0", *command, status=2)
     assert said.count("srun started 2 processes") == 1
     assert not (tmp_path / "run").exists()
 
@@ -159,6 +170,13 @@ def test_interactive_shell_raises_no_alarm(tmp_path):
     shell = "srun -n 2 --pty sh -c '[ $SLURM_PROCID = 1 ] || hpcdsmc doctor >said 2>&1'"
     slurm("script", "--quiet", "--command", shell, "terminal", cwd=tmp_path)
     assert "1 rank on 1 node" in (tmp_path / "said").read_text()
+
+
+def test_the_options_outrank_the_sites_variables(tmp_path):
+    command = "job", case_file(tmp_path), "-o", tmp_path / "run", "--partition=test", "--time=2 h", "--submit"
+    site = {"SBATCH_PARTITION": "absent", "SBATCH_TIMELIMIT": "5"}
+    (job,) = re.findall(r"as job (\d+)\.", hpcdsmc(*command, environment=site).stdout)
+    assert [about(job)[key] for key in ("Partition", "TimeLimit")] == ["test", "02:00:00"]
 
 
 def test_refusal_by_sbatch_is_passed_on(tmp_path):

@@ -119,6 +119,7 @@ def test_request_is_put_in_slurms_forms(tmp_path):
         "partition": "x,y",
         "nodes": "3",
         "ntasks-per-node": "8",
+        "hint": "nomultithread",
         "time": "1-01:30:00",
         "mem": "1536M",
         "output": f"{tmp_path}/5%%/slurm/sweep-%A_%a.log",
@@ -213,3 +214,15 @@ def test_command_prints_what_to_submit_and_starts_no_mpi(tmp_path, commands):
     assert "mpi4py" not in done.stderr
     subprocess.run(["bash", "-c", done.stdout.partition("\n\n")[2]], cwd=tmp_path, check=True)
     assert sbatch()[1] == ["--dependency=afterany:41", str(tmp_path / AWKWARD / "slurm/learn.sbatch")]
+
+
+def test_the_options_outrank_the_sites_variables(tmp_path, commands, monkeypatch):
+    commands("sbatch", f"env | grep ^SBATCH_ | sort >>'{tmp_path}/seen'; echo 41")
+    for name in "ACCOUNT", "ARRAY_INX", "TIMELIMIT", "MEM_PER_CPU", "PARTITION", "QOS":
+        monkeypatch.setenv(f"SBATCH_{name}", "site")
+    options = "-o", tmp_path / "out", "--account=mine", "--memory=1G"
+    command = [sys.executable, "-m", "hpcdsmc", "job", study_file(tmp_path, "[learn]"), *options]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    subprocess.run(["bash", "-c", printed.partition("\n\n")[2]], check=True)
+    subprocess.run([*command, "--submit"], check=True)
+    assert (tmp_path / "seen").read_text().split() == ["SBATCH_PARTITION=site", "SBATCH_QOS=site"] * 4
