@@ -8,7 +8,7 @@ channels:
 dependencies:
   - python>=3.11,<3.14
   - h5py=*=mpi_*
-  - mpi4py>=4
+  - mpi4py>=4.1
   - numba
   - scipy
   - pip
