@@ -20,9 +20,8 @@ LARGEST_FILE = 10_000_000  # bytes
 
 _FIX = 'Give a CSV or .xlsx file with units in its headings, like "time (ms),power (W)".'
 _COUNTER = re.compile(r"(step|segment|stage|point|row|line|index|idx|id|no|nr|n|i|#|number|unnamed|0| )+")
-_DURATION = re.compile(
-    r"\b(durations?|length|interval|dwell|dt|δt|delta|(ramp|step|segment) time|time step)\b"
-)
+_DURATION = re.compile(r"\b(durations?|length|interval|dwell|dt|δt|delta|time step)\b")
+_SEGMENT = re.compile(r"\b(ramp time|step|segment|stage|hold|wait)\b")
 
 
 @dataclass(frozen=True)
@@ -131,10 +130,12 @@ def _key(keys: Sequence[ColumnHeading], filled: Sequence[ColumnHeading], wanted:
 
 
 def _is_duration(key: ColumnHeading, wanted: Wanted) -> bool:
-    """A "ramp time" that starts from 0 is a clock. Nothing else with such a name is taken for one."""
-    found = _DURATION.search(" ".join(words_in(key.given or key.text)))
+    """A name like "ramp time" can mean either, and only a clock starts from 0."""
+    words = " ".join(words_in(key.given or key.text))
     starts_at_zero = all(map(is_zero, key.sample[:1]))
-    return wanted.key is TIME and found is not None and not (found[0] == "ramp time" and starts_at_zero)
+    return wanted.key is TIME and bool(
+        _DURATION.search(words) or (_SEGMENT.search(words) and not starts_at_zero)
+    )
 
 
 def _values(

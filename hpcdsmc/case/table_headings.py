@@ -38,7 +38,7 @@ def recognise(dimensions: Dimensions, index: int, text: str, below: str) -> Colu
         known = [unit for unit in known if unit != FACTOR]
     meanings = {_meaning(unit, dimensions) for unit in known}
     # A unit of something else, like V under "power (W)", contradicts it too.
-    is_foreign = any(re.fullmatch("[mkuµ]?[VAGT]|dBm", unit) for unit in (written_unit(text), *lower[:1]))
+    is_foreign = any(re.fullmatch("[mkuµ]?V|dBm", unit) for unit in (written_unit(text), *lower[:1]))
     flaw = "has another unit below it. Keep the right one." if len(meanings) > 1 or is_foreign else ""
     role = "key" if fits(f"1 {known[0]}", dimensions[0]) else "value"
     return replace(heading, role=role, unit=known[0], flaw=flaw)  # type: ignore[arg-type]
@@ -91,7 +91,7 @@ def _meaning(unit: str, dimensions: Dimensions) -> tuple[str, float] | None:
     """What it measures, and its size."""
     if unit in (FACTOR, PERCENT):
         return None if dimensions[1] is AREA else (unit, 1.0)
-    if unit[:1].isdigit():
+    if unit[:1].isdigit() or unit in ("a", "b"):  # these name beams, though pint knows them as year and barn
         return None
     return next(
         ((each.name, parse(f"1 {unit}", each)) for each in dimensions if fits(f"1 {unit}", each)), None

@@ -208,8 +208,10 @@ def _with_units(
     header: TableHeader, separator: str, lines: list[Line], kind: TableKind
 ) -> tuple[TableHeader, list[Line]]:
     """The header with those of `lines` that add to it, and the rest."""
-    rest = []
-    for line in lines:
+    rest: list[Line] = []
+    for index, line in enumerate(lines):
+        if not line.is_comment and sum(map(is_number, _cells(line, separator))) > 1:
+            return header, rest + lines[index:]
         rows = (_cells(line, mark) for mark in (header.separator, separator))
         if row := next((row for row in rows if _adds_to(header, line, row, kind)), None):
             below = ["\n".join(cells).strip() for cells in zip_longest(header.below, row, fillvalue="")]
@@ -228,4 +230,4 @@ def _adds_to(header: TableHeader, line: Line, cells: Sequence[str], kind: TableK
         return False
     if any(map(kind.is_unit, filled)):
         return len(cells) > 1
-    return not line.is_comment and len(cells) == len(header.cells) and not cells[0]
+    return not line.is_comment and len(cells) == len(header.cells) and bool(header.below or not cells[0])

@@ -72,10 +72,7 @@ class Numbers:
     def __init__(self, headings: Sequence[ColumnHeading], separator: str, trusts_points: bool) -> None:
         self._headings, self._separator, self._trusts_points = headings, separator, trusts_points
         self._in_si = not any(heading.power for heading in headings)
-        self._grouping = {  # the marks that each column is known to put between thousands
-            heading.index: {found[1] for found in map(_SURELY_GROUPED.fullmatch, heading.sample) if found}
-            for heading in headings
-        }
+        self._grouping = {heading.index: _thousands_marks(heading.sample) for heading in headings}
         self._in_si &= not any(self._grouping.values())
         self._certain: dict[str, str] = {}  # for each mark, the first place where it can only be decimal
         self._doubtful: dict[str, str] = {}  # and the first where it could be either
@@ -152,6 +149,13 @@ def _place(cell: str, heading: ColumnHeading, line: int) -> str:
 
 def _plain(cell: str) -> str:
     return cell.strip().replace("−", "-").replace("–", "-")
+
+
+def _thousands_marks(column: Sequence[str]) -> set[str]:
+    """Those that some cell surely puts between thousands, and none surely uses as a decimal mark."""
+    marks = {found[1] for found in map(_SURELY_GROUPED.fullmatch, column) if found}
+    fractions = [cell for cell in column if marks and is_number(cell) and not _EITHER.fullmatch(cell)]
+    return marks - set("".join(fractions))
 
 
 def _micro(unit: str) -> str:

@@ -178,6 +178,7 @@ REFUSALS = [
     (HEADER + "s,um,um\n" + ROWS, "line 1: column 1 .* has another unit below it"),
     (HEADER + "ms,um,mm\n" + ROWS, "line 1: column 3 .* has another unit below it"),
     (HEADER + ",FWHM,FWHM\n" + ROWS, "line 1: column 2 .* is a FWHM"),
+    ("t,sigma_z\nms,um\n,FWHM of run 3\n0,3\n", "line 1: column 2 .* is a FWHM"),
     ("t,sigma_z\nms,px\n0,3\n", "line 1: column 2 .* is in pixels"),
     (TABLE.replace(".", ","), "line 2: commas split it into 6 cells.*Decimal commas need semicolons"),
     ("t_ms,sigma_z_um,\n0,10,5\n", "line 2: commas split it into 3 cells.*Decimal commas"),

@@ -22,6 +22,7 @@ _HARMLESS = re.compile(
     r"|notes?|comments?|remarks?|number|atoms|molecules|counts?|temp|temperature|[nuμ]k|cent(er|re)"
     r"|position|amplitude|background|od|chi2?|χ2|residuals?|energy j|collisions)\b"
 )
+_NO_HOLD = re.compile(r"stamp|clock|exposure|pulse|life|load|cycle")
 _SETTING = re.compile(r"\b(scan|set|param|mag|zoom|bin|pixel size|detun|field|power|freq|mod|drive|kick)")
 
 
@@ -82,11 +83,12 @@ def _hold_time(times: Sequence[WidthHeading]) -> WidthHeading:
     time, *rivals = best
     if not (rivals or named or "hold" in time.words):
         # A clock runs beside the hold time in many tables, and either may be called "time".
-        rivals = [t for t in times if t is not time and t.unit and t.varies and not t.is_flight]
+        running = [other for other in times if other is not time and other.unit and other.varies]
+        rivals = [other for other in running if not (other.is_flight or _NO_HOLD.search(other.words))]
     if rivals:
         raise InputError(
             f"{time} and {rivals[0]} both give t_s. Say which is the hold time, like "
-            f"{rivals[0].suggestion(_HOLD_TIME)}."
+            f"{time.suggestion(_HOLD_TIME)} or {rivals[0].suggestion(_HOLD_TIME)}."
         )
     return time
 

@@ -48,10 +48,7 @@ class WidthHeading(ColumnHeading):
 
 
 def recognise(index: int, text: str, below: str) -> WidthHeading:
-    first, *notes = below.splitlines() or [""]
-    # Origin puts a row of free comments under the units.
-    notes = [note for note in notes if {*words_in(note)} & {*_KNOWN_WORDS, *SECONDS} or _FLIGHT.search(note)]
-    spelt = " ".join(word for line in (text, first, *notes) for word in words_in(line))
+    spelt = " ".join(words_in(text) + _words_below(below))
     spelt = re.sub(r"\b(1 )?e ?\^? ?2\b", "1/e2", spelt).replace("holdtime", "hold time")
     spelt = re.sub(r"\b([dδ])(?=sigma|σ|fwhm|w[xyz]?\b)", r"\1 ", spelt)
     spelt = re.sub(r"\b(fwhm|hwhm|waist|width|radius|sig|err|w|r|s)(?=[xyz]\b)", r"\1 ", spelt)
@@ -65,6 +62,20 @@ def recognise(index: int, text: str, below: str) -> WidthHeading:
     is_time = not _TIME_WORDS.isdisjoint(words[:1]) or words[1:2] == ["time"]
     is_time |= "time" in words and words[-1] in SECONDS
     return (_time if is_time else _width)(heading, set(words), clash)
+
+
+def _words_below(below: str) -> list[str]:
+    """Without the free comments that Origin puts under the units, unless they speak of measure or flight."""
+    first, *notes = map(words_in, below.splitlines() or [""])
+    known = {*_KNOWN_WORDS, *_TIME_WORDS, *SECONDS}
+
+    def matters(words: list[str]) -> bool:
+        return known.issuperset(words) or bool(
+            re.search(rf"[fh]whm|waist|1 e|{_FLIGHT.pattern}", " ".join(words))
+        )
+
+    is_comment = len(first) > 1 and known.isdisjoint(first) and not matters(first)
+    return ([] if is_comment else first) + [word for note in notes if matters(note) for word in note]
 
 
 def without_prefix(heading: WidthHeading) -> WidthHeading:
