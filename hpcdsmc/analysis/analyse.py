@@ -14,8 +14,9 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning import learners
 from hpcdsmc.learning.regression import Dataset, regressions_of
-from hpcdsmc.models.ansatz import ansatz_equations
-from hpcdsmc.models.axes import CARTESIAN, directions, natural_axes, reduced
+from hpcdsmc.learning.warnings import model_warnings
+from hpcdsmc.models.ansatz import ansatz_for
+from hpcdsmc.models.axes import directions, reduced
 from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.settings import Settings
@@ -70,14 +71,8 @@ def describe(model: Model, error_bars: bool = True) -> Analysis:
         terms=_term_rows(uncertainty, ansatz, _magnitudes(equations, data, model.settings)),
         inclusion=None,
         notes=[],
+        warnings=list(model_warnings(model)),
     )
-
-
-def ansatz_for(record: Record) -> Equations | None:
-    """The ansatz of a record's case, if the record has the widths that it needs."""
-    if (case := record.quench) and record.axes in (CARTESIAN, natural_axes(case)):
-        return ansatz_equations(case, record.axes)
-    return None
 
 
 def score(model: Model, record: Record) -> Score:

@@ -77,6 +77,7 @@ class Analysis:
     terms: list[TermRow]
     inclusion: dict[str, float] | None  # of every term that the learner may drop
     notes: list[str]  # why a figure is missing
+    warnings: list[str]  # those that `learn` gave on the model
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

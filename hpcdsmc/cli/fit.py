@@ -45,7 +45,7 @@ from hpcdsmc.errors import HpcdsmcWarning
 @click.option("--pixel-size", metavar="LENGTH", help='Of one pixel at the cloud, such as "2.6 um".')
 @click.option("--resolution", default="0 um", metavar="LENGTH", help="The rms width of the image of a point.")
 @click.option("--time-offset", default="0 ms", metavar="TIME", help="The table's time at the quench.")
-@click.option("--keep-strays", is_flag=True, help="Keep the shots that are far from their repeats.")
+@click.option("--keep-strays", is_flag=True, help="Keep shots far from their repeats, and tiny error bars.")
 @click.option("-o", "--output", type=PATH, help="The residual plot: .png, .pdf or .svg.")
 @console.json_option
 def fit(

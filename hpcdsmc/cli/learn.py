@@ -50,6 +50,7 @@ if TYPE_CHECKING:
 @click.option("--add", multiple=True, metavar="TERM", help='Learn this term too, such as "z: sigma_z^-4".')
 @click.option("--remove", multiple=True, metavar="TERM", help="Leave this term out.")
 @click.option("--fix", multiple=True, metavar="TERM=VALUE", help="Enforce this coefficient, in SI.")
+@click.option("--keep-strays", is_flag=True, help="Keep the widths that are far from their neighbours.")
 @console.json_option
 def learn(
     traces: tuple[Path, ...],

@@ -56,6 +56,9 @@ def _print_expected_errors(prediction: "Prediction") -> None:
     from hpcdsmc.models.axes import subscript
 
     info = prediction.info
+    if info["warnings"]:
+        click.echo("This case is outside the trained range, so the error of the prediction is not known.")
+        return
     rows = [
         ("", "typical", "worst seen"),
         ("Δ2", *(f"{each:.1%}" for each in info["expected_delta2"].values())),
@@ -63,8 +66,6 @@ def _print_expected_errors(prediction: "Prediction") -> None:
     for axis, errors in info["expected_error_m"].items():
         rows.append((f"σ{subscript(axis)}, rms", *(readable(each, "m", 2) for each in errors.values())))
     console.print_rows(rows, "Expected error, from traps that training left out")
-    if info["warnings"]:
-        click.echo("This case is outside the trained range, so its error may be larger.")
 
 
 @click.command()

@@ -22,7 +22,8 @@ from hpcdsmc.inference.search import FitProblem, Solution
 from hpcdsmc.inference.warnings import fit_warnings
 from hpcdsmc.io.tables.headings import MEASURES
 from hpcdsmc.io.tables.shots import Shots, read_shots
-from hpcdsmc.models.prediction import WidthModel, check_supported
+from hpcdsmc.models.prediction import WidthModel, check_supported, dipolar_boson_warnings
+from hpcdsmc.physics.gas import Gas
 from hpcdsmc.schema.section import within
 from hpcdsmc.tables.names import Columns
 from hpcdsmc.validation import naming_field
@@ -71,6 +72,8 @@ def fit(
         problem = FitProblem(shots, noise.estimate(shots, source), forward, given, chosen)
         _check_times(problem)
         _check_widths(problem)
+    if not set(parameters.COLLISIONAL) & {parameter.name for parameter in chosen}:
+        _check_gas(case.gas, case.source)
     result = _solved(problem, str(data), notices)
     for text in result.warnings:
         warnings.warn(f"{data}: {text}", HpcdsmcWarning, stacklevel=3)
@@ -86,6 +89,13 @@ def _check_case(case: Case, model: WidthModel) -> None:
         raise InputError(
             f"{case.source} has no quench, so its widths stay constant. "
             "Give trap.initial_frequencies or trap.quench_factor."
+        )
+
+
+def _check_gas(gas: Gas, source: str) -> None:
+    for text in dipolar_boson_warnings(gas):
+        raise InputError(
+            f"{source}: {text} So fit does not take dipolar bosons. Compare `hpcdsmc run` with the data."
         )
 
 
@@ -106,15 +116,22 @@ def _read(data: str | PathLike[str], measure: str | None, pixel_size: str | None
 
 def _screened(shots: Shots, errors: str, keep_strays: bool) -> tuple[Shots, str, list[str]]:
     """The shots to fit, where their errors come from, and warnings."""
+    if shots.errors is not None:
+        shots = shots.without(
+            np.isinf(shots.errors), "a width on {} has an infinite error bar, and was left out"
+        )
+    notices: list[str] = []
+    if errors in ("auto", "table"):
+        shots, notices = noise.with_credible_bars(shots, keep_strays)
     if not keep_strays:
         why = "a width on {} is far from its repeats, and was left out. --keep-strays keeps it"
         shots = shots.without(noise.strays_among_repeats(shots), why)
-    source, notices = noise.choose_source(shots, errors)
+    source, reasons = noise.choose_source(shots, errors)
     if source == "table" and shots.errors is not None:
         shots = shots.without(
             ~(shots.errors > 0), "a width on {} has no positive error bar, and was left out"
         )
-    return shots, source, notices
+    return shots, source, notices * (source == "table") + reasons
 
 
 def _check_times(problem: FitProblem) -> None:
@@ -159,6 +176,7 @@ def _solved(problem: FitProblem, source: str, notices: list[str]) -> Calibration
         if spread.lowest.chi2 > solutions[0].chi2 - 0.1 * quality.inflation**2:
             break
         starts = [spread.lowest, *solutions]
+    _check_gas(problem.state(solutions[0].point).gas, f"{problem.forward.case.source}, at the best fit")
     result = _calibration(problem, solutions, quality, spread, source)
     return replace(result, warnings=notices + fit_warnings(result, problem, solutions[0]))
 

@@ -1,7 +1,7 @@
 """How far each shot is expected to miss, and how that is known."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +10,14 @@ from scipy import special
 from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.io.tables.shots import Shots
+from hpcdsmc.tables.reader import name_lines
 
 SOURCES = ("auto", "table", "repeats", "residuals")
 FEWEST_SPARE = 8  # shots beyond the first at their time, on each axis, to estimate the noise from
 SIGNIFICANCE = 0.01
 _FALSE_ALARMS = 1e-3  # the chance that a sound table is said to have a stray shot
 _FINEST = 1e-9  # relative scatter; below it, repeats are copies
+_TINY_BAR = 0.1  # of the usual one: such a shot outweighs a hundred others
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,28 @@ class Noise:
         both = known[:, :, None] & known[:, None, :]
         correlations = np.where(both, self.correlation, np.eye(known.shape[1]))
         return np.linalg.inv(np.linalg.cholesky(correlations)).astype(float)
+
+
+def with_credible_bars(shots: Shots, keep: bool) -> tuple[Shots, list[str]]:
+    """An error bar far below the others would pin the fit to one shot, so it gets their usual size."""
+    if shots.errors is None:
+        return shots, []
+    bars = np.ma.masked_invalid(np.where(shots.errors > 0, shots.errors / shots.widths, np.nan))
+    usual = np.ma.median(bars, axis=0).filled(np.nan)
+    tiny = (bars < _TINY_BAR * usual).filled(False)
+    errors = shots.errors if keep else np.where(tiny, usual * shots.widths, shots.errors)
+    if (vanishing := ((errors > 0) & (errors < _FINEST * shots.widths)).any(axis=1)).any():
+        raise InputError(
+            f"an error bar on {name_lines(np.sort(shots.lines[vanishing]))} is under a billionth of its "
+            "width. Check the unit of the error bars, or ignore them with --errors residuals."
+        )
+    if not tiny.any():
+        return shots, []
+    fate = "It dominates the fit." if keep else "It was given that usual size. --keep-strays keeps it."
+    lines = name_lines(np.sort(shots.lines[tiny.any(axis=1)]))
+    return replace(shots, errors=errors), [
+        f"an error bar on {lines} is under a tenth of the usual one. {fate}"
+    ]
 
 
 def choose_source(shots: Shots, wanted: str) -> tuple[str, list[str]]:

@@ -1,8 +1,7 @@
 """`learn`: from traces to a model."""
 
-import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -14,17 +13,16 @@ from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.learning import learners
 from hpcdsmc.learning.fitting import fit
+from hpcdsmc.learning.strays import without_strays
 from hpcdsmc.learning.universal_training import train
+from hpcdsmc.learning.warnings import loss_warnings, model_warnings, universal_warnings
 from hpcdsmc.models.axes import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes, is_cylindrical, natural_axes
 from hpcdsmc.models.moments.universal import Example, UniversalModel
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.settings import UNIVERSAL, Option, Settings
 from hpcdsmc.models.prediction import supported_case, unsupported
-from hpcdsmc.models.records import Record, settles, thermal_widths
-from hpcdsmc.physics.equilibrium import Equilibrium
+from hpcdsmc.models.records import Record
 from hpcdsmc.trace import Trace
-
-_POOR_FIT = 0.5  # Δ2
 
 
 @overload
@@ -35,6 +33,7 @@ def learn(  # type: ignore[overload-overlap]
     *,
     options: Mapping[str, Option] | None = ...,
     until: str | None = ...,
+    keep_strays: bool = ...,
 ) -> UniversalModel: ...
 
 
@@ -59,11 +58,12 @@ def learn(
     add: Sequence[str] = (),
     remove: Sequence[str] = (),
     fix: Mapping[str, float] | None = None,
+    keep_strays: bool = False,
 ) -> Model | UniversalModel:
     """Learn equations of motion for the widths in one trace, or in several of one gas in one trap.
 
     strategy: "nd" knows no physics, "av" fits the ansatz's coefficients, and "pi" corrects the ansatz.
-        "universal" learns one model from traces of many traps. It takes only a learner, options and `until`.
+        "universal" learns one model from traces of many traps. It takes no widths, recipe or terms.
     learner, options: the name of a plugin, which `hpcdsmc learners` lists, and its options.
     widths: such as ("perp", "z") or ("x", "y", "z"). By default the symmetry decides.
     until: ignore the samples after this time, such as "50 ms".
@@ -71,6 +71,7 @@ def learn(
     refine: whether the robust recipe ends with least squares on the integrated trajectory.
     vortical: also fit the α² of a vortical flow.
     add, remove, fix: terms such as "z: sigma_perp^-1 dsigma_z". `fix` gives each its coefficient in SI.
+    keep_strays: keep the widths of a table that lie far from their neighbours in time.
 
     Raises InputError for a trace that cannot be learned from, and HpcdsmcError if every model diverges.
     """
@@ -78,6 +79,9 @@ def learn(
     if not given:
         raise InputError("the list of traces is empty. Give learn one trace or more.")
     end = np.inf if until is None else _time(until)
+    for index, trace in enumerate(given):
+        given[index], texts = without_strays(trace, end, keep_strays)
+        _warn(texts, [], strategy)
     if strategy == UNIVERSAL:
         chosen = {"widths": widths, "recipe": recipe != "robust", "no-refine": not refine}
         edits = {"vortical": vortical, "add": add, "remove": remove, "fix": fix}
@@ -85,7 +89,7 @@ def learn(
             raise InputError(f"the strategy universal does not take {', '.join(flags)}. Leave that out.")
         examples = [Example.of(trace, end) for trace in given]
         universal = train(examples, learners.find(learner).create(options or {}), learner)
-        _warn(_universal_warnings(universal), given, strategy)
+        _warn(universal_warnings(universal, examples), given, strategy)
         return universal
     added, removed = ((terms,) if isinstance(terms, str) else tuple(terms) for terms in (add, remove))
     settings = Settings(
@@ -96,7 +100,7 @@ def learn(
         _check_ansatz_applies(given, axes, strategy)
     records = [Record.from_trace(trace, axes).until(end) for trace in given]
     model = fit(records, settings, learners.find(learner).create(settings.options))
-    _warn(_model_warnings(model), given, strategy)
+    _warn(model_warnings(model), given, strategy)
     return model
 
 
@@ -107,7 +111,7 @@ def _time(until: str) -> float:
         raise InputError(f"--until {error}") from None
 
 
-def _warn(texts: list[str], traces: Sequence[Trace], strategy: str) -> None:
+def _warn(texts: Iterable[str], traces: Sequence[Trace], strategy: str) -> None:
     for text in *texts, *(each for trace in traces for each in loss_warnings(trace, strategy)):
         warnings.warn(text, HpcdsmcWarning, stacklevel=4)
 
@@ -142,54 +146,3 @@ def _check_ansatz_applies(traces: Sequence[Trace], axes: Axes, strategy: str) ->
                 "perp,z or x,y,z" if natural == CYLINDRICAL else "x,y,z, since it has no cylindrical symmetry"
             )
             raise InputError(f"{strategy} cannot describe {trace.source} by {','.join(axes)}. Use {fix}.")
-
-
-def _universal_warnings(model: UniversalModel) -> list[str]:
-    return [
-        f"the model predicts {trial.source} poorly: Δ2 reaches {trial.delta2:.0%}. Check its case."
-        for trial in model.trials
-        if trial.delta2 > max(_POOR_FIT, 2 * trial.noise_floor)
-    ]
-
-
-def _model_warnings(model: Model) -> list[str]:
-    texts = []
-    for record in model.records:
-        errors = record.score(model.equations, model.case)
-        if (poor := errors > np.maximum(_POOR_FIT, 2 * record.noise_floor)).any():
-            texts.append(f"the model follows {record.source} poorly: Δ2 reaches {errors[poor].max():.0%}.")
-        if record.case and model.settings.strategy != "nd":
-            thermal = thermal_widths(Equilibrium.final(record.case.gas, record.case.trap), record.axes)
-            offsets = np.abs(np.nanmean(record.widths, axis=0) - thermal)
-            if (offsets > 0.02 * thermal + record.spread).any():
-                texts.append(
-                    f"the widths in {record.source} are up to {(offsets / thermal).max():.0%} off the "
-                    f"thermal ones of {record.case.source}. Check the case's temperature and trap, "
-                    "that the widths are rms, and that the gas collides enough to thermalise."
-                )
-    if built_in := [record for record in model.records if record.unsupported]:
-        texts.append(
-            f"in {built_in[0].source} {built_in[0].unsupported}. nd builds that "
-            "into equations that know only the widths, so trust them for this experiment and duration alone."
-        )
-    elif not settles(model.equations, model.records[0]):
-        texts.append(
-            "the model stays bounded, but has no stable equilibrium. Take care with long predictions."
-        )
-    return texts
-
-
-def loss_warnings(trace: Trace, strategy: str) -> list[str]:
-    """For a table that counts its molecules, when its case says nothing of loss."""
-    numbers = trace.columns.get("number", np.empty(0))
-    numbers = numbers[np.isfinite(numbers)]
-    if len(numbers) < 8 or strategy == "nd":
-        return []
-    first, *_, last = np.array_split(numbers, 4)
-    scatter = math.sqrt((first.var(ddof=1) + last.var(ddof=1)) / len(last))
-    if first.mean() - last.mean() <= max(0.02 * abs(first.mean()), 3 * scatter):
-        return []
-    return [
-        f"the number in {trace.source} falls by {1 - last.mean() / first.mean():.0%} from its first quarter "
-        f"to its last, and {strategy} assumes that it is constant. --strategy nd does not."
-    ]

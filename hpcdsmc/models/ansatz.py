@@ -16,11 +16,12 @@ from hpcdsmc.models.equations import STEPS_PER_PERIOD, Equations
 from hpcdsmc.models.prediction import (
     Prediction,
     check_steps,
+    dipolar_boson_warnings,
     integrated,
     predict_case,
     prediction_of,
 )
-from hpcdsmc.models.records import quench_start
+from hpcdsmc.models.records import Record, quench_start
 from hpcdsmc.models.terms import ModelTerm
 from hpcdsmc.physics.ansatz import Ansatz
 from hpcdsmc.physics.equilibrium import Equilibrium
@@ -59,7 +60,7 @@ class AnsatzModel:
         return [
             "the ansatz holds only for a hydrodynamic gas, and misses the damping even there. "
             "A cross section from it can be wrong by far more than its error bar."
-        ] * self.for_fit
+        ] * self.for_fit + dipolar_boson_warnings(case.gas)
 
     def _implicit_widths(self, case: Case, times: Floats, axes: Axes) -> Floats:
         ansatz, start = Ansatz(Equilibrium.final(case.gas, case.trap)), quench_start(case, CARTESIAN)
@@ -105,6 +106,13 @@ def ansatz_equations(case: Case, axes: Axes) -> Equations:
     return Equations(
         axes, marked, shortest_period(case) / STEPS_PER_PERIOD / min(_stiffness(case), _MOST_CUTS)
     )
+
+
+def ansatz_for(record: Record) -> Equations | None:
+    """The ansatz of a record's case, if the record has the widths that it needs."""
+    if (case := record.quench) and record.axes in (CARTESIAN, natural_axes(case)):
+        return ansatz_equations(case, record.axes)
+    return None
 
 
 def _stiffness(case: Case) -> int:

@@ -1,7 +1,7 @@
 """What every model of the widths offers: a prediction, or the refusal of physics that it lacks."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -17,12 +17,15 @@ from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
 from hpcdsmc.io.formats.traces import write_csv
 from hpcdsmc.models.axes import AXES, Axes, width_label
 from hpcdsmc.models.equations import Equations
+from hpcdsmc.physics.gas import Gas
+from hpcdsmc.physics.scattering import Scattering
 from hpcdsmc.trace import Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_STEPS = 10**7
+_SLIGHTLY_DIPOLAR = 0.01  # the part of the mean cross section; chromium has about half as much
 
 _SIMULATE = "Simulate the case with `hpcdsmc run`, and for equations learn from that run with --strategy nd."
 
@@ -119,9 +122,21 @@ def predict_case(model: WidthModel, case: Case | None, duration: str | None) -> 
     check_supported(case, model.name, model.supports)
     times = case.run.sample_times if duration is None else times_over(duration, 0.0, case.run.sample_every)
     ignored = "run.start_from is ignored: the prediction starts in equilibrium at gas.temperature."
-    for text in [ignored] * bool(case.run.start_from) + model.range_warnings(case):
+    outside = model.range_warnings(case)
+    for text in [ignored] * bool(case.run.start_from) + outside:
         warnings.warn(f"{case.source}: {text}", HpcdsmcWarning, stacklevel=4)
-    return model.predict_at(case, times)
+    return replace(model.predict_at(case, times), info={"warnings": outside})
+
+
+def dipolar_boson_warnings(gas: Gas) -> list[str]:
+    """Every model's viscosity takes bosons for hard spheres, whose scattering has no direction."""
+    contact = Scattering(gas.statistics, 0.0, gas.scattering_length).mean
+    if gas.statistics != "boson" or contact >= (1 - _SLIGHTLY_DIPOLAR) * gas.scattering.mean:
+        return []
+    return [
+        f"the dipoles of these bosons give {1 - contact / gas.scattering.mean:.0%} of their cross section, "
+        "but the model takes bosons for hard spheres, and can be far off."
+    ]
 
 
 def unsupported(case: Case | None, supports: frozenset[str]) -> str:

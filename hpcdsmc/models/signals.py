@@ -9,6 +9,7 @@ from scipy.sparse.linalg import spsolve
 
 from hpcdsmc.arrays import Floats
 
+ROUGHNESS_SPAN = 7  # samples
 _DEGREE = 5
 
 
@@ -34,16 +35,19 @@ def peak_spacing(t: Floats, values: Floats) -> float | None:
 
 
 def white_noise(t: Floats, values: Floats) -> float:
-    """The standard deviation of the part that is independent from sample to sample.
+    """The standard deviation of the part that is independent from sample to sample."""
+    return float(np.sqrt(np.mean(roughness(t, values) ** 2))) if len(t) >= ROUGHNESS_SPAN else 0.0
 
-    Sixth divided differences cancel whatever is smooth (after Gasser, Sroka and Jennen-Steinmetz, 1986).
+
+def roughness(t: Floats, values: Floats) -> Floats:
+    """The sixth divided difference of each run of seven samples, scaled to the size of their white noise.
+
+    It cancels whatever is smooth (after Gasser, Sroka and Jennen-Steinmetz, 1986).
     """
-    if len(t) < 7:
-        return 0.0
-    times = sliding_window_view(t / np.median(np.diff(t)), 7)
-    weights = 1 / np.prod(times[:, :, None] - times[:, None, :] + np.eye(7), axis=2)
-    differences = np.sum(weights * sliding_window_view(values - values.mean(), 7), axis=1)
-    return float(np.sqrt(np.mean(differences**2 / np.sum(weights**2, axis=1))))
+    times = sliding_window_view(t / np.median(np.diff(t)), ROUGHNESS_SPAN)
+    weights = 1 / np.prod(times[:, :, None] - times[:, None, :] + np.eye(ROUGHNESS_SPAN), axis=2)
+    differences = np.sum(weights * sliding_window_view(values - values.mean(), ROUGHNESS_SPAN), axis=1)
+    return differences / np.linalg.norm(weights, axis=1)
 
 
 def spectral_corner(values: Floats) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from hpcdsmc.analysis.analyse import ansatz_for, score
+from hpcdsmc.analysis.analyse import score
 from hpcdsmc.analysis.results import (
     ERROR_HEADER,
     NONE,
@@ -24,6 +24,7 @@ from hpcdsmc.analysis.results import (
 )
 from hpcdsmc.errors import InputError
 from hpcdsmc.learning.fitting import was_refined
+from hpcdsmc.models.ansatz import ansatz_for
 from hpcdsmc.models.axes import Axes, latex_width, subscript, width_label
 from hpcdsmc.models.equations import STEPS_PER_PERIOD, Equations
 from hpcdsmc.models.monomials.model import Model
@@ -48,6 +49,7 @@ def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[
     trained = list(zip(model.records, analysis.traces, strict=True))
     tested = [(record, score(model, record)) for record in _unseen(model, runs)]
     yield Paragraph(f"{_method(model, analysis)} {verdict(analysis)}", warning=not analysis.bounded)
+    yield from (Paragraph(text[0].upper() + text[1:], warning=True) for text in analysis.warnings)
     yield from (Paragraph(note, warning=True) for note in analysis.notes)
     if model.case and not any(run.case == model.case for run in runs):
         yield Table((), list(case_rows(model.case)))

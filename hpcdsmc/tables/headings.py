@@ -24,6 +24,7 @@ class ColumnHeading:
     given: str = ""  # the user's name for it, which stands in for the text
     sample: tuple[str, ...] = field(default=(), compare=False)  # the distinct cells of its first rows
     has_numbers: bool = False  # most of those are
+    is_error: bool = False
 
     def __str__(self) -> str:
         own = " ".join(f"{self.text} {self.below}".split())

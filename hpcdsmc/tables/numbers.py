@@ -138,6 +138,8 @@ class Numbers:
         if is_missing(cell):
             return math.nan
         fault = "is not a number. Give one plain number, with its unit in the header"
+        if is_infinite(cell) and heading.is_error:  # as a failed fit of an image gives
+            return math.inf
         if is_infinite(cell):
             fault = "is infinite. Correct it"
         raise InputError(f"{_place(cell, heading, line)} {fault}, or leave the cell empty.")

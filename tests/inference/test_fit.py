@@ -321,3 +321,9 @@ def test_error_bars_and_p_values_mean_what_they_say(table, repeats, bars):
     assert np.sum(np.array(chances) < 0.1) <= stats.binom.isf(1e-3, draws, 0.1)
     if fit.goodness.errors_from != "residuals":
         assert stats.kstest(chances, "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("free", ["scattering_length,temperature", "cross_section", "temperature"])
+def test_bosons_whose_dipoles_matter_are_refused(data, free):
+    with pytest.raises(InputError, match=r"hard spheres.*does not take dipolar bosons"):
+        hpcdsmc.fit(data / "faults/dy_insitu.csv", data / "faults/dy162.toml", free)

@@ -116,7 +116,8 @@ def test_three_widths_of_a_round_cloud():
 
 def test_nd_of_one_width_alone_beats_the_ansatz():
     """One width can hold only one of the two modes. The ansatz scores 44%."""
-    model = hpcdsmc.learn(reference(), "nd", widths=["z"], until="30 ms")
+    with pytest.warns(hpcdsmc.HpcdsmcWarning, match="well above the noise"):
+        model = hpcdsmc.learn(reference(), "nd", widths=["z"], until="30 ms")
     assert model.delta2(reference())["z"] < 0.3
 
 

@@ -9,7 +9,7 @@ from learning_data import DATA, paper_case, reference
 import hpcdsmc
 from hpcdsmc import Case, HpcdsmcWarning, InputError, Model, Trace
 from hpcdsmc.analysis.published import published_model
-from hpcdsmc.learning.learn import loss_warnings
+from hpcdsmc.learning.warnings import loss_warnings
 from hpcdsmc.models.ansatz import AnsatzModel
 from hpcdsmc.physics.equilibrium import Equilibrium
 

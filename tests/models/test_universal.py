@@ -84,14 +84,16 @@ def test_the_viscosity_of_cells_is_added_whenever_it_is_asked_for():
         (quench(number=100), "collision rate"),
         (quench(number=1e8), "collision rate"),
         (quench(tilt="150 deg"), "tilted by 30°"),
-        (quench(species="NaCs", scattering_length="100 bohr", number=2e4), "bosons"),
+        (quench(species="NaCs", dipole="0.01 D", scattering_length="3000 bohr", number=2e4), "bosons"),
         (paper_case("8", {"trap.frequencies": ["64 Hz", "78.125 Hz", "200 Hz"]}), "radial frequencies"),
         (paper_case("8", {"trap.frequencies": ["80 Hz", "80 Hz", "200 Hz"]}), "multiplies ω⊥² by 1.28"),
     ],
 )
 def test_leaving_the_trained_range_is_a_warning(case, words):
     with pytest.warns(HpcdsmcWarning, match=words):
-        (caution,) = hpcdsmc.predict_universal(case, "1 ms").info["warnings"]
+        info = hpcdsmc.predict_universal(case, "1 ms").info
+    (caution,) = info["warnings"]
+    assert np.isnan([*info["expected_delta2"].values(), *info["expected_error_m"]["z"].values()]).all()
     assert UniversalModel.load().cautions(case.gas, case.trap) == [caution]
 
 
@@ -141,19 +143,21 @@ def test_training_refuses(make, choices, reason):
 def test_stored_sample_predicts(tmp_path):
     with pytest.warns(HpcdsmcWarning, match="λ is 8, and the model was trained on 0.972 to 2.57"):
         result = invoke("predict", SAMPLE, "--case", PANCAKE, "-o", tmp_path / "widths.csv")
-    assert "Expected error" in result.stdout
+    assert "the error of the prediction is not known" in result.stdout
     written = hpcdsmc.load_trace(tmp_path / "widths.csv", PANCAKE)
     model = UniversalModel.load(SAMPLE)
     assert max(model.delta2(written).values()) < 1e-12
     assert model.to_dict().items() <= json.loads(SAMPLE.read_text()).items()
 
 
-def test_predict_command_gives_the_error_and_its_limits(tmp_path):
+def test_predict_command_gives_the_error_only_within_the_trained_range(tmp_path):
+    result = invoke("predict", "universal", "--case", PANCAKE, "-o", tmp_path / "within.csv")
+    assert f"{UniversalModel.load().expected_delta2['worst']:.1%}" in result.stdout
     (case := tmp_path / "case.toml").write_text(invoke("example", "erbium").stdout)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HpcdsmcWarning)
         result = invoke("predict", "universal", "--case", case, "-o", tmp_path / "widths.csv")
-    assert f"{UniversalModel.load().expected_delta2['worst']:.1%}" in result.stdout
+    assert "Expected error" not in result.stdout
     assert "outside the trained range" in result.stdout
     assert (tmp_path / "widths.csv").read_text().startswith("t_s,sigma_x_m,sigma_y_m,sigma_z_m\n")
 

@@ -39,7 +39,6 @@ class WidthHeading(ColumnHeading):
     measure: str = ""  # a key of MEASURES
     is_size: bool = False  # it speaks of a width; 'z_err' alone could belong to a position
     is_known: bool = False  # it is a width or an error bar, and no word in it could change its meaning
-    is_error: bool = False
     is_spread: bool = False  # an error bar that calls itself a standard deviation
     is_named: bool = False  # it has an axis and a measure, and at most a unit or one unknown word besides
     has_two_units: bool = False

@@ -47,5 +47,5 @@ def read_rows(path: Path, choose: Chooser, largest: int, columns: Columns) -> Ro
         lines.append(line)
     matrix = np.asarray(values).reshape(-1, len(table.headings))
     rows = Rows(table.headings, matrix, np.asarray(lines), table.remarks)
-    rows.refuse(np.isinf(matrix), "is infinite")
+    rows.refuse(np.isinf(matrix) & [not column.is_error for column in rows.columns], "is infinite")
     return rows

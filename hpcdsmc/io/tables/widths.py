@@ -45,7 +45,7 @@ def read_table(path: Path, columns: Columns = None) -> Trace:
     if remarks:
         warnings.warn(f"{path}: {'; '.join(remarks)}.", HpcdsmcWarning, stacklevel=2)
     by_name = {column.name: values.copy() for column, values in zip(rows.columns, table.T, strict=True)}
-    return Trace(by_name, source=str(path))
+    return Trace(by_name, source=str(path), lines=np.column_stack([rows.values[:, 0], rows.lines]))
 
 
 def _without_gaps(rows: Rows) -> Rows:

@@ -27,7 +27,14 @@ from hpcdsmc.models.moments.closure import (
     StoredCoefficients,
 )
 from hpcdsmc.models.moments.conditions import Conditions
-from hpcdsmc.models.prediction import Prediction, check_steps, predict_case, prediction_of, supported_case
+from hpcdsmc.models.prediction import (
+    Prediction,
+    check_steps,
+    dipolar_boson_warnings,
+    predict_case,
+    prediction_of,
+    supported_case,
+)
 from hpcdsmc.models.records import Record
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.trap import Trap
@@ -177,7 +184,8 @@ class UniversalModel:
 
     @checks_arguments()
     def cautions(self, gas: Gas, trap: Trap) -> list[str]:
-        return Conditions.of(gas, trap).beyond(self.trials)
+        outside = Conditions.of(gas, trap).beyond(self.trials)
+        return dipolar_boson_warnings(gas) + outside
 
     @checks_arguments(case=Case.from_toml)
     def range_warnings(self, case: Case) -> list[str]:
@@ -187,16 +195,18 @@ class UniversalModel:
     def predict(self, duration: str | None = None, case: Case | None = None) -> Prediction:
         """The widths of the true gas after a case's quench, at its times. Warns outside the trained range.
 
-        Its `info` has "expected_delta2", "expected_error_m" of each width, and the "warnings".
+        Its `info` has "expected_delta2", "expected_error_m" of each width, and the "warnings". With a
+        warning the error is not known, and its figures are NaN.
         """
         whole = predict_case(self, case, duration)
         assert case is not None
         widths, expected = {axis: whole.width(axis) for axis in natural_axes(case)}, self.expected_delta2
+        if outside := whole.info["warnings"]:
+            expected = dict.fromkeys(expected, np.nan)
         errors = {
             axis: {name: delta2 * float(width.std()) for name, delta2 in expected.items()}
             for axis, width in widths.items()
         }
-        outside = self.range_warnings(case)
         info = {"expected_delta2": expected, "expected_error_m": errors, "warnings": outside}
         columns = {"t_s": whole.t} | {f"sigma_{axis}_m": width for axis, width in widths.items()}
         return replace(whole, columns=columns, info=info)

@@ -1,6 +1,7 @@
 """A learned model and its file: the equations, and the data and the choices that they came from."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from os import PathLike
@@ -14,12 +15,13 @@ from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.setup import QUENCH_FEATURES
-from hpcdsmc.errors import InputError
+from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.models import files, notation
 from hpcdsmc.models.axes import CARTESIAN, CYLINDRICAL, Axes, checked_axes
 from hpcdsmc.models.equations import STEPS_PER_PERIOD, Equations
 from hpcdsmc.models.files import RESTORE, Number
+from hpcdsmc.models.monomials.extrapolation import extrapolation_warnings
 from hpcdsmc.models.monomials.libraries import library
 from hpcdsmc.models.monomials.sampling import FEWEST_SAMPLES, MOST_PERIODS, MOST_SAMPLES, record_to_score
 from hpcdsmc.models.monomials.settings import Option, Settings
@@ -91,6 +93,7 @@ class Model:
         """The widths from the start of the first training trace and at its times, or for another quench.
 
         A `case` must have the model's gas and final trap. Raises HpcdsmcError if the model diverges.
+        Warns if the widths or their velocities leave the trained range; `info` has the "warnings".
         """
         record = self.records[0]
         if case is None:
@@ -101,7 +104,11 @@ class Model:
         else:
             return predict_case(self, case, duration)
         times = times if duration is None else times_over(duration, times[0], interval)
-        return self._from_record(record, times, case or self.case)
+        prediction = self._from_record(record, times, case or self.case)
+        texts = self._beyond_record(record, times[-1])
+        for text in texts:
+            warnings.warn(text, HpcdsmcWarning, stacklevel=3)
+        return replace(prediction, info={"warnings": texts})
 
     @checks_arguments(case=Case.from_toml)
     def predict_at(self, case: Case, times: Floats) -> Prediction:
@@ -114,7 +121,20 @@ class Model:
 
     @checks_arguments(case=Case.from_toml)
     def range_warnings(self, case: Case) -> list[str]:
-        return []
+        first = self.records[0]
+        if first.unsupported:
+            return self._beyond_record(self._required_record(case), case.run.duration)
+        check_symmetry(case, first.axes)
+        start, ratio = quench_start(case, first.axes), temperature_ratio(case, self.case)
+        duration = max(case.run.duration, first.duration)
+        return list(extrapolation_warnings(self.equations, self.records, start, duration, ratio))
+
+    def _beyond_record(self, record: Record, end: float) -> list[str]:
+        if end <= record.t[-1]:
+            return []
+        return list(
+            extrapolation_warnings(self.equations, self.records, record.initial_state, end - record.t[0])
+        )
 
     def _from_record(self, record: Record, times: Floats, case: Case | None) -> Prediction:
         return integrated(self.equations, record.initial_state, record.t[0], times, case, record.size)

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hpcdsmc.analysis.analyse import ansatz_for, bulk_coefficients
+from hpcdsmc.analysis.analyse import bulk_coefficients
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import (
     NONE,
@@ -25,6 +25,7 @@ from hpcdsmc.analysis.results import (
     percent,
 )
 from hpcdsmc.analysis.study.series import RatioFit, Series
+from hpcdsmc.models.ansatz import ansatz_for
 from hpcdsmc.models.axes import latex_width, subscript
 from hpcdsmc.models.records import resting_widths
 from hpcdsmc.report import mathml, style
