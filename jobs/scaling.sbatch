@@ -12,6 +12,7 @@
 #SBATCH --exclusive
 #SBATCH --time=1:00:00
 #SBATCH --output=scaling-%j.log
+#SBATCH --error=scaling-%j.err
 
 input=case.toml
 duration="3 ms" # a period of the quench, so that the balance of work is tried too

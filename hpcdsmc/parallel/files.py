@@ -56,8 +56,7 @@ def write_columns(
     """
     write = _through_hdf5 if has_parallel_hdf5() else _through_mpi_io
     name = str(path.absolute())
-    # MPICH takes what comes before a colon for the kind of file system.
-    by_name_alone = len(os.fsencode(name)) > _LONGEST_PATH or ":" in name
+    by_name_alone = len(os.fsencode(name)) > _LONGEST_PATH
     with chdir(path.parent) if by_name_alone else nullcontext():
         write(world, path.name if by_name_alone else name, _pieces(columns, first_row, most_rows))
 

@@ -43,8 +43,9 @@ def test_ranks_ask_for_no_more_threads_than_they_need(setting, level):
     launching.python("-c", script + f"assert MPI.Query_thread() == MPI.THREAD_{level}", ranks=2)
 
 
-@pytest.mark.parametrize("name", ["a" * 200 + "/" + "b" * 200, "at 12:30"], ids=["long", "with a colon"])
-def test_any_directory_will_do_for_mpi_io(tmp_path, name):
+def test_a_long_path_will_do_for_mpi_io(tmp_path):
+    """Open MPI before 5.0.10 aborts if it is given the whole path."""
+    name = "a" * 200 + "/" + "b" * 200
     launching.hpcdsmc("run", gases.case_file(tmp_path), "-o", name, ranks=2, cwd=tmp_path)
     (checkpoint,) = (tmp_path / name).glob("checkpoints/*")
     assert len(hpcdsmc.load_snapshot(checkpoint).particles().ids) == 3000
