@@ -37,6 +37,11 @@ def same_particles(one, other):
     return all(map(np.array_equal, *(hpcdsmc.load_snapshot(path).particles() for path in (one, other))))
 
 
+def by_id(path):
+    particles = hpcdsmc.load_snapshot(path).particles()
+    return [values[np.argsort(particles.ids)] for values in particles]
+
+
 def test_the_writer_is_the_one_that_ci_means_to_test():
     if (wanted := os.environ.get("HPCDSMC_TEST_HDF5")) is None:
         pytest.skip("HPCDSMC_TEST_HDF5 does not say which to expect")
@@ -143,7 +148,9 @@ def test_a_run_starts_from_a_snapshot_beside_its_case(written, tmp_path):
     shutil.copy(written(5) / LAST, tmp_path / "start.h5")
     case = gases.case_file(tmp_path, gases.FERMIONS, start_from="start.h5", snapshot_every="1 ms")
     launching.hpcdsmc("run", case, "-o", tmp_path / "next", ranks=2)
-    assert same_particles(tmp_path / "next/snapshots/snapshot_0000000000.h5", tmp_path / "start.h5")
+    # The new run fits its cells afresh, and a file has the particles in the order of the cells.
+    first, start = (by_id(tmp_path / name) for name in ("next/snapshots/snapshot_0000000000.h5", "start.h5"))
+    assert all(map(np.array_equal, first, start))
     before, after = hpcdsmc.load_trace(written(5) / "run"), hpcdsmc.load_trace(tmp_path / "next")
     assert after["rv_z_m2_s"][0] != 0
     assert after["energy_J"][0] / before["energy_J"][-1] == pytest.approx(1, rel=1e-10)
