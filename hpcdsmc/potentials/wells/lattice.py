@@ -80,14 +80,14 @@ def owners(frames: list[Frame], points: Floats) -> NDArray[np.intp]:
     return np.argmin([_handicap(i) * frame.off_axis(points) for i, frame in enumerate(frames)], axis=0)
 
 
-def cover(well: Well, level: float, top: float, scale: float) -> Boxes:
+def cover(well: Well, level: float, top: float, scale: float, most_nodes: int = _MOST_NODES) -> Boxes:
     """Boxes about all that lies under `top` in the well that is filled to `level`.
 
     At the bottom they resolve an energy of `scale`. All three are in J/kg.
     """
     frames, parts = frames_of(well), []
     for index, frame in enumerate(frames):
-        cuts = _cuts(well, frame, level, top, scale)
+        cuts = _cuts(well, frame, level, top, scale, most_nodes)
         nodes = frame.to_lab(*np.ix_(*cuts))
         energy = well.potential.energy(nodes)
         middles = well.potential.energy(frame.to_lab(*np.ix_(*((c[1:] + c[:-1]) / 2 for c in cuts))))
@@ -142,7 +142,7 @@ def _held(well: Well, nodes: Floats, energy: Floats, level: float) -> Mask:
     return held.ravel()[drain] & (energy < level)
 
 
-def _cuts(well: Well, frame: Frame, level: float, top: float, scale: float) -> list[Floats]:
+def _cuts(well: Well, frame: Frame, level: float, top: float, scale: float, most_nodes: int) -> list[Floats]:
     """The lattice's planes along each of the frame's axes."""
     potential = well.potential
     widths = math.sqrt(scale) / np.linalg.norm(np.inner(frame.axes, well.axes) * well.omega, axis=1)
@@ -156,7 +156,7 @@ def _cuts(well: Well, frame: Frame, level: float, top: float, scale: float) -> l
     growth = _GROWTH
     while True:
         cuts = [_graded(*each, growth) for each in zip(places, spacings, _reach(well, top), strict=True)]
-        if math.prod(map(len, cuts)) <= _MOST_NODES or growth > 0.6:
+        if math.prod(map(len, cuts)) <= most_nodes or growth > 0.6:
             return cuts
         growth *= 1.15
 
