@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from hpcdsmc.analysis.results import NONE, measured
+from hpcdsmc.analysis.results import NONE, Estimate, measured
 from hpcdsmc.analysis.rethermalisation import Rethermalisation, UnmeasurableError, rethermalisation
 from hpcdsmc.arguments import checks_arguments
-from hpcdsmc.arrays import Floats, Ints
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.formats.traces import load_trace
-from hpcdsmc.observables.quantities import OBSERVABLES, QUANTITIES, Samples, elastic_to_inelastic
+from hpcdsmc.observables.counting import elastic_to_inelastic, elastic_to_inelastic_error
+from hpcdsmc.observables.quantities import OBSERVABLES, QUANTITIES, Observable, Samples
+from hpcdsmc.observables.ringing import Summary
 from hpcdsmc.observables.trap_history import release_time, samples_until
+from hpcdsmc.observables.validity import Limit, limits_passed
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
 
@@ -33,12 +36,30 @@ class Observables:
     elastic_to_inelastic: float  # counted from the start to the end
     rethermalisation: Rethermalisation | None
     why_no_rethermalisation: str | None
+    start_errors: Mapping[str, float]  # one standard error, of the columns that are noisy
+    end_errors: Mapping[str, float]
+    elastic_to_inelastic_error: float
+    ringing: bool  # then `end` is read from the cloud's energy, and differs from the columns at that instant
     _trace: Trace = field(repr=False)
 
     @cached_property
     def columns(self) -> Mapping[str, Floats]:
         """They wait until they are asked for, as the wells of a ramp take seconds to find."""
-        return _columns(self._trace, np.arange(len(self._trace)))
+        return _values(self._samples)
+
+    @cached_property
+    def errors(self) -> Mapping[str, Floats]:
+        """One standard error, of the columns that are noisy."""
+        return _errors(self._samples)
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """When the gas became degenerate, left threshold scattering, or had a mean field that matters."""
+        return limits_passed(self._trace, _case_of(self._trace))
+
+    @cached_property
+    def _samples(self) -> Samples:
+        return Samples(self._trace, _case_of(self._trace), np.arange(len(self._trace)))
 
     def __getitem__(self, name: str) -> Floats:
         return self.columns[name]
@@ -56,6 +77,11 @@ class Observables:
             "elastic_to_inelastic": self.elastic_to_inelastic,
             "rethermalisation": asdict(self.rethermalisation) if self.rethermalisation else None,
             "why_no_rethermalisation": self.why_no_rethermalisation,
+            "start_errors": dict(self.start_errors),
+            "end_errors": dict(self.end_errors),
+            "elastic_to_inelastic_error": self.elastic_to_inelastic_error,
+            "ringing": self.ringing,
+            "limits": [asdict(limit) for limit in self.limits],
         }
 
 
@@ -64,14 +90,17 @@ def observe(trace: Trace) -> Observables:
     """Temperatures, densities, degeneracy and the figures of merit of cooling, from the trace of a run."""
     case = _case_of(trace)
     last = max(samples_until(trace.t, release_time(case)) - 1, 0)
-    ends = _columns(trace, np.array([0, last]))
-    start, end = ({name: float(values[k]) for name, values in ends.items()} for k in (0, 1))
+    summary = Summary(trace, case, np.array([0, last]))
+    start, end = _ends(_values(summary))
     try:
         measured, reason = rethermalisation(trace, case), None
     except UnmeasurableError as error:
         measured, reason = None, str(error)
-    ratio = float(elastic_to_inelastic(trace, np.array([0]), np.array([last]))[0])
-    return Observables(start, end, ratio, measured, reason, trace)
+    stretch = np.array([0]), np.array([last])
+    ratio = float(elastic_to_inelastic(trace, *stretch)[0])
+    ratio_error = float(elastic_to_inelastic_error(trace, case, *stretch)[0])
+    errors = _ends(_errors(summary))
+    return Observables(start, end, ratio, measured, reason, *errors, ratio_error, summary.is_ringing, trace)
 
 
 def is_observable(trace: Trace) -> bool:
@@ -88,13 +117,32 @@ def _case_of(trace: Trace) -> Case:
     return trace.case
 
 
-def _columns(trace: Trace, chosen: Ints) -> dict[str, Floats]:
-    samples = Samples(trace, case := _case_of(trace), chosen)
+def _defined(samples: Samples) -> dict[str, Observable]:
     return {
-        name: samples[name]
+        name: each
         for name, each in OBSERVABLES.items()
-        if each.statistics in (None, case.gas.statistics) and each.needs in trace.columns
+        if each.statistics in (None, samples.case.gas.statistics) and each.needs in samples.trace.columns
     }
+
+
+def _values(samples: Samples) -> dict[str, Floats]:
+    return {name: samples[name] for name in _defined(samples)}
+
+
+def _errors(samples: Samples) -> dict[str, Floats]:
+    return {name: each.error(samples) for name, each in _defined(samples).items() if each.error}
+
+
+def _ends(columns: Mapping[str, Floats]) -> tuple[dict[str, float], dict[str, float]]:
+    start, end = ({name: float(values[k]) for name, values in columns.items()} for k in (0, 1))
+    return start, end
+
+
+def with_error(value: float, error: float | None, unit: float = 1.0) -> str:
+    """In multiples of `unit`."""
+    if error and math.isfinite(value + error):
+        return measured(Estimate(value, error), unit)
+    return as_text(value / unit)
 
 
 def as_text(value: float) -> str:
@@ -106,23 +154,33 @@ def as_text(value: float) -> str:
 
 def observable_rows(observables: Observables) -> list[list[str]]:
     """A header, and each quantity at the start and at the end. They are one after a release at t = 0."""
-    ends = list({each["t_s"]: each for each in (observables.start, observables.end)}.values())
+    both = (observables.start, observables.start_errors), (observables.end, observables.end_errors)
+    ends = {values["t_s"]: (values, errors) for values, errors in both}
     return [
-        ["", *(f"t = {readable(each['t_s'], 's')}" for each in ends)],
+        ["", *(f"t = {readable(time, 's')}" for time in ends)],
         *(
-            [quantity.name, *(as_text(each[column] / quantity.unit) for each in ends)]
-            for column, quantity in QUANTITIES.items()
-            if not quantity.cumulative and any(math.isfinite(each.get(column, math.nan)) for each in ends)
+            [each.name, *(with_error(v[column], e.get(column), each.unit) for v, e in ends.values())]
+            for column, each in QUANTITIES.items()
+            if not each.cumulative and any(math.isfinite(v.get(column, math.nan)) for v, _ in ends.values())
         ),
     ]
+
+
+def notes(observables: Observables) -> Iterator[str]:
+    """What a reader of those rows should know."""
+    if observables.ringing:
+        yield "The cloud still rings at the end, so its temperature and density are those of its energy."
+    ends = observables.start, observables.end
+    if any(math.isnan(end.get("T_over_TF", end.get("T_over_Tc", 0))) for end in ends):
+        yield "There is no degeneracy temperature where the trap is off, or is shallower than that would be."
 
 
 def merits(observables: Observables) -> Iterator[tuple[str, str]]:
     """The figures of the whole run."""
     if math.isfinite(efficiency := observables.end["efficiency"]):
-        yield "evaporation efficiency", as_text(efficiency)
+        yield "evaporation efficiency", with_error(efficiency, observables.end_errors["efficiency"])
     if math.isfinite(ratio := observables.elastic_to_inelastic):
-        yield "elastic to inelastic, overall", as_text(ratio)
+        yield "elastic to inelastic, overall", with_error(ratio, observables.elastic_to_inelastic_error)
     if found := observables.rethermalisation:
         for axis, estimate in found.collisions.items():
             theory = f" (theory {found.theory[axis]:.2f})" if found.theory else ""

@@ -58,6 +58,12 @@ class Run:
         return key in self.defaulted and self.defaulted[key] == getattr(self, key)
 
     @property
+    def is_whole(self) -> bool:
+        """Whether it ends, and writes its files, on samples."""
+        times = self.duration, self.snapshot_every, self.checkpoint_every
+        return all(_divides(self.sample_every, time) for time in times if time)
+
+    @property
     def steps_per_sample(self) -> int:
         return round(self.sample_every / self.time_step)
 

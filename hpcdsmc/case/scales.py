@@ -1,12 +1,18 @@
 """The rates that a case will have, as far as its two equilibria tell, and the step that resolves them."""
 
+import math
 from dataclasses import replace
 
+from hpcdsmc.case.bound_cloud import BoundCloud, after_sudden_change
 from hpcdsmc.case.setup import Setup
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Equilibrium, elastic_rate
 from hpcdsmc.physics.gas import Gas
-from hpcdsmc.physics.schedule import around
+from hpcdsmc.physics.schedule import BEFORE, around
 from hpcdsmc.physics.trap import Trap
+from hpcdsmc.potentials.wells.bound_gas import BoundGas
+from hpcdsmc.potentials.wells.parabola import is_parabola
+from hpcdsmc.potentials.wells.well import find_well
 from hpcdsmc.processes.elastic import COLLISIONS_PER_STEP
 
 # Störmer-Verlet runs fast by (ω Δt)²/24, which at this phase per step is 4e-5.
@@ -15,10 +21,49 @@ _STRETCHES = 200
 
 
 def clouds(gas: Gas, trap: Trap, setup: Setup) -> tuple[Equilibrium, Equilibrium]:
-    """The gas before the quench and long after it. Temperatures by axis count as their mean."""
-    if setup.start.temperatures:
-        gas = replace(gas, temperature=sum(setup.start.temperatures) / 3)
-    return Equilibrium.initial(gas, trap), Equilibrium.final(gas, trap)
+    """The gas before the quench and long after it, in a trap of any shape.
+
+    Temperatures by axis count as their mean. A quench that spills the gas leaves it as it was.
+    """
+    if not setup.form.shapes:
+        return _harmonic_clouds(gas, trap, setup)
+    gas = _evened(gas, setup)
+    before = after = setup.bound_gas(gas)
+    if (new := bound_at(gas, setup, 0.0)) and new.well != before.well:
+        thermal = after_sudden_change(before, new)
+        after = before if math.isnan(thermal) else replace(new, thermal=thermal)
+    return BoundCloud.of(gas, before), BoundCloud.of(gas, after)
+
+
+def bound_at(gas: Gas, setup: Setup, time: float) -> BoundGas | None:
+    """The gas in the trap of that time, if that holds any. One that starts in a crossing stays there."""
+    well, depth = find_well(setup.potential(time, gas.mass)), setup.schedule("trap.depth")
+    cut = depth.at(time) / gas.mass if depth else math.inf
+    if well is None or min(well.depth, cut) <= 0:
+        return None
+    thermal = Boltzmann * gas.temperature / gas.mass
+    return BoundGas(well, thermal, cut, well.crossing * setup.start.in_crossing)
+
+
+def _evened(gas: Gas, setup: Setup) -> Gas:
+    temperatures = setup.start.temperatures
+    return replace(gas, temperature=sum(temperatures) / 3) if temperatures else gas
+
+
+def _harmonic_clouds(gas: Gas, trap: Trap, setup: Setup) -> tuple[Equilibrium, Equilibrium]:
+    return Equilibrium.initial(_evened(gas, setup), trap), Equilibrium.final(_evened(gas, setup), trap)
+
+
+def _is_parabolic(gas: Gas, setup: Setup) -> bool:
+    if not setup.form.shapes:
+        return True
+    wells = (find_well(setup.potential(time, gas.mass)) for time in (BEFORE, 0.0))
+    return all(is_parabola(well, Boltzmann * gas.temperature / gas.mass) for well in wells if well)
+
+
+def _clouds_to_resolve(gas: Gas, trap: Trap, setup: Setup) -> tuple[Equilibrium, Equilibrium]:
+    """Where the gas sits in a parabola, that is quicker to use, and arms or other wells only thin it."""
+    return (_harmonic_clouds if _is_parabolic(gas, setup) else clouds)(gas, trap, setup)
 
 
 def strongest(gas: Gas, setup: Setup) -> Gas:
@@ -29,14 +74,25 @@ def strongest(gas: Gas, setup: Setup) -> Gas:
 
 def collision_rate(gas: Gas, trap: Trap, setup: Setup) -> float:
     """Collisions per molecule and second, before or long after the quench, whichever is more."""
-    return max(elastic_rate(cloud, setup.energy_dependence) for cloud in clouds(gas, trap, setup))
+    return max(elastic_rate(cloud, setup.energy_dependence) for cloud in _clouds_to_resolve(gas, trap, setup))
 
 
 def highest_frequency(gas: Gas, trap: Trap, setup: Setup) -> float:
     """In rad/s. The first trap counts too: it sets how fast a released cloud thins out."""
     later = (setup.potential(time, gas.mass).fastest for time in _extreme_instants(setup))
     sines = (sine.omega for schedule in setup.schedules for sine in schedule.modulations)
-    return max(*trap.initial_omega, *trap.omega, *later, *sines)
+    return max(_first_frequency(gas, trap, setup), *later, *sines, 0.0)
+
+
+def _first_frequency(gas: Gas, trap: Trap, setup: Setup) -> float:
+    """The thermal speed over the least width, where that is more than the trap's frequencies."""
+    crossing = (omega for cloud in _clouds_to_resolve(gas, trap, setup) for omega in cloud.omega)
+    return max(*trap.initial_omega, *trap.omega, *crossing)
+
+
+def _walls(gas: Gas, setup: Setup) -> float:
+    """In rad/s, how fast the force changes where the gas meets it, if the bottom does not tell."""
+    return 0.0 if _is_parabolic(gas, setup) else setup.potential(BEFORE, gas.mass).fastest
 
 
 def _extreme_instants(setup: Setup) -> list[float]:
@@ -51,18 +107,18 @@ def _extreme_instants(setup: Setup) -> list[float]:
 
 def first_step(gas: Gas, trap: Trap, setup: Setup) -> float:
     """The longest time step that resolves the trap and the collisions at t = 0."""
-    omega = max(*trap.initial_omega, *trap.omega)
+    omega = max(_first_frequency(gas, trap, setup), _walls(gas, setup))
     return 1 / max(omega / PHASE_PER_STEP, collision_rate(gas, trap, setup) / COLLISIONS_PER_STEP)
 
 
 def longest_step(gas: Gas, trap: Trap, setup: Setup) -> float:
     """The longest time step that resolves the trap, the collisions and the processes all through the run."""
     return 1 / max(
-        highest_frequency(gas, trap, setup) / PHASE_PER_STEP,
+        max(highest_frequency(gas, trap, setup), _walls(gas, setup)) / PHASE_PER_STEP,
         collision_rate(strongest(gas, setup), trap, setup) / COLLISIONS_PER_STEP,
         *(
             process.steps_per_second(gas, cloud.thermal_speed, cloud.density)
             for process in setup.processes
-            for cloud in clouds(gas, trap, setup)
+            for cloud in _clouds_to_resolve(gas, trap, setup)
         ),
     )

@@ -1,19 +1,27 @@
 """What `check` says of a case or a study."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
+from time import monotonic
+from typing import TypeVar
 
 from hpcdsmc import Case, Study, check
 from hpcdsmc.analysis.study.runs import swept_rows
 from hpcdsmc.batch.study.sweep import ranges
+from hpcdsmc.case.bound_cloud import LEAST_ETA
 from hpcdsmc.cli import console
 from hpcdsmc.io.output_lock import settled
-from hpcdsmc.preflight.assessment import Assessment
+from hpcdsmc.preflight import resources
+from hpcdsmc.preflight.assessment import Assessment, regime, require_feasible
 from hpcdsmc.preflight.forecast import Stage
+from hpcdsmc.preflight.warnings import case_warnings
 from hpcdsmc.units import readable
 
 Rows = list[tuple[str, str]]
+Item = TypeVar("Item")
+
+_SILENCE = 2.0  # s, between lines of progress
 
 
 def show_case(case: Case, ranks: int, nodes: int, as_json: bool) -> None:
@@ -33,7 +41,7 @@ def _blocks(case: Case, assessment: Assessment, ranks: int) -> dict[str, Rows]:
     stages, scales = assessment.stages, assessment.scales
     titles = {"start": "The trap at the start", "end": "The trap at the end of its ramps"}
     cloud = (
-        "The gas, settled in the harmonic part of the trap at t = 0"
+        "The gas, settled in the trap at t = 0"
         if not case.setup.stays_gaussian
         else "The gas, once it has settled"
     )
@@ -50,10 +58,7 @@ def _trap(stage: Stage | None, ramped: bool) -> Rows:
     if stage is None:
         return [("depth", "it holds nothing")]
     rows = [("time", readable(stage.time_s, "s"))] if ramped else []
-    rows.append(("frequencies x, y, z", _several(stage.frequencies_Hz, "Hz")))
-    principal = _several(stage.principal_frequencies_Hz, "Hz")
-    if principal != _several(sorted(stage.frequencies_Hz), "Hz"):
-        rows.append(("principal frequencies", principal))
+    rows += _frequencies(stage)
     if stage.sag_m and any(stage.sag_m):
         x, y, z = stage.sag_m
         aside = f", and {readable(math.hypot(x, y), 'm')} sideways" * (math.hypot(x, y) > 0.01 * abs(z))
@@ -62,16 +67,32 @@ def _trap(stage: Stage | None, ramped: bool) -> Rows:
     if stage.eta < math.inf:
         caveat = ", if no molecule had left" * ramped
         rows.append(("η", f"{stage.eta:.3g} at {readable(stage.temperature_K, 'K', 3)}{caveat}"))
+    elif math.isnan(stage.temperature_K):
+        rows.append(("η", f"under {LEAST_ETA:g} if no molecule had left, so the gas must evaporate"))
+    elif ramped:
+        rows.append(("temperature", f"{readable(stage.temperature_K, 'K', 3)}, after a slow ramp"))
+    return rows
+
+
+def _frequencies(stage: Stage) -> Rows:
+    if math.isnan(stage.frequencies_Hz[0]):
+        return [("frequencies", "none: the well is not harmonic")]
+    rows = [("frequencies x, y, z", _several(stage.frequencies_Hz, "Hz"))]
+    principal = _several(stage.principal_frequencies_Hz, "Hz")
+    if principal != _several(sorted(stage.frequencies_Hz), "Hz"):
+        rows.append(("principal frequencies", principal))
     return rows
 
 
 def _gas(case: Case, scales: dict[str, float]) -> Rows:
     degeneracy = "T_F" if case.gas.statistics == "fermion" else "T_c"
+    cold = scales["degeneracy_temperature_K"]
     return [
         ("temperature", _figure(scales["final_temperature_K"], "K")),
         ("widths x, y, z", _several([scales[f"sigma_{axis}_m"] for axis in "xyz"], "m")),
         ("peak density", f"{scales['peak_density_m3']:.3g} m⁻³"),
-        (degeneracy, _figure(scales["degeneracy_temperature_K"], "K")),
+        ("phase-space density", f"{scales['phase_space_density']:.3g}"),
+        (degeneracy, "none: it would be above the trap's depth" if math.isnan(cold) else _figure(cold, "K")),
     ]
 
 
@@ -116,8 +137,9 @@ def _several(values: Iterable[float], unit: str) -> str:
 
 
 def show_study(study: Study, ranks: int, nodes: int, as_json: bool) -> None:
+    assess = check if as_json else _outline
     planned = [replace(run, case=settled(run.case, None, resume=False)) for run in study.runs]
-    assessed = [(run, check(run.case, ranks=ranks, nodes=nodes)) for run in planned]
+    assessed = [(run, assess(run.case, ranks=ranks, nodes=nodes)) for run in _counted(planned)]
     seconds, memory = sum(each.seconds for _, each in assessed), max(each.bytes for _, each in assessed)
     if as_json:
         runs = [{"values": r.values, **asdict(each), "case": r.case.to_dict()} for r, each in assessed]
@@ -140,6 +162,23 @@ def show_study(study: Study, ranks: int, nodes: int, as_json: bool) -> None:
             f"{console.count(len(study.runs) * len(study.methods), 'model')}",
         )
     _print_warnings([each.warnings for _, each in assessed])
+
+
+def _outline(case: Case, *, ranks: int, nodes: int) -> Assessment:
+    """Without the scales and the stages, which take longest and are not in a study's table."""
+    require_feasible(case, ranks, nodes)
+    cost = resources.seconds_needed(case, ranks), resources.bytes_needed(case, ranks)
+    return Assessment(regime(case), {}, *cost, case_warnings(case))
+
+
+def _counted(runs: Sequence[Item]) -> Iterator[Item]:
+    """Says how far it has got, once that is worth saying."""
+    last = monotonic()
+    for done, run in enumerate(runs):
+        if monotonic() > last + _SILENCE:
+            console.log(f"checked {done} of {console.count(len(runs), 'run')}")
+            last = monotonic()
+        yield run
 
 
 def _print_warnings(by_run: list[list[str]]) -> None:

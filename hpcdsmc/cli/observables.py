@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from hpcdsmc.analysis.observe import merits, observable_rows, observe
+import click
+
+from hpcdsmc.analysis.observe import merits, notes, observable_rows, observe
 from hpcdsmc.analysis.study import readings as study_readings
 from hpcdsmc.analysis.study.readings import Reading
 from hpcdsmc.analysis.study.runs import shown
@@ -37,7 +39,12 @@ def of_runs(paths: Sequence[Path], table: Path | None, form: Form, columns: Sequ
     elif form == "text":
         for path, each in found:
             console.print_rows(observable_rows(each), path)
+            for note in notes(each):
+                click.echo(f"  {note}")
             console.print_rows(merits(each), "Over the run")
+    for path, each in found:
+        for limit in each.limits:
+            console.warning(f"{path}: " * (len(found) > 1) + limit.warning)
 
 
 def of_study(paths: Sequence[Path], table: Path | None, form: Form) -> None:
@@ -61,6 +68,8 @@ def of_study(paths: Sequence[Path], table: Path | None, form: Form) -> None:
     elif form == "text":
         columns = study_readings.final_columns(found), study_readings.symbols(found)
         console.print_rows(study_readings.rows(found, *columns))
+    for warning in study_readings.limit_warnings(found):
+        console.warning(warning)
 
 
 def _record(reading: Reading) -> dict[str, Any]:
@@ -69,7 +78,7 @@ def _record(reading: Reading) -> dict[str, Any]:
     record["elastic_to_inelastic_overall"] = reading.observables.elastic_to_inelastic
     for symbol, estimate in reading.rethermalisation.items():
         record |= {symbol: estimate.value, f"{symbol}_error": estimate.error}
-    return record
+    return record | {f"{name}_error": error for name, error in reading.observables.end_errors.items()}
 
 
 def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

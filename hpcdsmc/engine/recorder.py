@@ -24,6 +24,7 @@ from hpcdsmc.io.formats.particle_files import read_particles, write_particles
 from hpcdsmc.io.formats.traces import TraceWriter
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.observables.columns import Row
+from hpcdsmc.observables.validity import limits_passed, new_warnings
 from hpcdsmc.parallel import world as mpi
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.constants import Boltzmann
@@ -76,6 +77,8 @@ class Recorder:
         measured = simulation.elastic.resolution.summary()
         seen = bias_warnings(simulation.case, measured) if measured and simulation.finished else []
         seen += simulation.decomposition.unevenness.warnings() if simulation.finished else []
+        if simulation.finished:
+            seen += new_warnings(limits_passed(Trace(columns), simulation.case), self._warnings)
         info = {
             "versions": self._versions,
             "ranks": simulation.world.size,

@@ -55,8 +55,14 @@ def settled(case: Case, output: str | PathLike[str] | None, resume: bool) -> Cas
 
 
 def with_step_of(case: Case, earlier: Case) -> Case:
-    """A run that began with an adaptive step keeps it, if the case says nothing of the step."""
-    if earlier.run.adaptive_step and all(map(case.run.is_default, ("time_step", "adaptive_step"))):
+    """A run keeps its samples and an adaptive step, and in a shaped trap any step, if the case is silent."""
+    run, old = case.run, earlier.run
+    if case.setup.form.shapes:
+        keys = [key for key in ("sample_every", "time_step") if run.is_default(key)]
+        kept = replace(run, **{key: getattr(old, key) for key in keys})
+        if kept.is_whole and (kept.sample_every, kept.time_step) == (old.sample_every, old.time_step):
+            case = replace(case, run=kept)
+    if earlier.run.adaptive_step and all(map(run.is_default, ("time_step", "adaptive_step"))):
         return replace(case, run=replace(case.run, time_step=earlier.run.time_step, adaptive_step=True))
     return case
 

@@ -11,13 +11,16 @@ from scipy.special import zeta
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
+from hpcdsmc.observables import counting
 from hpcdsmc.observables.trap_history import TrapHistory, trap_history
+from hpcdsmc.observables.well_shape import degeneracy_temperatures, peak_factors
 from hpcdsmc.physics.constants import Boltzmann, hbar
 from hpcdsmc.trace import Trace
 
 _LEAST_LOSS = 0.1  # of ln N, before an efficiency means anything
 _SMOOTHING = 0.025  # of the samples, on each side, over which inelastic collisions are counted
 _FEWEST_FOR_PEAK = 6  # run.cell_particles; fewer cannot measure ⟨n²⟩
+_PEAK_NOISE = 5.0  # of a measured peak density, times the root of the number of particles
 
 
 class Samples:
@@ -25,9 +28,12 @@ class Samples:
 
     def __init__(self, trace: Trace, case: Case, chosen: NDArray[np.intp]) -> None:
         self.trace, self.case, self.chosen = trace, case, chosen
+        self._found: dict[str, Floats] = {}
 
     def __getitem__(self, column: str) -> Floats:
-        return OBSERVABLES[column].function(self) if column in OBSERVABLES else self.recorded(column)
+        if column in OBSERVABLES and column not in self._found:
+            self._found[column] = OBSERVABLES[column].function(self)
+        return self._found[column] if column in OBSERVABLES else self.recorded(column)
 
     def recorded(self, column: str) -> Floats:
         return self.trace[column][self.chosen]
@@ -41,6 +47,73 @@ class Samples:
     def trap(self) -> TrapHistory:
         return trap_history(self.case, self["t_s"])
 
+    @cached_property
+    def core_density(self) -> Floats:
+        """The peak density, if the core is a Gaussian."""
+        if self._is_gaussian:
+            return self["number"] / (math.tau**1.5 * np.prod([self[f"sigma_{i}_m"] for i in "xyz"], axis=0))
+        if self.case.run.cell_particles < _FEWEST_FOR_PEAK:
+            return 2**1.5 * self["mean_density_m3"]
+        return self.recorded("peak_density_m3")
+
+    @cached_property
+    def peak_factor(self) -> Floats:
+        """The true peak density over that."""
+        if not self.case.setup.form.shapes:
+            return np.ones(len(self.chosen))
+        if self._is_gaussian:
+            return np.full(len(self.chosen), math.nan)
+        by_mean = self.case.run.cell_particles < _FEWEST_FOR_PEAK
+        return peak_factors(self.case, self["t_s"], self["temperature_K"], by_mean)
+
+    @property
+    def thermal_volume(self) -> Floats:
+        """λ_x λ_y λ_z."""
+        return np.prod(
+            hbar * np.sqrt(math.tau / (self.case.gas.mass * Boltzmann * self.temperatures)), axis=0
+        )
+
+    @cached_property
+    def collision_rate(self) -> tuple[Floats, Floats]:
+        return counting.collision_rate(self.trace, self.case, self.chosen)
+
+    @cached_property
+    def particles(self) -> Floats:
+        return counting.particles(self.trace, self.case)[self.chosen]
+
+    # Each noise is a relative standard error.
+
+    @property
+    def number_noise(self) -> Floats:
+        return counting.number_noise(self.trace, self.case)[self.chosen]
+
+    @property
+    def temperature_noise(self) -> Floats:
+        return math.sqrt(2 / 3) * self._moment_noise
+
+    @property
+    def density_noise(self) -> Floats:
+        measured = _PEAK_NOISE / np.sqrt(self.particles)
+        return np.hypot(
+            math.sqrt(1.5) * self._moment_noise if self._is_gaussian else measured, self.number_noise
+        )
+
+    @property
+    def phase_space_noise(self) -> Floats:
+        return np.hypot(self.density_noise, 1.5 * self.temperature_noise)
+
+    @property
+    def _moment_noise(self) -> Floats:
+        """A harmonic trap starts with exactly the thermal moments."""
+        setup = self.case.setup
+        is_drawn = bool(setup.form.shapes or setup.schedule("trap.depth") or self.case.run.start_from)
+        return (is_drawn | (self.chosen > 0)) / np.sqrt(self.particles)
+
+    @property
+    def _is_gaussian(self) -> bool:
+        """Then the widths give the density, with little noise."""
+        return self.case.setup.stays_gaussian or "peak_density_m3" not in self.trace.columns
+
 
 class Observable(NamedTuple):
     function: Callable[[Samples], Floats]  # in SI; NaN where it is undefined
@@ -50,6 +123,7 @@ class Observable(NamedTuple):
     cumulative: bool = False  # then it is quoted for the whole run, and not at its ends
     statistics: str | None = None  # the only one that has it
     needs: str = "t_s"  # a column that not every trace has
+    error: Callable[[Samples], Floats] | None = None  # one standard error of the simulation's sampling
 
     @property
     def label(self) -> str:
@@ -62,27 +136,12 @@ def thermal_variances(trace: Trace) -> Floats:
     return np.square([trace[f"vrms_{axis}_m_s"] for axis in "xyz"]) - np.square(flow)
 
 
-def elastic_to_inelastic(trace: Trace, first: NDArray[np.intp], last: NDArray[np.intp]) -> Floats:
-    """Molecules that scatter for each that is lost in a collision, from the samples `first` to `last`."""
-    none = np.zeros(len(trace))
-    lost = trace.columns.get("lost_two_body", none) + trace.columns.get("lost_three_body", none)
-    elastic, inelastic = (totals[last] - totals[first] for totals in (2 * trace["collisions"], lost))
-    return elastic / np.where(inelastic > 0, inelastic, math.nan)
-
-
 def _peak_density(samples: Samples) -> Floats:
-    """The widths give it without noise, where the cloud is a Gaussian."""
-    case = samples.case
-    if case.setup.stays_gaussian or "peak_density_m3" not in samples.trace.columns:
-        return samples["number"] / (math.tau**1.5 * np.prod([samples[f"sigma_{i}_m"] for i in "xyz"], axis=0))
-    if case.run.cell_particles < _FEWEST_FOR_PEAK:
-        return 2**1.5 * samples["mean_density_m3"]
-    return samples.recorded("peak_density_m3")
+    return samples.core_density * samples.peak_factor
 
 
 def _phase_space_density(samples: Samples) -> Floats:
-    wavelengths = hbar * np.sqrt(math.tau / (samples.case.gas.mass * Boltzmann * samples.temperatures))
-    return samples["peak_density_m3"] * wavelengths.prod(axis=0)
+    return samples["peak_density_m3"] * samples.thermal_volume
 
 
 def _efficiency(samples: Samples) -> Floats:
@@ -93,24 +152,36 @@ def _efficiency(samples: Samples) -> Floats:
     return np.where((spent > _LEAST_LOSS) & np.isfinite(efficiency), efficiency, math.nan)
 
 
-def _collision_rate(samples: Samples) -> Floats:
-    trace = samples.trace
-    events = np.gradient(trace["collisions"], trace.t) if len(trace) > 1 else np.array([math.nan])
-    return 2 * events[samples.chosen] / samples["number"]
+def _efficiency_error(samples: Samples) -> Floats:
+    gain, spent = samples.phase_space_noise, np.log(samples["number"][0] / samples["number"])
+    loss = (1 + samples["efficiency"]) * samples.number_noise
+    return np.sqrt(gain[0] ** 2 + gain**2 + loss**2) / np.maximum(spent, _LEAST_LOSS)
 
 
-def _recent_elastic_to_inelastic(samples: Samples) -> Floats:
+def _recent(samples: Samples) -> NDArray[np.intp]:
+    """The first and the last sample of a stretch about each."""
     reach, last = math.ceil(_SMOOTHING * len(samples.trace)), len(samples.trace) - 1
-    return elastic_to_inelastic(
-        samples.trace, *np.clip([samples.chosen - reach, samples.chosen + reach], 0, last)
-    )
+    return np.clip([samples.chosen - reach, samples.chosen + reach], 0, last)
 
 
 def _degeneracy(states: float) -> Callable[[Samples], Floats]:
-    """T over the temperature ħ ω̄ (states N)^(1/3) / k_B."""
-    return lambda s: (
-        Boltzmann * s["temperature_K"] / (hbar * s.trap.mean_omega * np.cbrt(states * s["number"]))
-    )
+    """T over T_F or T_c, which in a harmonic trap is ħ ω̄ (states N)^(1/3) / k_B."""
+
+    def ratio(s: Samples) -> Floats:
+        scale = hbar * s.trap.mean_omega * np.cbrt(states * s["number"]) / Boltzmann
+        if s.case.setup.form.shapes:
+            scale = degeneracy_temperatures(s.case, s["t_s"], s["temperature_K"], s["number"], scale)
+        return s["temperature_K"] / scale
+
+    return ratio
+
+
+def _relative(column: str, noise: Callable[[Samples], Floats]) -> Callable[[Samples], Floats]:
+    return lambda samples: samples[column] * noise(samples)
+
+
+def _degeneracy_noise(samples: Samples) -> Floats:
+    return np.hypot(samples.temperature_noise, samples.number_noise / 3)
 
 
 def _depth(samples: Samples) -> Floats:
@@ -133,17 +204,60 @@ def _by_axis(column: str, rows: Callable[[Samples], Floats]) -> dict[str, Observ
 
 OBSERVABLES = {
     "t_s": Observable(lambda s: s.recorded("t_s")),
-    "number": Observable(lambda s: s.recorded("number"), "molecules"),
+    "number": Observable(
+        lambda s: s.recorded("number"), "molecules", error=_relative("number", lambda s: s.number_noise)
+    ),
     **_by_axis("temperature_{}_K", lambda s: s.temperatures),
-    "temperature_K": Observable(lambda s: s.temperatures.mean(axis=0), "temperature (nK)", 1e-9),
-    "peak_density_m3": Observable(_peak_density, "peak density (cm⁻³)", 1e6, "peak density (cm$^{-3}$)"),
-    "phase_space_density": Observable(_phase_space_density, "phase-space density"),
-    "efficiency": Observable(_efficiency, "efficiency", axis="efficiency so far", cumulative=True),
-    "collision_rate_per_s": Observable(_collision_rate, "collisions per molecule (1/s)"),
-    "elastic_to_inelastic": Observable(_recent_elastic_to_inelastic, "elastic to inelastic", cumulative=True),
-    "T_over_TF": Observable(_degeneracy(6.0), "T/T_F", axis="$T/T_F$", statistics="fermion"),
-    "T_over_Tc": Observable(_degeneracy(1 / zeta(3)), "T/T_c", axis="$T/T_c$", statistics="boson"),
-    "eta": Observable(lambda s: s["depth_K"] / s["temperature_K"], "η", axis=r"$\eta$"),
+    "temperature_K": Observable(
+        lambda s: s.temperatures.mean(axis=0),
+        "temperature (nK)",
+        1e-9,
+        error=_relative("temperature_K", lambda s: s.temperature_noise),
+    ),
+    "peak_density_m3": Observable(
+        _peak_density,
+        "peak density (cm⁻³)",
+        1e6,
+        "peak density (cm$^{-3}$)",
+        error=_relative("peak_density_m3", lambda s: s.density_noise),
+    ),
+    "phase_space_density": Observable(
+        _phase_space_density,
+        "phase-space density",
+        error=_relative("phase_space_density", lambda s: s.phase_space_noise),
+    ),
+    "efficiency": Observable(
+        _efficiency, "efficiency", axis="efficiency so far", cumulative=True, error=_efficiency_error
+    ),
+    "collision_rate_per_s": Observable(
+        lambda s: s.collision_rate[0], "collisions per molecule (1/s)", error=lambda s: s.collision_rate[1]
+    ),
+    "elastic_to_inelastic": Observable(
+        lambda s: counting.elastic_to_inelastic(s.trace, *_recent(s)),
+        "elastic to inelastic",
+        cumulative=True,
+        error=lambda s: counting.elastic_to_inelastic_error(s.trace, s.case, *_recent(s)),
+    ),
+    "T_over_TF": Observable(
+        _degeneracy(6.0),
+        "T/T_F",
+        axis="$T/T_F$",
+        statistics="fermion",
+        error=_relative("T_over_TF", _degeneracy_noise),
+    ),
+    "T_over_Tc": Observable(
+        _degeneracy(1 / zeta(3)),
+        "T/T_c",
+        axis="$T/T_c$",
+        statistics="boson",
+        error=_relative("T_over_Tc", _degeneracy_noise),
+    ),
+    "eta": Observable(
+        lambda s: s["depth_K"] / s["temperature_K"],
+        "η",
+        axis=r"$\eta$",
+        error=_relative("eta", lambda s: s.temperature_noise),
+    ),
     "depth_K": Observable(_depth),
     **_by_axis("frequency_{}_Hz", lambda s: s.trap.omega / math.tau),
     "crossing_number": _in_crossing("crossing_number", "molecules in the crossing"),

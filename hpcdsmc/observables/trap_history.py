@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
+from hpcdsmc.case.setup import Setup
+from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.potentials.potential import Potential
+from hpcdsmc.potentials.wells.parabola import has_frequencies
 from hpcdsmc.potentials.wells.well import find_well
 
 _KNOTS = 24  # the depth of a well takes up to a tenth of a second to find
@@ -21,25 +24,33 @@ _ROUNDING = 1e-12  # between the time of a sample and that of an event
 class TrapHistory(NamedTuple):
     """NaN where there is no well."""
 
-    omega: Floats  # rad/s; a row each for x, y and z
+    omega: Floats  # rad/s; a row each for x, y and z; NaN also where the well is no parabola
     mean_omega: Floats  # the geometric mean of the principal frequencies
     depth: Floats  # J; infinite in a closed trap
 
 
 def trap_history(case: Case, times: Floats) -> TrapHistory:
     """The trap just before each time, so t = 0 has the one that the gas starts in. Sines are left out."""
-    steady = tuple(replace(schedule, modulations=()) for schedule in case.setup.schedules)
-    setup, mass = replace(case.setup, schedules=steady), case.gas.mass
-    # All times after the last event have one trap.
-    last = math.nextafter(max(setup.events, default=0.0), math.inf)
-    just_before = np.where(times > 0, np.minimum(times * (1 - _ROUNDING), last), BEFORE)
-    instants, rows = np.unique(just_before, return_inverse=True)
+    setup, mass = steady(case.setup), case.gas.mass
+    instants, rows = np.unique(just_before(setup, times), return_inverse=True)
     potentials = [setup.potential(time, mass) for time in instants.tolist()]
-    wells = _interpolated_wells(potentials) if setup.form.shapes else _harmonic_wells(potentials)
+    thermal = Boltzmann * case.gas.temperature / mass
+    wells = _interpolated_wells(potentials, thermal) if setup.form.shapes else _harmonic_wells(potentials)
     omega, mean_omega, depth = wells[:3], wells[3], mass * wells[4]
     if cut := setup.schedule("trap.depth"):
         depth = np.where(np.isnan(mean_omega), math.nan, [cut.at(time) for time in instants.tolist()])
     return TrapHistory(omega[:, rows], mean_omega[rows], depth[rows])
+
+
+def steady(setup: Setup) -> Setup:
+    """Without its sines."""
+    return replace(setup, schedules=tuple(replace(each, modulations=()) for each in setup.schedules))
+
+
+def just_before(setup: Setup, times: Floats) -> Floats:
+    """All times after the last event have one trap, and so get one instant."""
+    last = math.nextafter(max(setup.events, default=0.0), math.inf)
+    return np.where(times > 0, np.minimum(times * (1 - _ROUNDING), last), BEFORE)
 
 
 def release_time(case: Case) -> float:
@@ -68,14 +79,14 @@ def _harmonic_wells(potentials: Sequence[Potential]) -> Floats:
     return np.where(omega.all(axis=0), [*omega, np.cbrt(omega.prod(axis=0)), omega[0] + math.inf], math.nan)
 
 
-def _interpolated_wells(potentials: Sequence[Potential]) -> Floats:
+def _interpolated_wells(potentials: Sequence[Potential], thermal: float) -> Floats:
     """Wells at knots that are spread evenly over the trap's change, and straight lines between them."""
     strengths = np.abs([potential.stiffness + potential.strengths for potential in potentials])
     larger = np.maximum(strengths[1:], strengths[:-1])
     changes = np.diff(strengths, axis=0) / np.where(larger > 0, larger, 1)
     progress = np.r_[0, np.abs(changes).max(axis=1).cumsum()]
     knots = _knots(changes)
-    figures = np.array([_figures(potentials[knot]) for knot in knots])
+    figures = np.array([_figures(potentials[knot], thermal) for knot in knots])
     return np.array([np.interp(progress, progress[knots], values) for values in figures.T])
 
 
@@ -92,7 +103,8 @@ def _knots(changes: Floats) -> NDArray[np.intp]:
     return np.unique(np.r_[even, jumps, jumps + 1, corners, len(changes)])
 
 
-def _figures(potential: Potential) -> list[float]:
+def _figures(potential: Potential, thermal: float) -> list[float]:
     if (well := find_well(potential)) is None:
         return [math.nan] * 5
-    return [*well.axis_omega, math.cbrt(math.prod(well.omega)), well.depth]
+    omega = well.axis_omega if has_frequencies(well, thermal) else [math.nan] * 3
+    return [*omega, math.cbrt(math.prod(well.omega)), well.depth]

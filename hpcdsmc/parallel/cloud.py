@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 AXIS_PAIRS = ((0, 3), (1, 4), (2, 5))  # each position with its velocity
 
+_NARROWEST = 0.02  # of the shared reach; the sums would round a colder axis away, so each then has its own
+
 
 class Cloud(NamedTuple):
     """The moments of x, y, z, vx, vy and vz."""
@@ -49,8 +51,9 @@ class Sample:
         # Collisions turn one component of velocity into another, so all three share their reach.
         low, high = Bounds.of(world, particles.coordinates)
         middle, reach = (low[3:] + high[3:]) / 2, np.max(high[3:] - low[3:]) / 2
+        is_even = np.min(high[3:] - low[3:]) > _NARROWEST * reach
         low[3:], high[3:] = middle - reach, middle + reach
-        self._bounds = Bounds(low, high)
+        self._bounds = Bounds(low, high) if is_even else None
         self.before = self._measure()
 
     def finish(self) -> Cloud:
@@ -59,5 +62,6 @@ class Sample:
         return Cloud(*(np.mean(pair, axis=0) for pair in both))
 
     def _measure(self) -> Cloud:
-        measured = moments(self._world, self._particles.coordinates, AXIS_PAIRS, self._bounds, self._most)
+        bounds = self._bounds or Bounds.of(self._world, self._particles.coordinates)
+        measured = moments(self._world, self._particles.coordinates, AXIS_PAIRS, bounds, self._most)
         return Cloud(measured.mean, measured.covariance)

@@ -12,6 +12,7 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.constants import Boltzmann, hbar
 from hpcdsmc.physics.cross_section import EnergyDependence
 from hpcdsmc.physics.gas import Gas
+from hpcdsmc.physics.limits import threshold_temperature
 from hpcdsmc.physics.trap import Trap, Triple
 
 # Collision energies in k_BT, evenly in their logarithm, and the share x e^−x dx of collisions at each.
@@ -88,10 +89,13 @@ class Equilibrium:
         return float(hbar * math.cbrt(math.prod(self.omega) * states) / Boltzmann)
 
     @property
+    def phase_space_density(self) -> float:
+        """n λ³ at the centre."""
+        return self.peak_density * (math.sqrt(2 * pi) * hbar / (self.gas.mass * self.thermal_speed)) ** 3
+
+    @property
     def threshold_temperature(self) -> float:
-        """ħ²/(μ ℓ² k_B), with ℓ the larger of a_d and |a|: threshold cross sections hold below it."""
-        length = max(self.gas.dipole_length, abs(self.gas.scattering_length))
-        return float(hbar**2 / (self.gas.mass / 2 * length**2 * Boltzmann)) if length else math.inf
+        return threshold_temperature(self.gas)
 
 
 def thermal_factor(cloud: Equilibrium, dependence: EnergyDependence | None) -> float:

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import Case
-from hpcdsmc.case.scales import clouds, collision_rate, longest_step
+from hpcdsmc.case.scales import clouds, longest_step
 from hpcdsmc.errors import InputError, naming
 from hpcdsmc.io.formats.snapshots import load_snapshot
 from hpcdsmc.io.output_lock import settled
 from hpcdsmc.physics.equilibrium import elastic_rate, thermal_factor
+from hpcdsmc.physics.limits import mean_fields
 from hpcdsmc.preflight import resources
 from hpcdsmc.preflight.forecast import Forecast, Stage
 from hpcdsmc.preflight.warnings import case_warnings
@@ -22,7 +23,7 @@ _USELESS_STEP = 30.0  # as a multiple of the longest step that resolves the case
 
 @dataclass(frozen=True)
 class Assessment:
-    """Scales are in SI, of the gas once it has settled in the harmonic part of the trap at t = 0."""
+    """Scales are in SI, of the gas once it has settled in the trap at t = 0."""
 
     regime: str  # "collisionless", "crossover" or "hydrodynamic"
     scales: dict[str, float]
@@ -37,21 +38,31 @@ class Assessment:
 def check(case: Case, *, ranks: int = 1, nodes: int = 1) -> Assessment:
     """Assess a case without starting MPI. One that cannot run on `nodes` like this machine is an error."""
     case = settled(case, None, resume=False)
-    require_runnable(case)
-    if not 1 <= nodes <= ranks:
-        raise InputError(f"{ranks} ranks cannot fill {nodes} nodes. Give at least one rank for each node.")
-    resources.require_memory(case, ranks, 1 / nodes, "plan for a cluster with --ranks and --nodes")
-    scales = _scales(case)
-    rate = scales["collision_rate_per_s"]
-    collisionless, hydrodynamic = rate < 0.3 * min(case.trap.omega), rate > 3 * max(case.trap.omega)
+    require_feasible(case, ranks, nodes)
     return Assessment(
-        regime="collisionless" if collisionless else "hydrodynamic" if hydrodynamic else "crossover",
-        scales=scales | _loss_scales(case),
+        regime=regime(case),
+        scales=_scales(case) | _loss_scales(case),
         seconds=resources.seconds_needed(case, ranks),
         bytes=resources.bytes_needed(case, ranks),
         warnings=case_warnings(case),
         stages=Forecast(case).stages() if case.features else {},
     )
+
+
+def regime(case: Case) -> str:
+    """By the collision rate against the thermal speed over each width, which in a harmonic trap is ω."""
+    cloud = clouds(case.gas, case.trap, case.setup)[1]
+    rate = elastic_rate(cloud, case.setup.energy_dependence)
+    if rate < 0.3 * min(cloud.omega):
+        return "collisionless"
+    return "hydrodynamic" if rate > 3 * max(cloud.omega) else "crossover"
+
+
+def require_feasible(case: Case, ranks: int, nodes: int) -> None:
+    require_runnable(case)
+    if not 1 <= nodes <= ranks:
+        raise InputError(f"{ranks} ranks cannot fill {nodes} nodes. Give at least one rank for each node.")
+    resources.require_memory(case, ranks, 1 / nodes, "plan for a cluster with --ranks and --nodes")
 
 
 def require_runnable(case: Case, *, starting: bool = True) -> None:
@@ -68,7 +79,8 @@ def require_runnable(case: Case, *, starting: bool = True) -> None:
 
 def _scales(case: Case) -> dict[str, float]:
     gas, run, setup = case.gas, case.run, case.setup
-    final = clouds(gas, case.trap, setup)[1]
+    first, final = clouds(gas, case.trap, setup)
+    most = max(elastic_rate(cloud, setup.energy_dependence) for cloud in (first, final))
     factor = thermal_factor(final, setup.energy_dependence)
     return {
         "final_temperature_K": final.temperature,
@@ -80,10 +92,12 @@ def _scales(case: Case) -> dict[str, float]:
         "mean_free_path_m": final.mean_free_path / factor if gas.scattering.mean else math.inf,
         "degeneracy_temperature_K": final.degeneracy_temperature,
         "threshold_temperature_K": final.threshold_temperature,
+        "phase_space_density": final.phase_space_density,
+        **{f"{kind}_mean_field_K": each * final.peak_density for kind, each in mean_fields(gas).items()},
         "time_step_s": run.time_step,
         "steps": round(Forecast(case).work()[0]),
         "particles": run.particles,
-        "collisions_per_particle_step": collision_rate(gas, case.trap, setup) * run.time_step / 2,
+        "collisions_per_particle_step": most * run.time_step / 2,
     }
 
 

@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from hpcdsmc.case import Case
-from hpcdsmc.case.scales import PHASE_PER_STEP, clouds
+from hpcdsmc.case.bound_cloud import BoundCloud, after_slow_change
+from hpcdsmc.case.scales import PHASE_PER_STEP, bound_at, clouds
 from hpcdsmc.case.trap import weightless
 from hpcdsmc.physics.constants import Boltzmann
-from hpcdsmc.physics.equilibrium import Equilibrium, elastic_rate
+from hpcdsmc.physics.equilibrium import elastic_rate
 from hpcdsmc.physics.schedule import BEFORE, around
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.potential import Potential
-from hpcdsmc.potentials.wells.well import find_well, frequencies, sag
+from hpcdsmc.potentials.wells.parabola import has_frequencies
+from hpcdsmc.potentials.wells.well import Well, find_well, frequencies, sag
 from hpcdsmc.processes.elastic import COLLISIONS_PER_STEP
 
+_UNDEFINED = (math.nan,) * 3
 _MOST_LOOKS = 60  # at a long table, for a trap that holds nothing
 _STRETCHES = 24  # of the time before release, and of that after it, in the estimate of the work
 
@@ -27,11 +30,11 @@ class Stage:
     """The trap at one moment."""
 
     time_s: float
-    frequencies_Hz: Triple  # along x, y and z
+    frequencies_Hz: Triple  # along x, y and z; NaN if the well is no parabola
     principal_frequencies_Hz: Triple  # rising
     sag_m: Triple | None
     depth_K: float  # infinite in a closed trap
-    temperature_K: float  # after a slow change with neither evaporation nor loss
+    temperature_K: float  # after a slow change with neither evaporation nor loss; NaN if none can be
     eta: float  # the depth over that temperature
 
 
@@ -84,12 +87,26 @@ class Forecast:
         mass, cut = self._case.gas.mass, self._setup.schedule("trap.depth")
         if (well := find_well(self._potential(time))) is None:
             return None
-        start = find_well(self._potential(BEFORE)) or well
-        temperature = self._clouds[0].temperature * math.cbrt(math.prod(well.omega) / math.prod(start.omega))
+        temperature = self._temperature(time, well)
         depth = (cut.at(time) if cut else well.depth * mass) / Boltzmann
         shift = sag(self._potential(time), weightless(self._setup).potential(time, mass))
         hertz = _hertz(well.axis_omega), _hertz(well.omega)
+        if well.potential.shapes and not has_frequencies(
+            well, Boltzmann * self._clouds[0].temperature / mass
+        ):
+            hertz = _UNDEFINED, _UNDEFINED
         return Stage(max(time, 0.0), *hertz, shift, depth, temperature, depth / temperature)
+
+    def _temperature(self, time: float, well: Well) -> float:
+        first, mass = self._clouds[0], self._case.gas.mass
+        start = find_well(self._potential(BEFORE)) or well
+        if not isinstance(first, BoundCloud):
+            return first.temperature * math.cbrt(math.prod(well.omega) / math.prod(start.omega))
+        if time == BEFORE:
+            return first.gas.temperature
+        guess = first.temperature * math.sqrt(well.potential.scale / (start.potential.scale or 1) or 1)
+        later = bound_at(replace(first.gas, temperature=guess), self._setup, time)
+        return after_slow_change(first.bound, later) * mass / Boltzmann if later else math.nan
 
     def _holds(self, time: float) -> bool:
         return frequencies(self._potential(time)) is not None
@@ -123,7 +140,8 @@ class Forecast:
             fastest / self._potential(BEFORE if trap.omega == trap.initial_omega else 0.0).fastest, 1e-6
         )
         x, y, z = (scale * omega for omega in settled.omega)
-        cloud = Equilibrium(setup.gas(time, settled.gas), (x, y, z), scale * settled.temperature)
+        gas = setup.gas(time, settled.gas)
+        cloud = replace(settled, gas=gas, omega=(x, y, z), temperature=scale * settled.temperature)
         growth = np.hypot(1, np.array(cloud.omega) * (time - held))  # of the widths, in flight
         rate = elastic_rate(cloud, setup.energy_dependence) / growth.prod()
         return max(fastest / growth.max(), setup.rate(time)), float(rate)

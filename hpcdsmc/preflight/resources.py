@@ -9,6 +9,7 @@ import psutil
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.preflight.forecast import Forecast
+from hpcdsmc.preflight.machine import slowness
 
 if TYPE_CHECKING:
     from hpcdsmc.parallel.world import World
@@ -24,10 +25,11 @@ MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven
 
 
 def seconds_needed(case: Case, ranks: int) -> float:
-    """A rough figure, for cores like those that docs/performance.md names."""
+    """A rough figure, for cores as fast and as busy as this one is."""
     (steps, events), shapes = Forecast(case).work(), len(case.setup.form.shapes)
     per_particle = steps * (_SECONDS_PER_MOVE + shapes * _SECONDS_PER_SHAPE) + events * _SECONDS_PER_COLLISION
-    return steps * _SECONDS_PER_STEP + case.run.particles * per_particle / ranks
+    interpreter, arrays = slowness()
+    return interpreter * steps * _SECONDS_PER_STEP + arrays * case.run.particles * per_particle / ranks
 
 
 def bytes_needed(case: Case, ranks: int) -> float:

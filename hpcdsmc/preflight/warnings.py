@@ -2,24 +2,19 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 
 from hpcdsmc.case import Case
 from hpcdsmc.case import resolution as estimates
 from hpcdsmc.case.cells import relative_size
 from hpcdsmc.case.scales import clouds, longest_step, strongest
+from hpcdsmc.physics import limits
 from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.cross_section import Tabulated
 from hpcdsmc.physics.equilibrium import Equilibrium
-from hpcdsmc.physics.schedule import BEFORE
-from hpcdsmc.potentials.potential import Potential
-from hpcdsmc.potentials.wells.bound_gas import BoundGas, share_in_arms
-from hpcdsmc.potentials.wells.well import find_well
+from hpcdsmc.potentials.wells.quadrature import share_in_arms
 from hpcdsmc.preflight.forecast import Forecast
 from hpcdsmc.units import readable
 
-# Above twice T_F or T_c, quantum statistics move the widths by less than about 1%.
-_CLASSICAL_ABOVE = 2.0
 _COARSE_CELL = 0.5  # of the cloud's width
 _COARSE_STEP = 2.0  # as a multiple of the longest step that resolves the case
 _SHALLOW = 5.0  # η, below which over a tenth of a Boltzmann gas would be unbound
@@ -32,7 +27,7 @@ _NOTABLE_REPEATS = 0.2
 
 
 def case_warnings(case: Case) -> list[str]:
-    physical = [*_degeneracy(case), *_scattering(case)]
+    physical = [*_degeneracy(case), *_scattering(case), *_mean_field(case)]
     numerical = [*_resolution(case), *bias_warnings(case, None)]
     return [*physical, *numerical, *_depth(case), *_arms(case), *_timing(case)]
 
@@ -54,14 +49,27 @@ def energy_warnings(case: Case, first_row: Mapping[str, float]) -> Iterator[str]
 
 
 def _degeneracy(case: Case) -> Iterator[str]:
-    states = clouds(case.gas, case.trap, case.setup)
-    ratio = min(state.temperature / state.degeneracy_temperature for state in states)
-    if ratio < _CLASSICAL_ABOVE:
-        fermions = case.gas.statistics == "fermion"
-        scale, effect = ("T_F", "Pauli blocking") if fermions else ("T_c", "Bose enhancement")
+    cloud = max(clouds(case.gas, case.trap, case.setup), key=lambda state: state.phase_space_density)
+    density, statistics = cloud.phase_space_density, case.gas.statistics
+    if density > limits.NEARLY_DEGENERATE[statistics]:
+        ratio = cloud.temperature / cloud.degeneracy_temperature
+        scale = f"T = {ratio:.2g} {'T_F' if statistics == 'fermion' else 'T_c'}, at " * math.isfinite(ratio)
         yield (
-            f"the gas is {'degenerate' if ratio < 1 else 'nearly degenerate'}: T = {ratio:.2g} {scale}. "
-            f"The simulation is classical, and leaves out {effect}."
+            f"the gas is {'nearly ' * (density < limits.DEGENERATE[statistics])}degenerate: {scale}"
+            f"a phase-space density of {density:.2g}. "
+            f"The simulation is classical, and leaves out {limits.QUANTUM_EFFECT[statistics]}."
+        )
+
+
+def _mean_field(case: Case) -> Iterator[str]:
+    states = clouds(case.gas, case.trap, case.setup)
+    crowding = max(state.peak_density / state.temperature for state in states)
+    fields = limits.mean_fields(strongest(case.gas, case.setup))
+    if (share := crowding * sum(fields.values())) > limits.NOTABLE_MEAN_FIELD:
+        kinds = " and ".join(kind for kind, size in fields.items() if size)
+        yield (
+            f"the gas has a {kinds} mean field of about {share:.2g} k_B T at its centre. "
+            "The simulation leaves it out, and it shifts widths and frequencies."
         )
 
 
@@ -122,19 +130,13 @@ def _depth(case: Case) -> Iterator[str]:
 
 
 def _arms(case: Case) -> Iterator[str]:
-    if len(case.setup.form.light.shapes) > 1 and not (case.run.start_from or case.setup.start.in_crossing):
-        thermal = Boltzmann * case.gas.temperature / case.gas.mass
-        if (share := _share_in_arms(case.setup.potential(BEFORE, case.gas.mass), thermal)) > _IN_ARMS:
-            yield (
-                f"{share:.0%} of the gas starts outside the crossing, in the arms of the beams, and "
-                "dominates the rms widths. For a gas.number in the crossing, set start.in_crossing = true."
-            )
-
-
-@lru_cache(maxsize=256)
-def _share_in_arms(potential: Potential, thermal: float) -> float:
-    well = find_well(potential)
-    return share_in_arms(BoundGas(well, thermal)) if well else 0.0
+    if len(case.setup.form.light.shapes) < 2 or case.run.start_from:
+        return
+    if (share := share_in_arms(case.setup.bound_gas(case.gas))) > _IN_ARMS:
+        yield (
+            f"{share:.0%} of the gas starts outside the crossing, in the arms of the beams, and "
+            "dominates the rms widths. For a gas.number in the crossing, set start.in_crossing = true."
+        )
 
 
 def _timing(case: Case) -> Iterator[str]:

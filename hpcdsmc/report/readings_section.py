@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcdsmc.analysis.observe import Observables, merits, observable_rows, observe
+from hpcdsmc.analysis.observe import Observables, merits, notes, observable_rows
 from hpcdsmc.analysis.rethermalisation import Relaxation, Rethermalisation
 from hpcdsmc.case import Case
 from hpcdsmc.observables.quantities import QUANTITIES, thermal_variances
@@ -19,13 +19,13 @@ _COLOURS = {"x": style.GREEN, "y": style.VERMILION, "z": style.BLUE}
 _WIDE_RANGE = 30  # beyond it an axis is logarithmic
 
 
-def blocks(trace: Trace) -> Iterator[Block]:
+def blocks(trace: Trace, observables: Observables) -> Iterator[Block]:
     assert trace.case
-    observables = observe(trace)
     yield Heading("What a lab reads")
     header, *rows = observable_rows(observables)
     released = observables.end["t_s"] < float(trace.t[-1])
-    yield Table(header, rows, "The last column is the trapped gas, before its release." * released)
+    caption = ["The last column is the trapped gas, before its release."] * released
+    yield Table(header, rows, " ".join([*caption, *notes(observables), "Errors are one standard error."]))
     yield Table((), list(merits(observables)))
     if not trace.case.setup.stays_gaussian and len(trace) > 1:
         yield _history(observables)
@@ -47,14 +47,18 @@ def _history(observables: Observables) -> Picture:
             panel.legend(ncols=3, handlelength=1, columnspacing=0.8)
         else:
             panel.plot(t, values)
+            if name in observables.errors:
+                error = observables.errors[name] / quantity.unit
+                low, high, step = np.maximum(values - error, values / 3), values + error, 1 + len(t) // 500
+                low = np.where(values > 0, low, values - error)
+                panel.fill_between(t[::step], low[::step], high[::step], alpha=0.25, linewidth=0)
         if 0 < _WIDE_RANGE * np.nanmin(values) < np.nanmax(values):
             panel.set_yscale("log")
         panel.set(xlabel="time (ms)", ylabel=quantity.label, xlim=(t[0], t[-1]))
     return Picture(
         "observables",
         figure,
-        "Temperatures are kinetic, about the flow. The statistics are classical, so a gas near or under its "
-        "degeneracy temperature is only indicative.",
+        "Temperatures are kinetic, about the flow. Bands are one standard error.",
     )
 
 

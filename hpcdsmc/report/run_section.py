@@ -6,15 +6,18 @@ from dataclasses import astuple
 
 import numpy as np
 
-from hpcdsmc.analysis.observe import is_observable
+from hpcdsmc.analysis.observe import Observables, is_observable, observe
 from hpcdsmc.case import Case
 from hpcdsmc.models.axes import AXES, subscript, width_label
 from hpcdsmc.models.records import thermal_widths
+from hpcdsmc.observables.trap_history import trap_history
+from hpcdsmc.observables.validity import new_warnings
 from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.report import readings_section, sequence_section, style
 from hpcdsmc.report.blocks import Block, Paragraph, Picture, Table
+from hpcdsmc.report.limit_marks import marked
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
 
@@ -22,16 +25,22 @@ from hpcdsmc.units import readable
 def blocks(trace: Trace) -> Iterator[Block]:
     if trace.info.get("finished") is False:
         yield Paragraph("This run has not finished: the trace ends early.", warning=True)
-    for warning in trace.info.get("warnings", ()):
+    observables = observe(trace) if is_observable(trace) else None
+    limits, said = observables.limits if observables else [], list(trace.info.get("warnings", ()))
+    for warning in said + new_warnings(limits, said):
         yield Paragraph(f"Warning: {warning}", warning=True)
+    yield from (marked(block, limits) for block in _contents(trace, observables))
+
+
+def _contents(trace: Trace, observables: Observables | None) -> Iterator[Block]:
     yield Table((), [*(case_rows(trace.case) if trace.case else ()), *_run_rows(trace)])
     yield from _widths(trace)
     if trace.case and not trace.case.setup.stays_gaussian:
         yield from sequence_section.blocks(trace, trace.case)
     else:
         yield from _balance(trace)
-    if is_observable(trace):
-        yield from readings_section.blocks(trace)
+    if observables:
+        yield from readings_section.blocks(trace, observables)
 
 
 def case_rows(case: Case) -> Iterator[tuple[str, str]]:
@@ -48,6 +57,8 @@ def case_rows(case: Case) -> Iterator[tuple[str, str]]:
     trap = f"({before}) Hz " + (
         "at the start" if after == before else f"before the quench, and ({after}) Hz after it"
     )
+    if setup.form.shapes and np.isnan(trap_history(case, np.zeros(1)).omega).any():
+        trap = "not harmonic at the start"
     yield "trap", trap + ", with gravity" * ("gravity" in case.features)
     first = ", ".join(readable(each, "K") for each in setup.start.temperatures or (gas.temperature,))
     last = readable(Equilibrium.final(gas, case.trap).temperature, "K")

@@ -21,7 +21,8 @@ from hpcdsmc.potentials.gaussian_beam import GaussianBeam
 from hpcdsmc.potentials.gravity import Gravity
 from hpcdsmc.potentials.harmonic import Harmonic
 from hpcdsmc.potentials.potential import DARK
-from hpcdsmc.potentials.wells.bound_gas import BoundGas, share_in_arms
+from hpcdsmc.potentials.wells.bound_gas import BoundGas
+from hpcdsmc.potentials.wells.quadrature import share_in_arms
 from hpcdsmc.potentials.wells.well import find_well
 
 MASS, TEMPERATURE = gases.case().gas.mass, gases.case().gas.temperature

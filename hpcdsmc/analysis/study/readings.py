@@ -1,15 +1,21 @@
 """What a lab reads from each run of a study."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from hpcdsmc.analysis.observe import QUANTITIES, Observables, as_text, is_observable, observe, symbol
+from hpcdsmc.analysis.observe import QUANTITIES, Observables, is_observable, observe, symbol, with_error
 from hpcdsmc.analysis.results import NONE, Estimate, measured
 from hpcdsmc.analysis.study.runs import RunResult, shown
 from hpcdsmc.io.formats.traces import load_trace
+from hpcdsmc.units import readable
 
 FINAL = ("number", "temperature_K", "phase_space_density", "T_over_TF", "T_over_Tc", "efficiency")
+_PASSED = {
+    "degenerate": "was degenerate, or nearly",
+    "beyond threshold": "was beyond threshold scattering",
+    "mean field": "had a mean field that matters",
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,19 @@ def final_columns(found: Sequence[Reading]) -> list[str]:
     ]
 
 
+def limit_warnings(found: Sequence[Reading]) -> Iterator[str]:
+    """One for each limit that some runs passed. Runs are counted as in `rows`."""
+    times: dict[str, dict[int, float]] = {}
+    for row, each in enumerate(found, 1):
+        for limit in each.observables.limits:
+            times.setdefault(limit.name, {})[row] = limit.time_s
+    for name, since in times.items():
+        which = "every run" if len(since) == len(found) else f"the runs in rows {', '.join(map(str, since))}"
+        first = min(since.values())
+        when = f"from {readable(first, 's', 3)} at the earliest" if first else "from the start in some or all"
+        yield f"in {which} the gas {_PASSED[name]}, {when}. The simulation leaves out what that changes."
+
+
 def symbols(found: Sequence[Reading]) -> list[str]:
     return sorted({symbol for each in found for symbol in each.rethermalisation})
 
@@ -53,10 +72,13 @@ def rows(found: Sequence[Reading], finals: Sequence[str], relaxations: Sequence[
     quantities = {name: QUANTITIES[name] for name in finals}
     table = [[*keys, *(quantity.name for quantity in quantities.values()), *relaxations]]
     for each in found:
-        end, estimates = each.observables.end, each.rethermalisation
+        end, errors, estimates = each.observables.end, each.observables.end_errors, each.rethermalisation
         table.append(
             [shown(each.run.values.get(key, NONE)) for key in keys]
-            + [as_text(end.get(name, math.nan) / q.unit) for name, q in quantities.items()]
+            + [
+                with_error(end.get(name, math.nan), errors.get(name), q.unit)
+                for name, q in quantities.items()
+            ]
             + [measured(estimates[symbol]) if symbol in estimates else NONE for symbol in relaxations]
         )
     return table

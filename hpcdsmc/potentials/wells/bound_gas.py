@@ -1,7 +1,7 @@
 """A gas in equilibrium in a well of any shape: the Boltzmann distribution of the bound particles alone."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,15 +95,6 @@ class Envelope:
         doubtful = accepted & boxes.doubtful
         accepted[doubtful] = well.holds(points[doubtful], self.gas.level)
         return points, accepted
-
-
-def share_in_arms(gas: BoundGas) -> float:
-    """The share of the gas, to about 0.01, that is outside the crossing. It is 0 unless beams cross."""
-    if gas.within or not gas.well.crossing:
-        return 0.0
-    points, accepted = Envelope.over(gas).propose(np.random.default_rng(0).random((DRAWS, 30_000)))
-    in_arms = replace(gas, within=gas.well.crossing).faintest(points[accepted]) < DARK
-    return int(in_arms.sum()) / max(len(in_arms), 1)
 
 
 def _survey(gas: BoundGas, frames: list[Frame], boxes: Boxes) -> tuple[Floats, Floats]:

@@ -86,12 +86,12 @@ def cover(well: Well, level: float, top: float, scale: float, most_nodes: int = 
     At the bottom they resolve an energy of `scale`. All three are in J/kg.
     """
     frames, parts = frames_of(well), []
-    for index, frame in enumerate(frames):
-        cuts = _cuts(well, frame, level, top, scale, most_nodes)
-        nodes = frame.to_lab(*np.ix_(*cuts))
-        energy = well.potential.energy(nodes)
+    all_cuts = [_cuts(well, frame, level, top, scale, most_nodes) for frame in frames]
+    all_nodes = [frame.to_lab(*np.ix_(*cuts)) for frame, cuts in zip(frames, all_cuts, strict=True)]
+    energies = [well.potential.energy(nodes) for nodes in all_nodes]
+    for index, held in enumerate(_held(well, all_nodes, energies, level)):
+        frame, cuts, nodes, energy = frames[index], all_cuts[index], all_nodes[index], energies[index]
         middles = well.potential.energy(frame.to_lab(*np.ix_(*((c[1:] + c[:-1]) / 2 for c in cuts))))
-        held = _held(well, nodes, energy, level)
         inside = np.any(_at_corners(held), axis=0)
         outside = np.any(_at_corners(~held & (energy < level)), axis=0)
         low_enough = least(np.array(_at_corners(energy)), middles) < top
@@ -125,8 +125,23 @@ def _at_corners(values: NDArray[np.generic]) -> list[NDArray[np.generic]]:
     return [values[corner] for corner in product((slice(None, -1), slice(1, None)), repeat=3)]
 
 
-def _held(well: Well, nodes: Floats, energy: Floats, level: float) -> Mask:
-    """Which nodes are in the well. Each drains to its lowest neighbour, and only the sinks are asked."""
+def _held(well: Well, lattices: list[Floats], energies: list[Floats], level: float) -> list[Mask]:
+    """Which nodes of each lattice are in the well. Only the sinks are asked, and all in one descent."""
+    drains, lowest = [_drains(energy) for energy in energies], well.floor - 1e-9 * abs(well.floor)
+    sinks = [
+        np.unique(drain[(energy < level) & (energy.ravel()[drain] >= lowest)])
+        for drain, energy in zip(drains, energies, strict=True)
+    ]
+    points = np.concatenate([nodes.reshape(-1, 3)[own] for nodes, own in zip(lattices, sinks, strict=True)])
+    answers = np.split(well.holds(points, level), np.cumsum([len(own) for own in sinks[:-1]], dtype=int))
+    return [
+        np.isin(drain, own[answer]) & (energy < level)
+        for drain, own, answer, energy in zip(drains, sinks, answers, energies, strict=True)
+    ]
+
+
+def _drains(energy: Floats) -> NDArray[np.intp]:
+    """For each node, the flat index of the sink that it reaches by way of lowest neighbours."""
     own = np.arange(energy.size).reshape(energy.shape)
     drain, lowest = own.copy(), energy.copy()
     for axis, (here, there) in product(range(3), [np.s_[1:, :-1], np.s_[:-1, 1:]]):
@@ -134,12 +149,9 @@ def _held(well: Well, nodes: Floats, energy: Floats, level: float) -> Mask:
         lower = height[there] < low[here]
         np.copyto(to[here], index[there], where=lower)
         np.copyto(low[here], height[there], where=lower)
-    sinks = (drain == own) & (energy < level) & (energy >= well.floor - 1e-9 * abs(well.floor))
-    held = np.zeros_like(sinks)
-    held[sinks] = well.holds(nodes[sinks], level)
     while not np.array_equal(further := drain.ravel()[drain], drain):
         drain = further
-    return held.ravel()[drain] & (energy < level)
+    return drain
 
 
 def _cuts(well: Well, frame: Frame, level: float, top: float, scale: float, most_nodes: int) -> list[Floats]:

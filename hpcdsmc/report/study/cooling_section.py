@@ -22,7 +22,7 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.report import style
-from hpcdsmc.report.blocks import Block, PageSection, Picture, Table
+from hpcdsmc.report.blocks import Block, PageSection, Paragraph, Picture, Table
 
 _DIMENSIONS = [each for each in vars(units).values() if isinstance(each, units.Dimension)]
 _COLOURS = [style.BLUE, style.VERMILION, style.GREEN, style.ORANGE, style.PURPLE, style.SKY]
@@ -104,18 +104,22 @@ def _cooling(found: Sequence[Reading]) -> Iterator[Block]:
     names = readings.final_columns(found)
     if sweep := SweepAxis.of([each.run.values for each in found]):
         finals = {
-            QUANTITIES[name].label.removesuffix(" so far"): [
-                Estimate(each.observables.end.get(name, math.nan) / QUANTITIES[name].unit, None)
-                for each in found
-            ]
+            QUANTITIES[name].label.removesuffix(" so far"): [_final(each, name) for each in found]
             for name in names
         }
-        caption = (
-            "At the end of each run, or at its release. Several seeds give a mean and its standard error."
-        )
+        caption = "At the end of each run, or at its release, with one standard error. Seeds are averaged."
         yield Picture("final", _figure(sweep, finals, "o-", height=2.0), caption)
     header, *rows = readings.rows(found, names, ())
     yield Table(header, rows, "The efficiency is −ln(ρ/ρ₀)/ln(N/N₀), for the phase-space density ρ.")
+    for warning in readings.limit_warnings(found):
+        yield Paragraph(f"Warning: {warning}", warning=True)
+
+
+def _final(reading: Reading, name: str) -> Estimate:
+    """Without an error where there are other seeds, as their scatter is the better one."""
+    observables, unit = reading.observables, QUANTITIES[name].unit
+    error = None if "run.seed" in reading.run.values else observables.end_errors.get(name, math.nan) / unit
+    return Estimate(observables.end.get(name, math.nan) / unit, error)
 
 
 def _rethermalisation(found: Sequence[Reading]) -> Iterator[Block]:

@@ -1,0 +1,125 @@
+"""When a run left what the simulation describes: a classical gas, at threshold, with no mean field."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from hpcdsmc.arrays import Floats
+from hpcdsmc.case import Case
+from hpcdsmc.observables.quantities import Samples
+from hpcdsmc.physics import limits
+from hpcdsmc.physics.cross_section import Tabulated
+from hpcdsmc.trace import Trace
+from hpcdsmc.units import readable
+
+_CLEAR = 4  # standard errors, by which a limit must be passed
+_MOST_SAMPLES = 2000
+_MOST_PEAK_FACTOR = 3  # of a well's shape; a cone has 1.8
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One that the run passed."""
+
+    name: str  # "degenerate", "beyond threshold" or "mean field"; `check` uses the same words
+    time_s: float
+    warning: str
+
+
+def limits_passed(trace: Trace, case: Case) -> list[Limit]:
+    """In the order of their times."""
+    chosen = np.unique(np.linspace(0, len(trace) - 1, _MOST_SAMPLES).round()).astype(np.intp)
+    samples = Samples(trace, case, chosen)
+    gases = [case.setup.gas(time, case.gas) for time in samples["t_s"].tolist()]
+    thresholds = np.array([limits.threshold_temperature(gas) for gas in gases])
+    fields = [limits.mean_fields(gas) for gas in gases]
+    found = [*_degeneracy(samples), *_scattering(samples, thresholds), *_mean_field(samples, fields)]
+    return sorted(found, key=lambda limit: limit.time_s)
+
+
+def new_warnings(passed: list[Limit], said: list[str]) -> list[str]:
+    """Without those that were `said` already, as those that hold from the start are by `check`."""
+    return [
+        limit.warning
+        for limit in passed
+        if limit.warning not in said and (limit.time_s > 0 or not any(limit.name in each for each in said))
+    ]
+
+
+def _degeneracy(samples: Samples) -> Iterator[Limit]:
+    statistics, noise = samples.case.gas.statistics, samples.phase_space_noise
+    density = _at_peak(samples, samples.thermal_volume, limits.NEARLY_DEGENERATE[statistics])
+    if (nearly := _passing(samples, density / limits.NEARLY_DEGENERATE[statistics], noise)) is None:
+        return
+    fully = _passing(samples, density / limits.DEGENERATE[statistics], noise)
+    stages = [f"nearly degenerate {_since(nearly)}"] * (fully != nearly)
+    stages += [] if fully is None else [f"degenerate {_since(fully)}"]
+    yield Limit(
+        "degenerate",
+        nearly,
+        f"the gas was {', and '.join(stages)}: its phase-space density reached {_most(density):.2g}. The "
+        f"simulation is classical, so what follows leaves out {limits.QUANTUM_EFFECT[statistics]}.",
+    )
+
+
+def _scattering(samples: Samples, thresholds: Floats) -> Iterator[Limit]:
+    dependence, ratio = samples.case.setup.energy_dependence, samples["temperature_K"] / thresholds
+    time = _passing(samples, ratio, samples.temperature_noise)
+    if time is not None and not isinstance(dependence, Tabulated):
+        effect = (
+            "The size of the cross section is interpolated, and its angles stay those of threshold."
+            if dependence
+            else "Real cross sections are smaller than the ones simulated."
+        )
+        yield Limit(
+            "beyond threshold",
+            time,
+            f"the gas was beyond threshold scattering {_since(time)}, at up to {_most(ratio):.2g} times the "
+            f"temperature where that ends. {effect}",
+        )
+
+
+def _mean_field(samples: Samples, fields: list[dict[str, float]]) -> Iterator[Limit]:
+    per_density = np.array([sum(each.values()) for each in fields]) / samples["temperature_K"]
+    share = _at_peak(samples, per_density, limits.NOTABLE_MEAN_FIELD)
+    if (time := _passing(samples, share / limits.NOTABLE_MEAN_FIELD, samples.phase_space_noise)) is not None:
+        kinds = " and ".join(kind for kind in fields[0] if any(each[kind] for each in fields))
+        yield Limit(
+            "mean field",
+            time,
+            f"the gas had a {kinds} mean field of over {limits.NOTABLE_MEAN_FIELD} k_B T {_since(time)}, and "
+            f"it reached about {_most(share):.2g} k_B T. The simulation leaves it out.",
+        )
+
+
+def _at_peak(samples: Samples, per_density: Floats, limit: float) -> Floats:
+    """Times the peak density. The shape of a well takes seconds, and is asked for only near the limit."""
+    rough = per_density * samples.core_density
+    if not (_MOST_PEAK_FACTOR * rough > limit).any():
+        return rough
+    return per_density * samples["peak_density_m3"]
+
+
+def _passing(samples: Samples, ratio: Floats, noise: Floats) -> float | None:
+    """When a ratio rose through 1, the first time that it went on to stand clear of its relative noise."""
+    smooth = _smoothed(ratio)
+    # Capped, so that even a few particles can show a gas that is far past the limit.
+    if not (clear := np.flatnonzero(smooth > np.exp(np.minimum(_CLEAR * noise, 3)))).size:
+        return None
+    under = np.flatnonzero(smooth[: clear[0]] <= 1)
+    return float(samples["t_s"][under[-1] + 1 if under.size else 0])
+
+
+def _smoothed(values: Floats) -> Floats:
+    """A running median, as one small cell can make a spike in a measured density."""
+    return median_filter(np.nan_to_num(values), 5 if len(values) > 10 else 1, mode="reflect")
+
+
+def _most(values: Floats) -> float:
+    return float(_smoothed(values).max())
+
+
+def _since(time: float) -> str:
+    return f"from {readable(time, 's', 3)}" if time else "from the start"
