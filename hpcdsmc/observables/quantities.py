@@ -93,10 +93,14 @@ class Samples:
 
     @property
     def density_noise(self) -> Floats:
-        measured = _PEAK_NOISE / np.sqrt(self.particles)
-        return np.hypot(
-            math.sqrt(1.5) * self._moment_noise if self._is_gaussian else measured, self.number_noise
-        )
+        if self._is_gaussian:
+            return np.hypot(math.sqrt(1.5) * self._moment_noise, self.number_noise)
+        # Only the core measures it, and that has fewer of the particles beside a halo or under a sharp peak.
+        core = self.particles / np.fmax(self.peak_factor, 1)
+        if "mean_density_m3" in self.trace.columns:
+            mean, peak = self["mean_density_m3"], self.recorded("peak_density_m3")
+            core = core * np.divide(2**1.5 * mean, peak, out=np.ones(len(core)), where=peak > 2**1.5 * mean)
+        return np.hypot(_PEAK_NOISE / np.sqrt(core), self.number_noise)
 
     @property
     def phase_space_noise(self) -> Floats:

@@ -49,11 +49,11 @@ def new_warnings(passed: list[Limit], said: list[str]) -> list[str]:
 
 
 def _degeneracy(samples: Samples) -> Iterator[Limit]:
-    statistics, noise = samples.case.gas.statistics, samples.phase_space_noise
+    statistics = samples.case.gas.statistics
     density = _at_peak(samples, samples.thermal_volume, limits.NEARLY_DEGENERATE[statistics])
-    if (nearly := _passing(samples, density / limits.NEARLY_DEGENERATE[statistics], noise)) is None:
+    if (nearly := _passing(samples, density / limits.NEARLY_DEGENERATE[statistics])) is None:
         return
-    fully = _passing(samples, density / limits.DEGENERATE[statistics], noise)
+    fully = _passing(samples, density / limits.DEGENERATE[statistics])
     stages = [f"nearly degenerate {_since(nearly)}"] * (fully != nearly)
     stages += [] if fully is None else [f"degenerate {_since(fully)}"]
     yield Limit(
@@ -84,7 +84,7 @@ def _scattering(samples: Samples, thresholds: Floats) -> Iterator[Limit]:
 def _mean_field(samples: Samples, fields: list[dict[str, float]]) -> Iterator[Limit]:
     per_density = np.array([sum(each.values()) for each in fields]) / samples["temperature_K"]
     share = _at_peak(samples, per_density, limits.NOTABLE_MEAN_FIELD)
-    if (time := _passing(samples, share / limits.NOTABLE_MEAN_FIELD, samples.phase_space_noise)) is not None:
+    if (time := _passing(samples, share / limits.NOTABLE_MEAN_FIELD)) is not None:
         kinds = " and ".join(kind for kind in fields[0] if any(each[kind] for each in fields))
         yield Limit(
             "mean field",
@@ -102,9 +102,14 @@ def _at_peak(samples: Samples, per_density: Floats, limit: float) -> Floats:
     return per_density * samples["peak_density_m3"]
 
 
-def _passing(samples: Samples, ratio: Floats, noise: Floats) -> float | None:
-    """When a ratio rose through 1, the first time that it went on to stand clear of its relative noise."""
-    smooth = _smoothed(ratio)
+def _passing(samples: Samples, ratio: Floats, noise: Floats | None = None) -> float | None:
+    """When a ratio rose through 1, the first time that it went on to stand clear of its relative noise.
+
+    That is the phase-space density's, unless it is given.
+    """
+    if (smooth := _smoothed(ratio)).max() <= 1:
+        return None
+    noise = samples.phase_space_noise if noise is None else noise
     # Capped, so that even a few particles can show a gas that is far past the limit.
     if not (clear := np.flatnonzero(smooth > np.exp(np.minimum(_CLEAR * noise, 3)))).size:
         return None

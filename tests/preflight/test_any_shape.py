@@ -27,8 +27,9 @@ def near(value, share):
 
 
 def cone(species="Er-167", **keys):
+    contact = {"scattering_length": "68 a0"} if species == "Er-166" else {}
     tables = {
-        "gas": {"species": species, "number": 1e6, "temperature": "20 uK"},
+        "gas": {"species": species, "number": 1e6, "temperature": "20 uK"} | contact,
         "quadrupole": {"gradient": "100 G/cm", "moment": "7 bohr_magneton"},
         "run": {"duration": "0.1 ms", "sample_every": "0.1 ms", "particles": 6e4},
     }
@@ -92,8 +93,15 @@ def test_a_box_has_the_scales_of_its_walls(data):
 
 
 def test_two_wells_share_the_gas(data):
-    assessment = check(Case.from_toml(data / "faults/two_wells.toml"))
-    assert assessment.scales["collision_rate_per_s"] == near(390, 0.03)
+    assessment = check(case := Case.from_toml(data / "faults/two_wells.toml"))
+    line, thermal = np.linspace(-30e-6, 30e-6, 61), Boltzmann * 4e-6 / case.gas.mass
+    energy = case.setup.potential(BEFORE, case.gas.mass).energy(
+        np.stack(np.meshgrid(line + 1e-3, line, line), -1)
+    )
+    density = np.exp(-(energy - energy.min()) / thermal)
+    mean = 5e4 * np.sum(density**2) / (density.sum() ** 2 * 1e-18)
+    rate = mean * case.gas.scattering.mean * 4 * math.sqrt(thermal / math.pi)
+    assert assessment.scales["collision_rate_per_s"] == near(rate, 0.03)
     assert assessment.scales["sigma_x_m"] == near(1e-3, 0.01)
     assert np.isfinite(assessment.stages["start"].frequencies_Hz).all()
 
