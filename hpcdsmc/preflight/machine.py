@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 _SPAN = 0.1  # s for each measurement: many time slices, so that a busy machine shows
-# What each task takes on the idle cores that docs/performance.md names.
+# What each task takes where a run has the costs in `resources`, from timing both on one machine.
 _INTERPRETER_SECONDS = 100e-6
 _ARRAY_SECONDS = 100e-6
 
 
 class Slowness(NamedTuple):
-    """Times here, over those on the cores of docs/performance.md."""
+    """Times here, over those in `resources`."""
 
     interpreter: float  # which sets the fixed cost of a step
     arrays: float  # and the cost of a particle

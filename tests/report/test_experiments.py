@@ -148,7 +148,8 @@ def test_a_study_of_tilts_is_drawn_with_its_theory(tmp_path):
     weak = 112 / (45 + 4 * np.cos(np.radians(2 * tilts)) - 17 * np.cos(np.radians(4 * tilts)))
     assert len(tilts) > 20
     assert theory == pytest.approx(weak, rel=0.1)  # this excitation is not weak
-    blocks = readings_section.blocks(hpcdsmc.load_trace(runs[0].path))
+    trace = hpcdsmc.load_trace(runs[0].path)
+    blocks = readings_section.blocks(trace, observe(trace))
     assert "rethermalisation" in [block.name for block in blocks if isinstance(block, Picture)]
 
 
