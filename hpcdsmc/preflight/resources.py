@@ -21,6 +21,7 @@ _SECONDS_PER_MOVE = 20e-9
 _SECONDS_PER_SHAPE = 7e-9  # for each move
 _SECONDS_PER_COLLISION = 35e-9
 _SECONDS_PER_STEP = 300e-6
+_SECONDS_PER_GENERAL_STEP = 1.1e-3  # of a case with features
 MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven shares
 
 
@@ -29,7 +30,8 @@ def seconds_needed(case: Case, ranks: int) -> float:
     (steps, events), shapes = Forecast(case).work(), len(case.setup.form.shapes)
     per_particle = steps * (_SECONDS_PER_MOVE + shapes * _SECONDS_PER_SHAPE) + events * _SECONDS_PER_COLLISION
     interpreter, arrays = slowness()
-    return interpreter * steps * _SECONDS_PER_STEP + arrays * case.run.particles * per_particle / ranks
+    per_step = _SECONDS_PER_GENERAL_STEP if case.features else _SECONDS_PER_STEP
+    return interpreter * steps * per_step + arrays * case.run.particles * per_particle / ranks
 
 
 def bytes_needed(case: Case, ranks: int) -> float:
