@@ -130,5 +130,5 @@ def test_a_table_of_widths_is_refused_with_what_it_lacks(data):
     assert observe(run).start["temperature_K"] == pytest.approx(run.case.gas.temperature)
     with pytest.raises(InputError, match="lacks its case"):
         observe(replace(run, case=None))
-    with pytest.raises(InputError, match="load_trace"):
+    with pytest.raises(InputError, match="run does not exist"):
         observe("run")
