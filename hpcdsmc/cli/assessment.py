@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from hpcdsmc import Case, Study, check
 from hpcdsmc.analysis.study.runs import swept_rows
+from hpcdsmc.batch.study.study import PlannedRun
 from hpcdsmc.batch.study.sweep import ranges
 from hpcdsmc.case.bound_cloud import LEAST_ETA
 from hpcdsmc.cli import console
@@ -21,6 +22,7 @@ from hpcdsmc.units import readable
 Rows = list[tuple[str, str]]
 Item = TypeVar("Item")
 
+_MOST_TRAPS, _ASSESSED = 10, 5  # in a sweep of more traps than the first, so many runs are assessed
 _SILENCE = 2.0  # s, between lines of progress
 
 
@@ -136,20 +138,27 @@ def _several(values: Iterable[float], unit: str) -> str:
     return ", ".join(_figure(value, unit) for value in values)
 
 
-def show_study(study: Study, ranks: int, nodes: int, as_json: bool) -> None:
+def show_study(study: Study, ranks: int, nodes: int, as_json: bool, in_full: bool) -> None:
     assess = check if as_json else _outline
     planned = [replace(run, case=settled(run.case, None, resume=False)) for run in study.runs]
-    assessed = [(run, assess(run.case, ranks=ranks, nodes=nodes)) for run in _counted(planned)]
-    seconds, memory = sum(each.seconds for _, each in assessed), max(each.bytes for _, each in assessed)
+    chosen = planned if as_json or in_full else _representatives(planned)
+    for run in planned:
+        require_feasible(run.case, ranks, nodes)
+    found = {id(run): assess(run.case, ranks=ranks, nodes=nodes) for run in _counted(chosen)}
+    assessed = [(run, found[id(run)]) for run in chosen]
+    seconds = sum(each.seconds for each in found.values()) * len(planned) / len(chosen)
+    memory = max(resources.bytes_needed(run.case, ranks) for run in planned)
     if as_json:
         runs = [{"values": r.values, **asdict(each), "case": r.case.to_dict()} for r, each in assessed]
         methods = [asdict(method) for method in study.methods]
         console.print_json({"seconds": seconds, "bytes": memory, "methods": methods, "runs": runs})
     else:
-        costs = [["regime", "particles", "time"]] + [
-            [each.regime, f"{run.case.run.particles:,}", console.duration(each.seconds)]
-            for run, each in assessed
-        ]
+        costs = [["regime", "particles", "time"]]
+        for run in planned:
+            each, particles = found.get(id(run)), f"{run.case.run.particles:,}"
+            costs.append(
+                [each.regime, particles, console.duration(each.seconds)] if each else ["", particles, ""]
+            )
         swept = swept_rows(study.runs)
         console.print_rows((left + right for left, right in zip(swept, costs, strict=True)), "Runs")
         console.print_rows(
@@ -161,12 +170,23 @@ def show_study(study: Study, ranks: int, nodes: int, as_json: bool) -> None:
             f"The study: {console.count(len(study.runs), 'run')} and "
             f"{console.count(len(study.runs) * len(study.methods), 'model')}",
         )
-    _print_warnings([each.warnings for _, each in assessed])
+    _print_warnings([found[id(run)].warnings if id(run) in found else [] for run in planned])
+    if len(chosen) < len(planned):
+        console.warning(
+            f"all {len(planned)} runs are valid, but only {len(chosen)} were assessed for their regime, time "
+            "and warnings, since each trap takes about a second. For all of them, add --all."
+        )
+
+
+def _representatives(runs: list[PlannedRun]) -> list[PlannedRun]:
+    """All, or a few from the first to the last if they need the integrals over many traps."""
+    if len({(run.case.gas, run.case.setup) for run in runs if run.case.setup.form.shapes}) <= _MOST_TRAPS:
+        return runs
+    return [runs[index * (len(runs) - 1) // (_ASSESSED - 1)] for index in range(_ASSESSED)]
 
 
 def _outline(case: Case, *, ranks: int, nodes: int) -> Assessment:
     """Without the scales and the stages, which take longest and are not in a study's table."""
-    require_feasible(case, ranks, nodes)
     cost = resources.seconds_needed(case, ranks), resources.bytes_needed(case, ranks)
     return Assessment(regime(case), {}, *cost, case_warnings(case))
 

@@ -45,6 +45,7 @@ def example(name: str | None) -> None:
     "--ranks", type=click.IntRange(1, 10**7), help="Estimate for so many ranks.  [default: one a node]"
 )
 @click.option("--nodes", type=click.IntRange(1, 10**7), default=1, help="On so many machines like this one.")
+@click.option("--all", "in_full", is_flag=True, help="Assess every run of a long sweep of beams.")
 @console.json_option
 def check(
     case_file: Path,
@@ -52,6 +53,7 @@ def check(
     columns: tuple[str, ...],
     ranks: int | None,
     nodes: int,
+    in_full: bool,
     as_json: bool,
 ) -> None:
     """Validate a case or a study, and print its scales and cost."""
@@ -59,7 +61,7 @@ def check(
 
     case, ranks = load_case_or_study(case_file, assignments, columns), ranks or nodes
     if isinstance(case, hpcdsmc.Study):
-        show_study(case, ranks, nodes, as_json)
+        show_study(case, ranks, nodes, as_json, in_full)
     else:
         show_case(case, ranks, nodes, as_json)
 

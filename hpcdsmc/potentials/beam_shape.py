@@ -51,8 +51,8 @@ class Beam(Shape):
 
     def profile(self, points: ArrayLike) -> Floats:
         """The intensity over that at the focus."""
-        offset = np.asarray(points) - self.centre
-        *across, along = (np.sum(offset * axis, axis=-1) for axis in self.axes)
+        x, y, z = (np.asarray(points)[..., axis] - self.centre[axis] for axis in range(3))
+        *across, along = (x * i + y * j + z * k for i, j, k in self.axes)
         profile = np.ones_like(along)
         for distance, waist, reach in zip(across, self.waists, self.rayleigh_ranges, strict=True):
             growth = 1 + (along / reach) ** 2

@@ -45,7 +45,11 @@ class Potential:
     def energy(self, points: ArrayLike) -> Floats:
         """The last axis of `points` holds x, y and z."""
         points = np.asarray(points)
-        energy = self.offset + np.sum((0.5 * points * self.stiffness - self.pull) * points, axis=-1)
+        x, y, z = (
+            (0.5 * points[..., axis] * self.stiffness[axis] - self.pull[axis]) * points[..., axis]
+            for axis in range(3)
+        )
+        energy = self.offset + (x + y + z)
         for shape, strength in self:
             energy = energy - strength * shape.profile(points)
         return energy

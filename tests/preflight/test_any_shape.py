@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -134,3 +135,13 @@ def test_a_sweep_shows_its_progress(data, tmp_path, monkeypatch):
     path = tmp_path / "study.toml"
     path.write_text((data / "faults/quench.toml").read_text() + '[sweep]\n"gas.number" = [1e4, 2e4]\n')
     assert "checked 1 of 2 runs" in CliRunner().invoke(command, [str(path)], catch_exceptions=False).stderr
+
+
+def test_a_long_sweep_of_beams_is_validated_whole_and_assessed_in_part(data, tmp_path):
+    path, powers = tmp_path / "sweep.toml", [f"{2 + k / 10} W" for k in range(50)]
+    path.write_text((data / "faults/two_wells.toml").read_text() + f'[sweep]\n"beam.l.power" = {powers}\n')
+    with patch("hpcdsmc.cli.assessment.regime", return_value="crossover") as assessed:
+        result = CliRunner().invoke(command, [str(path)], catch_exceptions=False)
+    powers = [call.args[0].setup.schedule("beam.l.power").initial for call in assessed.call_args_list]
+    assert powers == pytest.approx([2, 3.2, 4.4, 5.6, 6.9])
+    assert "all 50 runs are valid, but only 5" in result.stderr

@@ -95,7 +95,7 @@ def test_a_beam(spelling):
     beam = light.beam
     assert (light.power.at(0), beam.wavelength, beam.polarisability) == close((2, 1064e-9, 8e-39))
     assert (beam.waists, beam.focus) == (close((120e-6, 50e-6)), close((1e-6, 2e-6, 3e-6)))
-    assert np.abs(beam.axes) == pytest.approx(np.eye(3)[::-1])
+    assert np.abs(beam.axes) == pytest.approx(np.eye(3)[::-1], abs=1e-15)
 
 
 @pytest.mark.parametrize("spelling", ["centre", "center"])
