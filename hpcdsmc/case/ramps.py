@@ -1,7 +1,7 @@
 """The [ramp.NAME] sections, each read by itself."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
@@ -53,7 +53,7 @@ class Change:
     modulation: Modulation | None = None
 
 
-def read(section: Section, knobs: Sequence[Knob], origin: float) -> list[Change]:
+def read(section: Section, knobs: Sequence[Knob], origin: float, known: Iterable[Knob]) -> list[Change]:
     """A change for each of the section's `knobs`. Its `start` counts from the time `origin`."""
     shape = section.choice("shape", _BY_SHAPE)
     own = _COMMON + _BY_SHAPE[shape]
@@ -65,7 +65,7 @@ def read(section: Section, knobs: Sequence[Knob], origin: float) -> list[Change]
     if shape == "sine":
         return _sine(section, knobs, start)
     if shape == "table":
-        return _table(section, knobs, start)
+        return _table(section, knobs, start, known)
     return _sweep(section, knobs, start, shape)
 
 
@@ -98,10 +98,12 @@ def _sine(section: Section, knobs: Sequence[Knob], start: float) -> list[Change]
     ]
 
 
-def _table(section: Section, knobs: Sequence[Knob], start: float) -> list[Change]:
+def _table(section: Section, knobs: Sequence[Knob], start: float, known: Iterable[Knob]) -> list[Change]:
     if relative := "factors" in section:
         section.refuse(["values"], "cannot be mixed with factors. Keep one of the two.")
-    wanted = Wanted(units.TIME, knobs[0].dimension, "time (ms)", tuple(knob.name for knob in knobs))
+    dimension, targets = knobs[0].dimension, tuple(knob.name for knob in knobs)
+    others = tuple(knob.name for knob in known if knob.dimension == dimension and knob.name not in targets)
+    wanted = Wanted(units.TIME, dimension, "time (ms)", targets, others)
     clock, levels = tables.columns(section, "times", "factors" if relative else "values", wanted)
     relative = relative or ("file" in section and isinstance(_listed(levels.cells[0])[0], float))
     offsets = _rising_times(clock)

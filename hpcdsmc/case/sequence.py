@@ -27,7 +27,7 @@ def _changes(sections: Mapping[str, Section], knobs: Mapping[str, Knob]) -> list
                 earlier = _predecessor(section, sections, (*waiting, name))
                 if (origin := read(earlier, (*waiting, name))[0].end) == math.inf:
                     raise section.error("after", f"ramp.{earlier} never ends. Give it a duration.")
-            done[name] = ramps.read(section, _targets(section, knobs), origin)
+            done[name] = ramps.read(section, _targets(section, knobs), origin, knobs.values())
         return done[name]
 
     return [change for name in sections for change in read(name, ())]

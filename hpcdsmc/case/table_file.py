@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import partial
 from pathlib import Path
 
-from hpcdsmc.case.table_headings import FACTOR, fits, is_unit, named_target, recognise
+from hpcdsmc.case.table_headings import FACTOR, fits, is_reading, is_unit, named_target, recognise
 from hpcdsmc.errors import InputError
 from hpcdsmc.tables.headings import PERCENT, ColumnHeading, TableKind, words_in
 from hpcdsmc.tables.names import IGNORE, ColumnNames, Columns, option
@@ -21,7 +21,8 @@ LARGEST_FILE = 10_000_000  # bytes
 _FIX = 'Give a CSV or .xlsx file with units in its headings, like "time (ms),power (W)".'
 _COUNTER = re.compile(r"(step|segment|stage|point|row|line|index|idx|id|no|nr|n|i|#|number|unnamed|0| )+")
 _DURATION = re.compile(r"\b(durations?|length|interval|dwell|dt|δt|delta|time step)\b")
-_SEGMENT = re.compile(r"\b(ramp time|step|segment|stage|hold|wait)\b")
+_SEGMENT = re.compile(r"\b(step|segment|stage)\b")
+_CLOCK_OR_DURATION = re.compile(r"\b(ramp time|hold|wait)\b")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Wanted:
     value: Dimension
     key_heading: str  # an example
     targets: tuple[str, ...]
+    others: tuple[str, ...] = ()  # targets of the same dimension, which this table must not name
 
     def heading(self, target: int = 0) -> str:
         """An example for the values of that target."""
@@ -79,14 +81,44 @@ def _choose(wanted: Wanted, headings: list[ColumnHeading]) -> tuple[list[ColumnH
         )
     key = _key([column for column in filled if column.role == "key"], filled, wanted)
     values = _values([column for column in filled if column.role != "key"], filled, wanted)
+    _require_meant(values, wanted)
     remarks = [
         f"{column} was ignored (if rightly, say {option(column.index, IGNORE)})"
         for column in filled
         if column not in (key, *values) and (column.text or column.below)
     ]
-    if len(values) == 1 < len(wanted.targets) and named_target(values[0], wanted.targets) is not None:
+    return [key, *values], remarks + _guesses(values, wanted)
+
+
+def _require_meant(values: Sequence[ColumnHeading], wanted: Wanted) -> None:
+    known = (*wanted.targets, *wanted.others)
+    for place, column in enumerate(values):
+        if is_reading(column, wanted.targets):
+            fault = "seems to hold error bars or a monitor's readings"
+        elif (named := named_target(column, known) or 0) >= len(wanted.targets):
+            fault = f"names {known[named]}, which is no target here"
+        else:
+            continue
+        raise InputError(
+            f"{column} {fault}. Leave it out with {option(column.index, IGNORE)}, or if it is meant, say "
+            f"{column.suggestion(wanted.heading(place))}."
+        )
+
+
+def _guesses(values: Sequence[ColumnHeading], wanted: Wanted) -> list[str]:
+    remarks = [
+        f"the MW in {column} was read as mW"
+        for column in values
+        if column.unit == "mW" and "MW" in column.wording and "mW" not in column.wording
+    ]
+    targets = [named_target(column, wanted.targets) for column in values]
+    if len(values) == 1 < len(wanted.targets) and targets != [None]:
         remarks.append(f"{values[0]} names one target, but was used for {', '.join(wanted.targets)}")
-    return [key, *values], remarks
+    if None in targets and len({tuple(words_in(column.wording)) for column in values}) > 1:
+        pairs = ", ".join(map("{} for {}".format, values, wanted.targets))
+        options = " ".join(column.suggestion(wanted.heading(k)) for k, column in enumerate(values))
+        remarks.append(f"the columns were taken in order: {pairs} (if rightly, say {options})")
+    return remarks
 
 
 def _holds_quantities(heading: ColumnHeading) -> bool:
@@ -133,9 +165,11 @@ def _is_duration(key: ColumnHeading, wanted: Wanted) -> bool:
     """A name like "ramp time" can mean either, and only a clock starts from 0."""
     words = " ".join(words_in(key.given or key.text))
     starts_at_zero = all(map(is_zero, key.sample[:1]))
-    return wanted.key is TIME and bool(
-        _DURATION.search(words) or (_SEGMENT.search(words) and not starts_at_zero)
-    )
+    if _SEGMENT.search(words):
+        is_length = not (starts_at_zero and "start" in words)
+    else:
+        is_length = bool(_CLOCK_OR_DURATION.search(words)) and not starts_at_zero
+    return wanted.key is TIME and (is_length or bool(_DURATION.search(words)))
 
 
 def _values(
@@ -147,6 +181,11 @@ def _values(
     unclear = [column for column in others if column.role == "other"]
     if not values or (unclear and not named and len(values) < count):
         raise _unknown(filled, wanted, wanted.value)
+    if unclear and not named and (shares := [column for column in values if column.unit == PERCENT]):
+        raise InputError(
+            f"{shares[0]} may not be the ramp, since {unclear[0]} holds numbers too. Give that a unit of "
+            f"{wanted.value.name}, or leave it out, like {option(unclear[0].index, IGNORE)}."
+        )
     values = named if len(named) >= count else values
     if len(values) == 1:
         return values

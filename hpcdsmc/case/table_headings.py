@@ -18,6 +18,7 @@ _UNIT = re.compile(
     r".*[(\[]([^(\[]*)[)\]]|.*?[(\[](.*)[)\]]|[^/]*/(.*)|.* in (.*)|.*_([^_]{2,}|[sWKDJ])_?", re.IGNORECASE
 )
 _FACTOR = re.compile(r"(?<![a-z])(?:factor|share|fraction)s?(?![a-z])", re.IGNORECASE)
+_READING = re.compile(r"\b(err|errors?|stderr|unc|uncertainty|sd|std|stdev|sem|mon|monitor|readback)\b|±")
 # As they are meant in a heading that is all in capitals or in small letters. Nobody means megawatts.
 _RESPELT = {
     unit.casefold(): unit
@@ -58,8 +59,7 @@ def fits(cell: str, dimension: Dimension) -> bool:
 
 def named_target(heading: ColumnHeading, targets: Sequence[str]) -> int | None:
     """Which of `targets` it names, by what tells them apart: "P_b (W)" names beam.b.power."""
-    text = heading.given or f"{heading.text} {heading.below}"
-    words = _words(re.sub(rf"(?<![^\W_]){re.escape(heading.unit or '?')}(?![^\W_])", " ", text))
+    words = _words(re.sub(rf"(?<![^\W_]){re.escape(heading.unit or '?')}(?![^\W_])", " ", heading.wording))
     parts = [target.split(".") for target in targets]
     shared = set.intersection(*map(set, parts))
     marks = [[part for part in own if part not in shared] or own[1:-1] or own for own in parts]
@@ -67,9 +67,15 @@ def named_target(heading: ColumnHeading, targets: Sequence[str]) -> int | None:
     return scores.index(max(scores)) if max(scores) and scores.count(max(scores)) == 1 else None
 
 
+def is_reading(heading: ColumnHeading, targets: Sequence[str]) -> bool:
+    """Whether it holds error bars or what a monitor saw. A beam may well be called "monitor"."""
+    own = _words(" ".join(targets))
+    return any(found[0] not in own.split() for found in _READING.finditer(_words(heading.wording)))
+
+
 def _words(text: str) -> str:
     """With a space on both sides of each. Numbers stand alone, and so does the axis of fx or ωz."""
-    words = " ".join(words_in(re.sub(r"(?<=[a-z])(?=[A-Z]\b)|\bP(?=[a-z]\b)", r"\g<0> ", text)))
+    words = " ".join(words_in(re.sub(r"(?<=[a-z])(?=[A-Z]\b)|\b[Pp](?=[A-Za-z]\b)", r"\g<0> ", text)))
     words = re.sub(r"\b(f|w|ω|ν|nu|omega|freq)(?=[xyz]\b)|\bbeam|\d+", r" \g<0> ", words)
     return f" {' '.join(words.split())} "
 

@@ -19,6 +19,7 @@ from hpcdsmc.learning.warnings import loss_warnings, model_warnings, universal_w
 from hpcdsmc.models.axes import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes, is_cylindrical, natural_axes
 from hpcdsmc.models.moments.universal import Example, UniversalModel
 from hpcdsmc.models.monomials.model import Model
+from hpcdsmc.models.monomials.sampling import time_scales
 from hpcdsmc.models.monomials.settings import UNIVERSAL, Option, Settings
 from hpcdsmc.models.prediction import supported_case, unsupported
 from hpcdsmc.models.records import Record
@@ -79,14 +80,16 @@ def learn(
     if not given:
         raise InputError("the list of traces is empty. Give learn one trace or more.")
     end = np.inf if until is None else _time(until)
-    for index, trace in enumerate(given):
+    measured, strays = list(given), []
+    for index, trace in enumerate(measured):
         given[index], texts = without_strays(trace, end, keep_strays)
-        _warn(texts, [], strategy)
+        strays += texts
     if strategy == UNIVERSAL:
         chosen = {"widths": widths, "recipe": recipe != "robust", "no-refine": not refine}
         edits = {"vortical": vortical, "add": add, "remove": remove, "fix": fix}
         if flags := [f"--{name}" for name, value in {**chosen, **edits}.items() if value]:
             raise InputError(f"the strategy universal does not take {', '.join(flags)}. Leave that out.")
+        _warn(strays, [], strategy)
         examples = [Example.of(trace, end) for trace in given]
         universal = train(examples, learners.find(learner).create(options or {}), learner)
         _warn(universal_warnings(universal, examples), given, strategy)
@@ -99,6 +102,10 @@ def learn(
     if strategy != "nd":
         _check_ansatz_applies(given, axes, strategy)
     records = [Record.from_trace(trace, axes).until(end) for trace in given]
+    if strays and not _is_well_sampled(records):
+        # In a sparse trace true motion looks like strays, so the refusal is of the trace as it was measured.
+        time_scales([Record.from_trace(trace, axes).until(end) for trace in measured], interpolate=False)
+    _warn(strays, [], strategy)
     model = fit(records, settings, learners.find(learner).create(settings.options))
     _warn(model_warnings(model), given, strategy)
     return model
@@ -109,6 +116,14 @@ def _time(until: str) -> float:
         return units.parse(until, units.TIME)
     except InputError as error:
         raise InputError(f"--until {error}") from None
+
+
+def _is_well_sampled(records: Sequence[Record]) -> bool:
+    try:
+        time_scales(records, interpolate=False)
+    except InputError:
+        return False
+    return True
 
 
 def _warn(texts: Iterable[str], traces: Sequence[Trace], strategy: str) -> None:

@@ -36,6 +36,10 @@ class ColumnHeading:
         return len(self.sample) > 1
 
     @property
+    def wording(self) -> str:
+        return self.given or f"{self.text} {self.below}"
+
+    @property
     def written_unit(self) -> str:
         return written_unit(self.text, self.below)
 

@@ -105,8 +105,9 @@ class Numbers:
 
     def require_certain_marks(self) -> None:
         """Refuse a number like 1,234 beside the other mark, or if no number settles it and it is unusual."""
-        usual = "," if self._separator == ";" else "."
-        mixed = self._separator != "," and any(len(marks) > 1 for marks in self._marks_seen.values())
+        usual = "," if self._separator == ";" and not self._trusts_points else "."
+        may_group = self._separator in (";", "\t") if self._trusts_points else self._separator != ","
+        mixed = may_group and any(len(marks) > 1 for marks in self._marks_seen.values())
         for mark, place in self._doubtful.items():
             doubt = f"{place} could have a decimal {_MARKS[mark]} or a thousands separator"
             other = "," if mark == "." else "."
@@ -115,8 +116,7 @@ class Numbers:
                     f"{doubt}: it has a {_MARKS[mark]}, but {elsewhere} has a {_MARKS[other]}. "
                     "Use one decimal mark throughout, and no thousands separator."
                 )
-            is_usual = mark == "." if self._trusts_points else mark == usual and not mixed
-            if not (is_usual or mark in self._certain):
+            if (mark != usual or mixed) and mark not in self._certain:
                 raise InputError(
                     f"{doubt}. Remove thousands separators, or save with more or fewer than three decimals."
                 )

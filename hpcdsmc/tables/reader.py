@@ -28,6 +28,9 @@ MOST_LINES = 2_000_000
 
 _SAMPLED_LINES = 1000
 _SUMMARY = re.compile(r"\s*(grand total|totals?|sum|mean|average|avg|median|std|stdev|min|max):?\s*")
+_NOTES = re.compile(r"note|comment|remark|label|descr|info", re.IGNORECASE)
+_UNIT_AT_END = re.compile(r"(?:[_/]| in )([^_/ ]{2,}|[smWKJ])_?$")
+_UNCALIBRATED = re.compile(r"px|pix|pixels?|[mkuµ]?V|dBm", re.IGNORECASE)
 
 
 class TableReader(Generic[AnyHeading]):
@@ -51,6 +54,9 @@ class TableReader(Generic[AnyHeading]):
         self._kind, self._header = kind, header
         self._named = max((k for k, cell in enumerate(header.cells, 1) if cell), default=len(header.cells))
         self._last = max(heading.index for heading in self.headings)
+        # A comma inside a row's last number pushes its digits under the next heading.
+        spare = [each for each in headings if each.index == self._last + 1 and each.text and not each.given]
+        self._notes = next((each for each in spare if _NOTES.search(each.text) or not each.has_numbers), None)
         # Between spaces an empty cell leaves no trace, and the cells after it would shift.
         # Without a header, only their number shows that a row's cells are in place.
         is_strict = self._separator.startswith(" ") or (header.is_missing and kind.names.by_index)
@@ -66,6 +72,7 @@ class TableReader(Generic[AnyHeading]):
         """From the first line with a number on, each filled up with empty cells."""
         rows = ((line, split(line.text, self._separator)) for line in self._lines if not line.is_comment)
         for line, cells in dropwhile(lambda row: not any(map(is_quantity, row[1])), rows):
+            self._require_whole_number(line, cells)
             yield line, cells + [""] * (self._fewest - len(cells))
 
     def _measured_rows(self) -> Iterator[tuple[Line, list[str]]]:
@@ -134,6 +141,14 @@ class TableReader(Generic[AnyHeading]):
             return False
         return cells[min(self._last + 1, self._named)].isdigit() and not any("." in cell for cell in cells)
 
+    def _require_whole_number(self, line: Line, cells: Sequence[str]) -> None:
+        pair = ",".join(cells[self._last : self._last + 2]).strip()
+        if self._notes and self._separator == "," and re.fullmatch(r"[-+]?\d+,\d[\d.]*", pair):
+            raise InputError(
+                f"line {line.number}: {pair!r:.60} could be one number, whose end fell into {self._notes}. "
+                f"Write it without a comma, or say {option(self._notes.index, IGNORE)}."
+            )
+
     def _require_in_place(self, line: Line, cells: Sequence[str]) -> None:
         if len(cells) < self._fewest:
             fix = "Write NA for each missing value."
@@ -200,9 +215,15 @@ def _overruled_units(headings: Sequence[AnyHeading], kind: TableKind) -> list[st
     return [
         f"{heading} was read in the unit of its name, and not in {own}"
         for heading in headings
-        if (unit := written_unit(heading.given)) and kind.is_unit(own := heading.written_unit)
-        if not is_same_spelling(unit, own)
+        if (unit := written_unit(heading.given) or _stated_unit(heading.given, "", kind))
+        if (own := _stated_unit(heading.text, heading.below, kind)) and not is_same_spelling(unit, own)
     ]
+
+
+def _stated_unit(text: str, below: str, kind: TableKind) -> str:
+    """In brackets, beneath, or at the end, as in "t_s"."""
+    units = [written_unit(text, below), *_UNIT_AT_END.findall(text)]
+    return next((unit for unit in units if kind.is_unit(unit) or _UNCALIBRATED.fullmatch(unit)), "")
 
 
 def name_lines(lines: Iterable[int]) -> str:

@@ -182,7 +182,7 @@ def from_file(lit, ramp, tmp_path):
         "time,power,note\nms,W,\n0,1,start\n10,0.5,on\n30,0.125,end\n",
         "time (ms),power (W)\n0 ms,1\n10 ms,0.5\n30 ms,0.125\n",
         "t (ms) P (W)\n% MATLAB\n0,0 1,0\n10,0 0,5  # faster\n30,0 1,25D-01\n",
-        "t (ms);P (W)\n0;1.000\n10.000;5e-1\n30;125 mW",
+        "t (ms);P (W)\n0;1.000\n10;5e2 mW\n30;125 mW",
     ],
 )
 def test_a_file_as_people_save_it(from_file, lit, ramp, text):

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from learning_data import DATA, RATIOS, noisy, picked, reference
 
 import hpcdsmc
-from hpcdsmc import HpcdsmcWarning, Trace
+from hpcdsmc import HpcdsmcWarning, InputError, Trace
 from hpcdsmc.cli import cli
 from hpcdsmc.learning.strays import without_strays
 
@@ -47,6 +47,17 @@ def test_only_the_strays_are_left_out(rows, factor):
 def test_many_failures_in_a_row_are_named_as_a_jump():
     _, texts = without_strays(spoilt(slice(400, 410), 3), np.inf, False)
     assert "a width jumps at t = " in texts[-1]
+
+
+@pytest.mark.filterwarnings("error::hpcdsmc.HpcdsmcWarning")
+def test_a_sparse_trace_is_refused_as_such_and_not_for_its_seeming_strays():
+    clean = reference("8")
+    traces = [picked(clean, slice(first, None, 20)) for first in range(20)]
+    suspects = [trace for trace in traces if without_strays(trace, np.inf, False)[1]]
+    assert suspects
+    for trace in suspects:
+        with pytest.raises(InputError, match=r"too sparse.*every 2 ms"):
+            hpcdsmc.learn(trace)
 
 
 def test_strays_after_the_end_of_training_do_not_matter():

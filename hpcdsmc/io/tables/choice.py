@@ -22,7 +22,7 @@ _HARMLESS = re.compile(
     r"|notes?|comments?|remarks?|number|atoms|molecules|counts?|temp|temperature|[nuμ]k|cent(er|re)"
     r"|position|amplitude|background|od|chi2?|χ2|residuals?|energy j|collisions)\b"
 )
-_NO_HOLD = re.compile(r"stamp|clock|exposure|pulse|life|load|cycle")
+_NO_HOLD = re.compile(r"stamp|clock|exposure|pulse|life|load|cycle|\b(unix|epoch|wall|lab|run|fit) time\b")
 _SETTING = re.compile(r"\b(scan|set|param|mag|zoom|bin|pixel size|detun|field|power|freq|mod|drive|kick)")
 
 
