@@ -13,6 +13,7 @@ from hpcdsmc.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Opener = Callable[[Any], object]
+OnRoot = Callable[[Any, Callable[[], Any]], Any]  # takes a communicator, and an action for its first rank
 
 _WORDS: dict[object, str] = {
     str: "text in quotes, with a unit if it is a quantity",
@@ -25,11 +26,15 @@ _WORDS: dict[object, str] = {
 }
 
 
-def checks_arguments(**openers: Opener | None) -> Callable[[Function], Function]:
+def checks_arguments(
+    on_root: OnRoot | None = None, /, **openers: Opener | None
+) -> Callable[[Function], Function]:
     """Raise InputError for an argument that does not suit its annotation, unless that is in quotes.
 
     A parameter that is named in `openers` also takes a path, alone or in its list, and gets what was opened.
     One that is named with None is left to the function. The wrapper counts in the `stacklevel` of a warning.
+
+    With `on_root`, only rank 0 of the parameter `comm` checks and opens, and all ranks share the outcome.
     """
 
     def decorate(function: Function) -> Function:
@@ -39,20 +44,29 @@ def checks_arguments(**openers: Opener | None) -> Callable[[Function], Function]
         signature = inspect.signature(function)
         title = function.__qualname__.removesuffix(".__init__")
 
+        def check(given: Mapping[str, Any]) -> dict[str, Any]:
+            """Returns those that it has opened or listed."""
+            prepared = {}
+            for name, value in given.items():
+                parameter, opener = signature.parameters[name], openers.get(name)
+                if (name in openers and not opener) or _stands_for_default(value, parameter):
+                    continue
+                kinds = _members(parameter.annotation)
+                if (ready := _prepared(value, kinds, opener)) is not value or opener:
+                    prepared[name] = ready
+                if not any(_suits(ready, kind) for kind in kinds):
+                    wanted = _wanted([*kinds, *[PathLike] * bool(opener)])
+                    raise InputError(f"{title}: {name} cannot be {_shown(ready)}. Give {wanted}.")
+            return prepared
+
         @functools.wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
             try:
                 call = signature.bind(*arguments, **keywords)
             except TypeError as error:
                 raise TypeError(f"{title}(): {error}") from None
-            for name, value in call.arguments.items():
-                if name in openers and openers[name] is None:
-                    continue
-                kinds, opener = _members(signature.parameters[name].annotation), openers.get(name)
-                call.arguments[name] = value = _prepared(value, kinds, opener)
-                if not any(_suits(value, kind) for kind in kinds):
-                    wanted = _wanted([*kinds, *[PathLike] * bool(opener)])
-                    raise InputError(f"{title}: {name} cannot be {_shown(value)}. Give {wanted}.")
+            action = functools.partial(check, call.arguments)
+            call.arguments.update(on_root(call.arguments.get("comm"), action) if on_root else action())
             return function(*call.args, **call.kwargs)
 
         return cast(Function, checked)
@@ -62,6 +76,16 @@ def checks_arguments(**openers: Opener | None) -> Callable[[Function], Function]
 
 def _members(annotation: Any) -> tuple[Any, ...]:
     return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+
+
+def _stands_for_default(value: Any, parameter: inspect.Parameter) -> bool:
+    """None for a flag, or None or an empty list for an optional dictionary."""
+    kinds = [get_origin(kind) or kind for kind in _members(parameter.annotation)]
+    if parameter.default is parameter.empty:
+        return False
+    if Mapping in kinds and isinstance(value, list | tuple):
+        return not value
+    return value is None and (bool in kinds or Mapping in kinds)
 
 
 def _prepared(value: Any, kinds: Sequence[Any], opener: Opener | None) -> Any:
@@ -83,7 +107,8 @@ def _suits(value: Any, kind: Any) -> bool:
         members = _members(get_args(kind)[0])
         return isinstance(value, list | str) and all(any(_suits(v, m) for m in members) for v in value)
     if origin is Mapping:
-        return hasattr(value, "keys") and all(isinstance(key, str) for key in value)
+        is_records = bool(getattr(getattr(value, "dtype", None), "names", None))
+        return is_records or (hasattr(value, "keys") and all(isinstance(key, str) for key in value))
     if origin is bool:
         return getattr(value, "ndim", 0) == 0 and value in (False, True)
     if origin in (int, float):

@@ -12,7 +12,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 
 
-@checks_arguments(case=Case.from_toml)
+@checks_arguments(case=Case.from_toml, source=str)
 @dataclass(frozen=True, eq=False)
 class Trace:
     """Columns of equal length, in SI, under the names of `trace.csv`: `trace["sigma_z_m"]`."""
@@ -35,9 +35,10 @@ class Trace:
     @property
     def t(self) -> NDArray[np.float64]:
         """The sample times in s."""
-        if "t_s" not in self.columns:
-            raise InputError(f"{self.source} has no times. Add a column t_s.")
-        return self["t_s"]
+        try:
+            return self["t_s"]
+        except KeyError:
+            raise InputError(f"{self.source} has no times. Add a column t_s.") from None
 
     @checks_arguments()
     def width(self, axis: str) -> NDArray[np.float64]:

@@ -130,3 +130,10 @@ def test_a_case_file_is_simulated_and_a_study_file_gets_its_jobs(tmp_path):
     assert hpcdsmc.simulate(str(case)).case == Case.from_toml(case)
     assert [script.stem for script in hpcdsmc.write_job(case, tmp_path / "run").scripts] == ["run"]
     assert hpcdsmc.write_job(STUDY, tmp_path / "study").scripts[0].stem == "sweep"
+
+
+def test_loose_forms_of_optional_arguments_are_accepted():
+    assert Case.from_dict(paper_case().to_dict(), (), source=CASE).source == str(CASE)
+    records = np.rec.fromarrays([[0.0, 1.0], [2.0, 3.0]], names="t_s,sigma_z_m")
+    assert Trace(records, None, None, CASE).t.tolist() == [0, 1]
+    assert len(hpcdsmc.predict_ansatz(CASE, "1 ms", running_viscosity=None)) == 11

@@ -52,7 +52,7 @@ class Case:
         return cls.from_dict(read_case_file(Path(path)), overrides, source=str(path))
 
     @classmethod
-    @checks_arguments(data=None)
+    @checks_arguments(data=None, source=str)
     def from_dict(
         cls, data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, source: str = "the case"
     ) -> "Case":

@@ -36,7 +36,7 @@ def clouds(gas: Gas, trap: Trap, setup: Setup) -> tuple[Equilibrium, Equilibrium
 
 
 def bound_at(gas: Gas, setup: Setup, time: float) -> BoundGas | None:
-    """The gas in the trap of that time, if that holds any. One that starts in a crossing stays there."""
+    """The gas in the trap of that time, if any. One started in a crossing is taken to stay there."""
     well, depth = find_well(setup.potential(time, gas.mass)), setup.schedule("trap.depth")
     cut = depth.at(time) / gas.mass if depth else math.inf
     if well is None or min(well.depth, cut) <= 0:

@@ -75,6 +75,7 @@ def _print_summary(trace: "hpcdsmc.Trace", output: str) -> None:
                 ("partners", f"{resolution['partner_distance_over_mean_free_path']:.2g} free paths apart"),
                 ("per step", f"{resolution['collisions_per_step']:.2g} collisions for each particle"),
                 ("repeated", f"{resolution['repeated_share']:.1%} of the collisions"),
+                *_cell_rows(info.get("cells")),
             ],
             "Resolution",
         )
@@ -87,3 +88,9 @@ def _number_rows(trace: "hpcdsmc.Trace") -> list[tuple[str, str]]:
     evaporated = trace["evaporated"][-1] / start
     lost = max(0.0, 1 - left / start - evaporated)
     return [("molecules", f"{left:.4g} left; {evaporated:.1%} evaporated, {lost:.1%} lost")]
+
+
+def _cell_rows(cells: dict[str, float] | None) -> list[tuple[str, str]]:
+    if not cells:
+        return []
+    return [("cells lose", f"{cells['lost_share']:.1%} ± {cells['lost_share_error']:.1%} of the density")]

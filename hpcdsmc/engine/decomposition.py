@@ -28,7 +28,6 @@ BALANCE_EVERY = 4  # steps
 _REFIT_EVERY = 20  # steps between looks at whether the cloud has shrunk or changed its shape
 _NEW_FRAME_EVERY = 500  # steps, after which regions are fitted afresh even if the cloud has hardly moved
 _MEASURE_EVERY = {Box: 50, Regions: 10}  # steps, for the unevenness
-_TWINS_PART_IN = 50  # steps
 _MOST_FRAMED = 3  # of the strongest shapes, whose axes are tried for the regions
 _PARTICLE_WORK, _TRIAL_WORK = 9, 4  # the time that a particle and a trial take, relative to each other
 
@@ -77,8 +76,9 @@ class Decomposition:
         with timed("cells"):
             box, unevenness = ensemble.box, self.unevenness
             ensemble.cells = self._find_cells(ensemble.patch, box.scales, box.root_level)
-            if self._is_measurement_due(ensemble):
-                unevenness.measure(ensemble, correcting=isinstance(box, Regions))
+            correcting = isinstance(box, Regions)
+            if (correcting and not unevenness.pairs) or ensemble.clock.steps % _MEASURE_EVERY[type(box)] == 1:
+                unevenness.measure(ensemble, correcting)
             if unevenness.pairs:
                 ensemble.cells = ensemble.cells._replace(scales=box.scales * unevenness.factors())
 
@@ -110,17 +110,6 @@ class Decomposition:
         first = int(np.searchsorted(starts[1 : count + 1], own_start, side="right"))
         last = int(np.searchsorted(starts[:count], own_end))
         return Cells(starts[first : last + 1], levels[first:last], trials[first:last], scales, root)
-
-    def _is_measurement_due(self, ensemble: Ensemble) -> bool:
-        """Twins begin in one place, which looks like unevenness. In a harmonic trap they meet again."""
-        steps, box, unevenness = ensemble.clock.steps, ensemble.box, self.unevenness
-        if (weight := ensemble.species[0].weight) != unevenness.weight:
-            unevenness.paused_until = steps + _TWINS_PART_IN if unevenness.weight else 0
-            unevenness.weight = weight
-        if isinstance(box, Box) and unevenness.paused_until:
-            return False
-        is_new = isinstance(box, Regions) and not unevenness.pairs
-        return steps >= unevenness.paused_until and (is_new or steps % _MEASURE_EVERY[type(box)] == 1)
 
     def _fitting_regions(self, ensemble: Ensemble, frames: list[Floats]) -> Regions:
         self.unevenness.forget_regions()

@@ -17,7 +17,7 @@ from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
 from hpcdsmc.io.formats.particle_files import read_particles
 from hpcdsmc.io.output_lock import locked_run, settled
 from hpcdsmc.io.run_directory import RunDirectory, output_path
-from hpcdsmc.parallel.world import World
+from hpcdsmc.parallel.world import World, on_root
 from hpcdsmc.preflight import resources
 from hpcdsmc.preflight.assessment import require_runnable
 from hpcdsmc.preflight.warnings import case_warnings, energy_warnings
@@ -27,7 +27,7 @@ from hpcdsmc.units import readable
 Progress = Callable[[float], None]
 
 
-@checks_arguments(case=Case.from_toml)
+@checks_arguments(on_root, case=Case.from_toml)
 def simulate(
     case: Case,
     output: str | PathLike[str] | None = None,

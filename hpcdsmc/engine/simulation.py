@@ -16,6 +16,7 @@ from hpcdsmc.parallel.cloud import Cloud
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.schedule import BEFORE
+from hpcdsmc.potentials.shape import Shape
 from hpcdsmc.potentials.wells.well import find_well
 from hpcdsmc.processes import splitting
 from hpcdsmc.processes.accounts import EVAPORATED, LOST
@@ -66,9 +67,7 @@ class Simulation(Ensemble):
         self.elastic.count = saved.get("collisions", 0) * (world.rank == 0)
         self.elastic.resolution = Resolution(**saved.get("resolution", {}))
         self.processes = [self.elastic, *setup.processes, *_implied_processes(case, world)]
-        beams = world.on_root(
-            lambda: (well := find_well(setup.potential(BEFORE, case.gas.mass))) and well.crossing
-        )
+        beams = world.on_root(lambda: _crossed_beams(case))
         self._crossing = Crossing(beams) if beams else None
         if run.adaptive_step and not state:
             self.decomposition.arrange(self)
@@ -166,3 +165,12 @@ def _implied_processes(case: Case, world: World) -> list[Process]:
     if case.run.cell_particles >= splitting.LEAST_CELL:
         processes.append(splitting.Splitting(setup.release if in_light or setup.parts(EnergyCut) else 0.0))
     return processes
+
+
+def _crossed_beams(case: Case) -> tuple[Shape, ...]:
+    """At the start, or else once the ramps have ended: a beam may be switched on later."""
+    setup = case.setup
+    for time in (BEFORE, max((time for time in setup.events if time < setup.release), default=BEFORE)):
+        if (well := find_well(setup.potential(time, case.gas.mass))) and well.crossing:
+            return well.crossing
+    return ()

@@ -32,8 +32,6 @@ class Unevenness:
     uncorrected: float = 0.0
     resolved: float = 0.0
     variance: float = 0.0  # of `resolved`
-    weight: float = 0.0  # of the particles, to tell when they have been split
-    paused_until: int = 0  # the step
 
     def forget_regions(self) -> None:
         self.pairs, self.excess = [], []
@@ -48,7 +46,11 @@ class Unevenness:
 
     def measure(self, ensemble: Ensemble, correcting: bool) -> None:
         """Of cells that are not yet corrected. All ranks call it together."""
-        counts = ensemble.world.sum(count_pairs(ensemble.patch.keys, ensemble.cells, ensemble.patch.own))
+        (species,), patch, first = ensemble.species, ensemble.patch, ensemble.most_particles
+        families = (
+            patch.ids % np.uint64(first) if species.weight < species.gas.number / first else patch.ids[:0]
+        )
+        counts = ensemble.world.sum(count_pairs(patch.keys, families, ensemble.cells, patch.own))
         weights = np.ldexp(ensemble.cells.scales[:, None], -np.arange(counts.shape[-1]))
         pairs, aligned, close = (counts * weights).sum(axis=-1)
         if correcting:

@@ -40,8 +40,11 @@ def count_neighbours(keys: Array, cells: Cells, own: tuple[int, int]) -> Array:
 
 
 @kernel
-def count_pairs(keys: Array, cells: Cells, own: tuple[int, int]) -> Array:
-    """For each region and level: pairs, their excess in one half along each axis, and the close ones."""
+def count_pairs(keys: Array, families: Array, cells: Cells, own: tuple[int, int]) -> Array:
+    """For each region and level: pairs, their excess in one half along each axis, and the close ones.
+
+    Twins began in one place, so two of one family are no pair. Until there are twins `families` is empty.
+    """
     counts = np.zeros((3, len(cells.scales), KEY_BITS + 1), np.int64)
     for cell, level in enumerate(cells.levels):
         start, end = int(cells.starts[cell]), int(cells.starts[cell + 1])
@@ -49,7 +52,7 @@ def count_pairs(keys: Array, cells: Cells, own: tuple[int, int]) -> Array:
             continue
         size, first, second, third, close, run, last = end - start, 0, 0, 0, 0, 0, -1
         for i in range(start, end):
-            place = int64(keys[i] >> uint64(level - CLOSE_BITS)) & (2**CLOSE_BITS - 1)
+            place = _place(keys[i], level)
             first, second, third = first + (place >> 5), second + (place >> 4 & 1), third + (place >> 3 & 1)
             run, last = (run + 1) * (place == last), place
             close += run
@@ -58,7 +61,20 @@ def count_pairs(keys: Array, cells: Cells, own: tuple[int, int]) -> Array:
         for upper in (first, second, third):
             counts[1, region, level] += ((2 * upper - size) ** 2 - size) // 2
         counts[2, region, level] += close
+        for i in range(start, min(end, len(families))):
+            for j in range(start, i):
+                if families[i] == families[j]:
+                    apart = _place(keys[i], level) ^ _place(keys[j], level)
+                    counts[0, region, level] -= 1
+                    counts[1, region, level] -= 3 - 2 * ((apart >> 5) + (apart >> 4 & 1) + (apart >> 3 & 1))
+                    counts[2, region, level] -= apart == 0
     return counts
+
+
+@inline
+def _place(key: int, level: int) -> int:
+    """Which sixty-fourth of its cell a key is in."""
+    return int64(key >> uint64(level - CLOSE_BITS)) & (2**CLOSE_BITS - 1)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """When a run left what the simulation describes: a classical gas, at threshold, with no mean field."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -16,7 +17,8 @@ from hpcdsmc.units import readable
 
 _CLEAR = 4  # standard errors, by which a limit must be passed
 _MOST_SAMPLES = 2000
-_MOST_PEAK_FACTOR = 3  # of a well's shape; a cone has 1.8
+_MOST_PEAK_FACTOR = 10  # of a well's shape; a cone has 1.8, and a tight dimple 7
+_NOTABLE_GROWTH = 1.5
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Limit:
     name: str  # "degenerate", "beyond threshold" or "mean field"; `check` uses the same words
     time_s: float
     warning: str
+    growth: float  # the most that the run had of it, over what it began with
 
 
 def limits_passed(trace: Trace, case: Case) -> list[Limit]:
@@ -40,12 +43,13 @@ def limits_passed(trace: Trace, case: Case) -> list[Limit]:
 
 
 def new_warnings(passed: list[Limit], said: list[str]) -> list[str]:
-    """Without those that were `said` already, as those that hold from the start are by `check`."""
-    return [
-        limit.warning
-        for limit in passed
-        if limit.warning not in said and (limit.time_s > 0 or not any(limit.name in each for each in said))
-    ]
+    """Without those that `check` has `said` of the start, unless they then grew worse."""
+
+    def is_news(limit: Limit) -> bool:
+        is_foreseen = limit.time_s == 0 and any(limit.name in each for each in said)
+        return limit.growth > _NOTABLE_GROWTH or not is_foreseen
+
+    return [limit.warning for limit in passed if is_news(limit) and limit.warning not in said]
 
 
 def _degeneracy(samples: Samples) -> Iterator[Limit]:
@@ -61,6 +65,7 @@ def _degeneracy(samples: Samples) -> Iterator[Limit]:
         nearly,
         f"the gas was {', and '.join(stages)}: its phase-space density reached {_most(density):.2g}. The "
         f"simulation is classical, so what follows leaves out {limits.QUANTUM_EFFECT[statistics]}.",
+        _growth(density),
     )
 
 
@@ -78,6 +83,7 @@ def _scattering(samples: Samples, thresholds: Floats) -> Iterator[Limit]:
             time,
             f"the gas was beyond threshold scattering {_since(time)}, at up to {_most(ratio):.2g} times the "
             f"temperature where that ends. {effect}",
+            _growth(ratio),
         )
 
 
@@ -91,6 +97,7 @@ def _mean_field(samples: Samples, fields: list[dict[str, float]]) -> Iterator[Li
             time,
             f"the gas had a {kinds} mean field of over {limits.NOTABLE_MEAN_FIELD} k_B T {_since(time)}, and "
             f"it reached about {_most(share):.2g} k_B T. The simulation leaves it out.",
+            _growth(share),
         )
 
 
@@ -124,6 +131,10 @@ def _smoothed(values: Floats) -> Floats:
 
 def _most(values: Floats) -> float:
     return float(_smoothed(values).max())
+
+
+def _growth(values: Floats) -> float:
+    return _most(values) / first if (first := float(_smoothed(values)[0])) else math.inf
 
 
 def _since(time: float) -> str:

@@ -30,6 +30,7 @@ class Patch(NamedTuple):
     position: Vectors
     velocity: Vectors
     own: tuple[int, int]  # the range that is not ghosts
+    ids: NDArray[np.uint64]
 
 
 class Particles:
@@ -105,7 +106,8 @@ class Particles:
         transit.unpack(before, tuple(self._fields.values()), span.start)
         transit.unpack(after, tuple(self._fields.values()), self._own.stop)
         own = len(before), len(before) + self.count
-        return Patch(self._fields["key"][span], self._vectors("", span), self._vectors("v", span), own)
+        keys, ids = self._fields["key"][span], self._fields["id"][span]
+        return Patch(keys, self._vectors("", span), self._vectors("v", span), own, ids)
 
     @property
     def _own(self) -> slice:

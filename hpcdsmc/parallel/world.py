@@ -26,7 +26,7 @@ except (ImportError, RuntimeError) as missing:
         "Run `pip install mpich`, or load your cluster's MPI module."
     ) from None
 
-__all__ = ["MPI", "World", "library"]
+__all__ = ["MPI", "World", "library", "on_root"]
 
 Result = TypeVar("Result")
 
@@ -125,6 +125,13 @@ class World:
     def _reduce(self, values: NDArray[Any], operation: MPI.Op) -> NDArray[Any]:
         self.comm.Allreduce(MPI.IN_PLACE, values, operation)
         return values
+
+
+def on_root(comm: Any, action: Callable[[], Result]) -> Result:
+    """`World.on_root`, for the arguments of a public function that takes `comm`."""
+    world = World(comm)
+    with world.ending_together():
+        return world.on_root(action)
 
 
 def library() -> str:

@@ -54,8 +54,9 @@ def _degeneracy(case: Case) -> Iterator[str]:
     if density > limits.NEARLY_DEGENERATE[statistics]:
         ratio = cloud.temperature / cloud.degeneracy_temperature
         scale = f"T = {ratio:.2g} {'T_F' if statistics == 'fermion' else 'T_c'}, at " * math.isfinite(ratio)
+        nearly = ratio > 1 if math.isfinite(ratio) else density < limits.DEGENERATE[statistics]
         yield (
-            f"the gas is {'nearly ' * (density < limits.DEGENERATE[statistics])}degenerate: {scale}"
+            f"the gas is {'nearly ' * bool(nearly)}degenerate: {scale}"
             f"a phase-space density of {density:.2g}. "
             f"The simulation is classical, and leaves out {limits.QUANTUM_EFFECT[statistics]}."
         )

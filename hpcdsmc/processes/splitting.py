@@ -29,8 +29,10 @@ def add_twins(ensemble: Ensemble, evaporating: bool) -> None:
 
     Twins keep the stress or, in a gas that is `evaporating`, each energy: the trap may have cut off the tail.
     """
+    first = ensemble.most_particles
     particles, patch, count = ensemble.particles, ensemble.patch, ensemble.particles.count
-    offset = int(ensemble.world.max([particles.ids.max(initial=0)])[0]) + 1
+    # A multiple of the first count, so that the remainder of an id names the family.
+    offset = (int(ensemble.world.max([particles.ids.max(initial=0)])[0]) // first + 1) * first
     if 2 * offset > _LARGEST_ID:
         return
     velocity = np.empty((3, count))

@@ -190,3 +190,19 @@ def test_the_correction_restores_what_coarse_cells_lose_of_a_ring():
     assert trace["mean_density_m3"].mean() == pytest.approx(
         exact.density, rel=0.03 + 2 * noise(exact.scatter)[0]
     )
+
+
+def test_twins_are_not_taken_for_an_uneven_density():
+    changes = {"gas.number": 1e4, "loss.lifetime": "0.3 ms", "run.duration": "1 ms", "run.particles": 10_000}
+    trace = hpcdsmc.simulate(Case.from_dict(SHAPES["diagonal beam"].tables, changes))
+    assert trace["number"][-1] / trace["particles"][-1] <= 1 / 16
+    cells = trace.info["cells"]
+    assert abs(cells["lost_share"]) < 0.02 + 3 * cells["lost_share_error"]
+    assert cells["corrected_share"] < 0.1
+
+
+def test_a_crossing_that_forms_later_is_followed():
+    given = tables([beam([1, 0, 0]), beam([0, 1, 0], power="0 W")], gravity=True)
+    given["ramp"] = {"on": {"target": "beam.b.power", "shape": "linear", "duration": "0.1 ms", "to": "2 W"}}
+    trace = hpcdsmc.simulate(Case.from_dict(given, {"run.particles": 2000, "run.duration": "0.1 ms"}))
+    assert 0 < trace["crossing_number"][-1] < trace["number"][-1]

@@ -62,6 +62,15 @@ def test_a_run_through_degeneracy_says_so_everywhere(data, tmp_path):
     assert "(shaded)" in page
 
 
+def test_a_limit_that_check_foresaw_is_told_again_once_it_has_grown_worse(data):
+    keys = {"run.duration": "60 ms", "run.sample_every": "1 ms", "run.particles": 4000}
+    keys |= {"ramp.depth.duration": "60 ms", "ramp.depth.to": "200 nK", "gas.temperature": "60 nK"}
+    with pytest.warns(HpcdsmcWarning):
+        said = simulate(Case.from_toml(data / "faults/nacs_through_tc.toml", keys)).info["warnings"]
+    assert any(each.startswith("the gas is nearly degenerate") for each in said)
+    assert any(each.startswith("the gas was nearly degenerate from the start") for each in said)
+
+
 @pytest.mark.full
 def test_a_parametric_drive_heats_the_gas(data):
     read = observe(simulate(Case.from_toml(data / "faults/krb_parametric.toml")))

@@ -88,3 +88,17 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
     assert done.returncode != 0
     assert done.stderr.count("ZeroDivisionError: on purpose") == 1
     assert len((tmp_path / "run/trace.csv").read_text().splitlines()) == 1 + 3
+
+
+def test_the_case_of_rank_0_serves_all_and_so_does_its_refusal(tmp_path):
+    script = """if True:
+        import sys, hpcdsmc
+        from mpi4py import MPI
+        first = MPI.COMM_WORLD.rank == 0
+        assert len(hpcdsmc.simulate(sys.argv[1] if first else None)) == 11
+        try:
+            hpcdsmc.simulate(3 if first else sys.argv[1])
+        except hpcdsmc.InputError:
+            print("refused")
+    """
+    assert launching.python("-c", script, gases.case_file(tmp_path), ranks=2).stdout.count("refused") == 2

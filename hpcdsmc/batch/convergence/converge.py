@@ -22,7 +22,7 @@ from hpcdsmc.case.continuation import require_same_run, with_constants_of
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.io.formats.traces import write_csv, write_hdf5
 from hpcdsmc.io.output_lock import stored_trace
-from hpcdsmc.parallel.world import World
+from hpcdsmc.parallel.world import World, on_root
 from hpcdsmc.preflight.assessment import require_runnable
 from hpcdsmc.preflight.warnings import bias_warnings, case_warnings
 
@@ -52,7 +52,7 @@ class LadderDirectory(BatchDirectory):
             require_same_run(replace(case, run=replace(case.run, **free)), earlier, trace.t[-1], self.path)
 
 
-@checks_arguments(case=Case.from_toml)
+@checks_arguments(on_root, case=Case.from_toml)
 def converge(
     case: Case,
     output: str | PathLike[str],

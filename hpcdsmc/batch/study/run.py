@@ -16,12 +16,12 @@ from hpcdsmc.batch.study.results import StudyResults, load_study
 from hpcdsmc.batch.study.study import Study
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.parallel.world import World
+from hpcdsmc.parallel.world import World, on_root
 
 _MOST_NAMED = 20  # faults in one message
 
 
-@checks_arguments(study=Study.from_toml)
+@checks_arguments(on_root, study=Study.from_toml)
 def run_study(
     study: Study, output: str | PathLike[str], *, wall_time: str | None = None, comm: Any = None
 ) -> StudyResults:

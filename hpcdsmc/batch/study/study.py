@@ -58,7 +58,7 @@ class Study:
         return _build(read_case_file(Path(path)), overrides or {}, str(path), Path(path).parent)
 
     @classmethod
-    @checks_arguments(data=None)
+    @checks_arguments(data=None, source=str)
     def from_dict(
         cls, data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, source: str = "the study"
     ) -> "Study":
