@@ -114,6 +114,7 @@ def test_a_path_stands_for_what_it_holds(form):
     assert hpcdsmc.observe(form(RUN)).t.tolist() == hpcdsmc.load_trace(RUN).t.tolist()
 
 
+@pytest.mark.full
 def test_lists_may_hold_paths_and_be_any_iterable(tmp_path):
     model = hpcdsmc.learn((path for path in [TABLE]), "nd", widths={"z"}, until="15 ms", refine=np.False_)
     assert model.records[0].source == str(TABLE)

@@ -55,6 +55,16 @@ def test_the_wheel_holds_every_file_of_the_packages(wheel):
     assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name} == wanted
 
 
+def test_the_wheel_imports_its_whole_api(wheel, tmp_path):
+    site = tmp_path / "site"
+    call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, wheel)
+    script = "from hpcdsmc import *; import hpcdsmc; print(hpcdsmc.__file__)"
+    assert Path(
+        call(sys.executable, "-c", script, cwd=tmp_path, PYTHONPATH=str(site)).strip()
+    ).is_relative_to(site)
+
+
+@pytest.mark.full
 def test_the_wheel_runs_a_case_and_learns_from_it(wheel, tmp_path):
     site = tmp_path / "site"
     call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, wheel)

@@ -18,6 +18,7 @@ from hpcdsmc.units import readable
 _CLEAR = 4  # standard errors, by which a limit must be passed
 _MOST_SAMPLES = 2000
 _MOST_PEAK_FACTOR = 10  # of a well's shape; a cone has 1.8, and a tight dimple 7
+_SHAPE_MARGIN = 2  # on that factor during a run, over the greater of those at its ends
 _NOTABLE_GROWTH = 1.5
 
 
@@ -105,6 +106,10 @@ def _at_peak(samples: Samples, per_density: Floats, limit: float) -> Floats:
     """Times the peak density. The shape of a well takes seconds, and is asked for only near the limit."""
     rough = per_density * samples.core_density
     if not (_MOST_PEAK_FACTOR * rough > limit).any():
+        return rough
+    ends = Samples(samples.trace, samples.case, samples.chosen[[0, -1]])
+    factor = np.nanmax(np.append(ends.peak_factor, 1.0))
+    if not (_SHAPE_MARGIN * factor * rough > limit).any():
         return rough
     return per_density * samples["peak_density_m3"]
 

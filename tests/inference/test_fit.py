@@ -323,7 +323,13 @@ def test_error_bars_and_p_values_mean_what_they_say(table, repeats, bars):
         assert stats.kstest(chances, "uniform").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("free", ["scattering_length,temperature", "cross_section", "temperature"])
+@pytest.mark.parametrize(
+    "free",
+    [
+        "scattering_length,temperature",
+        *(pytest.param(free, marks=pytest.mark.full) for free in ("cross_section", "temperature")),
+    ],
+)
 def test_bosons_whose_dipoles_matter_are_refused(data, free):
     with pytest.raises(InputError, match=r"hard spheres.*does not take dipolar bosons"):
         hpcdsmc.fit(data / "faults/dy_insitu.csv", data / "faults/dy162.toml", free)
