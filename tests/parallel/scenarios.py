@@ -52,7 +52,11 @@ SCENARIOS = {
     ),
     "heated quadrupole": (
         experiments.everything(
-            quadrupole__gradient="3 G/cm", quadrupole__moment="1 mu_B", heating__rate="50 uK/s"
+            quadrupole__gradient="3 G/cm",
+            quadrupole__moment="1 mu_B",
+            heating__rate="50 uK/s",
+            run__time_step="0.1 ms",
+            run__duration="3 ms",
         ),
         {},
     ),
