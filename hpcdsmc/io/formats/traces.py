@@ -80,7 +80,10 @@ def read_hdf5(path: Path) -> Trace:
                 raise DamagedError(f"{path} is not an hpcdsmc trace. Give the trace.h5 of a run.")
             if (version := file.attrs["version"]) > FORMAT_VERSION:
                 raise InputError(f"{path} is a version {version} trace. Upgrade hpcdsmc to read it.")
-            columns = {name: checksums.read_array(values) for name, values in file["columns"].items()}
+            group = file["columns"]
+            # HDF5 can crash as it sorts damaged links, but raises if it meets them unsorted.
+            group.id.links.iterate(lambda _: None, order=h5py.h5.ITER_NATIVE)
+            columns = {name: checksums.read_array(values) for name, values in group.items()}
             info, case = json.loads(file.attrs["info"]), json.loads(file.attrs.get("case", "null"))
     except (OSError, KeyError, RuntimeError, TypeError, json.JSONDecodeError) as error:
         if reason := hdf5.system_failure(error):
