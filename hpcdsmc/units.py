@@ -50,6 +50,7 @@ POLARISABILITY = Dimension(
     "500 au",
     ((4, "pi*epsilon_0"), (2, "epsilon_0*speed_of_light"), (2, "epsilon_0*speed_of_light*planck_constant")),
 )
+DIMENSIONS = tuple(each for each in list(vars().values()) if isinstance(each, Dimension))
 
 # As in physics/constants.py, whichever Pint is installed. It derives the bohr, µ_B and ε0 from these.
 _CODATA_2022 = (
@@ -170,6 +171,26 @@ def parse_clock(text: object) -> float:
 def exact(value: float, dimension: Dimension) -> str:
     """Text that `parse` reads back as the very same number."""
     return f"{float(value)!r} {dimension.si}"
+
+
+def from_exact(text: object) -> tuple[float, str] | None:
+    """The number and the SI unit of what `exact` wrote. None for anything else."""
+    found = re.fullmatch(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?) (\S+)", str(text))
+    return (float(found[1]), found[2]) if found else None
+
+
+def is_unit(unit: str, dimension: Dimension) -> bool:
+    try:
+        return bool(parse(f"1 {unit}", dimension))
+    except InputError:
+        return False
+
+
+def dimension_of(unit: str) -> Dimension:
+    """The one whose SI unit this is, or else the first that it measures, or else one of its own."""
+    same = (each for each in DIMENSIONS if each.si == unit)
+    alike = (each for each in DIMENSIONS if is_unit(unit, each))
+    return next(same, None) or next(alike, Dimension(f"the kind of {unit}", unit, f"1 {unit}"))
 
 
 def readable(value: float, unit: str, digits: int = 4) -> str:

@@ -228,8 +228,7 @@ def stored_case(data: Mapping[str, Any], source: str) -> Case:
 
 def typed_keys(case: Case) -> dict[str, Any]:
     """What its user wrote, by dotted keys, with the rows of each file in its place."""
-    tables = written.with_rows(case._written, case._spelt_out)
-    return {f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()}
+    return written.keyed(written.with_rows(case._written, case._spelt_out))
 
 
 def is_path(dotted: str) -> bool:

@@ -1,7 +1,6 @@
 """Whether a case can go on from a run that another began."""
 
 import math
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from hpcdsmc.errors import InputError
 from hpcdsmc.physics.constants import REVISION_TOLERANCE
 from hpcdsmc.potentials.gravity import Gravity
 from hpcdsmc.schema.document import flattened
-from hpcdsmc.units import ACCELERATION, exact
+from hpcdsmc.units import ACCELERATION, exact, from_exact
 
 
 def physics_of(case: Case) -> Case:
@@ -76,11 +75,9 @@ def _nearly_equal(one: Any, other: Any) -> bool:
         return one.keys() == other.keys() and all(_nearly_equal(one[key], other[key]) for key in one)
     if isinstance(one, list) and isinstance(other, list):
         return len(one) == len(other) and all(map(_nearly_equal, one, other))
-    first, second = (
-        re.fullmatch(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?) (\S+)", str(each)) for each in (one, other)
-    )
-    if first and second and first[2] == second[2]:
-        return math.isclose(float(first[1]), float(second[1]), rel_tol=REVISION_TOLERANCE)
+    first, second = from_exact(one), from_exact(other)
+    if first and second and first[1] == second[1]:
+        return math.isclose(first[0], second[0], rel_tol=REVISION_TOLERANCE)
     return bool(one == other)
 
 

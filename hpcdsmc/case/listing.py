@@ -1,6 +1,5 @@
 """A case for people to read: each key with its value, as it was typed or by default."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -33,8 +32,8 @@ def _shown(value: Any, is_exact: bool) -> str:
         return str(value).lower()
     if isinstance(value, int | float):
         return f"{value:,.0f}" if isinstance(value, float) and value.is_integer() else f"{value:,}"
-    if is_exact and (quantity := re.fullmatch(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?) (\S+)", str(value))):
-        number, unit = float(quantity[1]), quantity[2]
+    if is_exact and (quantity := units.from_exact(value)):
+        number, unit = quantity
         dimension = next((each for each in _CUSTOMARY if each.si == unit), None)
         return units.customary(number, dimension) if dimension else f"{number:.4g} {unit}"
     return str(value)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from hpcdsmc import units
-from hpcdsmc.case import gas, schema
+from hpcdsmc.case import entries, gas, schema
 from hpcdsmc.case.case import FORMAT_VERSION, Case, typed_keys
 from hpcdsmc.case.ramps import Change
 from hpcdsmc.case.sequence import Ramps
@@ -28,7 +28,7 @@ def ramp_ends(case: Case) -> dict[str, float]:
 def restated(case: Case, name: str, key: str, knots: int | None = None) -> Case:
     """With ramp.`name` given by one of the `KEYS`. A list has so many `knots`, on its present course."""
     keys, prefix = typed_keys(case), f"ramp.{name}."
-    document.require_known(prefix + key, {each.rpartition(".")[0] for each in keys}, schema.KEYS)
+    entries.require_known(prefix + key, keys)
     shape, given = str(keys[f"{prefix}shape"]).strip().lower(), keys.get(prefix + key)
     if given is not None and (key not in LISTS or knots is None or knots == len(given)):
         return case

@@ -15,15 +15,15 @@ from hpcdsmc.potentials.potential import Potential
 from hpcdsmc.potentials.wells.well import find_well, frequencies
 from hpcdsmc.schema.section import Section
 
-_BY_AXIS = ("frequencies", "initial_frequencies")
-_BY_SHAPE = ("mean_frequency", "aspect_ratio", "quench_factor")
-KEYS = _BY_AXIS + _BY_SHAPE
+BY_AXIS = ("frequencies", "initial_frequencies")
+BY_SHAPE = ("mean_frequency", "aspect_ratio", "quench_factor")
+KEYS = BY_AXIS + BY_SHAPE
 _WEAKEST = math.tau * 1e-5  # rad/s, of a trap that holds the gas alone
 
 
 def read(section: Section, is_alone: bool) -> Harmonic:
     trap = _frequencies(section)
-    for key, omega in zip(_BY_AXIS, (trap.omega, trap.initial_omega), strict=True):
+    for key, omega in zip(BY_AXIS, (trap.omega, trap.initial_omega), strict=True):
         if is_alone and any(0 < each < 0.999 * _WEAKEST for each in omega):
             raise section.error(
                 key, "is out of range. Check the unit: it must be 0.01 mHz to 1000 MHz, or zero."
@@ -35,10 +35,10 @@ def read(section: Section, is_alone: bool) -> Harmonic:
 
 
 def _frequencies(section: Section) -> Trap:
-    if not any(key in section for key in _BY_SHAPE):
+    if not any(key in section for key in BY_SHAPE):
         omega = section.triple("frequencies", units.FREQUENCY, FREQUENCIES)
         return Trap(section.triple("initial_frequencies", units.FREQUENCY, FREQUENCIES, default=omega), omega)
-    section.refuse(_BY_AXIS, f"cannot be mixed with {', '.join(_BY_SHAPE)}. Keep one of the two forms.")
+    section.refuse(BY_AXIS, f"cannot be mixed with {', '.join(BY_SHAPE)}. Keep one of the two forms.")
     return Trap.cylindrical(
         section.quantity("mean_frequency", units.FREQUENCY, ("0.1 Hz", "100 kHz")),
         section.number("aspect_ratio", 1e-4, 1e4, "8"),

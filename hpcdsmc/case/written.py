@@ -5,17 +5,16 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from hpcdsmc import units
+from hpcdsmc.case import entries
+from hpcdsmc.case.entries import ROWS
 from hpcdsmc.case.schema import KEYS
+from hpcdsmc.case.trap import BY_AXIS, BY_SHAPE
 from hpcdsmc.errors import InputError
 from hpcdsmc.schema import document
 
 Tables = dict[str, dict[str, Any]]  # under names like "gas" and "beam.a"
 
-_AXES = ("x", "y", "z")
-_BY_AXIS = ("frequencies", "initial_frequencies")
-_BY_SHAPE = ("mean_frequency", "aspect_ratio", "quench_factor")
 _FILE = ("file", "columns")
-_ROWS = ("times", "values", "factors", "depths", "energies", "cross_sections")
 # The sections whose defaults follow from other values. A ramp's and a beam's are constants.
 WITH_DEFAULTS = ("gas", "trap", "run")
 
@@ -34,6 +33,11 @@ def tables_of(data: Mapping[str, Any]) -> Tables:
 def layout(tables: Tables) -> dict[str, Any]:
     """As in a file, without empty sections."""
     return document.nested({name: table for name, table in tables.items() if table})
+
+
+def keyed(tables: Tables) -> dict[str, Any]:
+    """Under dotted keys."""
+    return {f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()}
 
 
 def without_defaults(
@@ -60,13 +64,13 @@ def with_differences(tables: Tables, before: Tables, after: Tables, defaults: Co
         if name == "run":
             changed = _without(changed, defaults)
             table = _without(table, ["after"] * ("duration" in changed))  # which then counts from t = 0
-        if name == "trap" and changed.keys() & _BY_AXIS:
+        if name == "trap" and changed.keys() & BY_AXIS:
             table, changed = (
-                _without(table, _BY_SHAPE + _BY_AXIS),
-                _without(changed, _BY_AXIS) | _by_axis(new),
+                _without(table, BY_SHAPE + BY_AXIS),
+                _without(changed, BY_AXIS) | _by_axis(new),
             )
-        if changed.keys() & _ROWS:
-            table, changed = _without(table, _FILE), changed | _only(new, _ROWS)
+        if changed.keys() & ROWS:
+            table, changed = _without(table, _FILE), changed | _only(new, ROWS)
         tables[name] = _without(table, old.keys() - new.keys()) | changed
     return tables
 
@@ -76,14 +80,14 @@ def with_rows(tables: Tables, spelt_out: Tables, but: Collection[str] = ()) -> T
     return tables | {
         name: _without(table, _FILE) | rows
         for name, table in tables.items()
-        if "file" in table and name not in but and (rows := _only(spelt_out.get(name, {}), _ROWS))
+        if "file" in table and name not in but and (rows := _only(spelt_out.get(name, {}), ROWS))
     }
 
 
 def with_files(tables: Tables, earlier: Tables) -> Tables:
     """Undoes `with_rows`, where the `earlier` tables name a file."""
     return tables | {
-        name: _without(table, _ROWS) | _only(earlier[name], _FILE)
+        name: _without(table, ROWS) | _only(earlier[name], _FILE)
         for name, table in tables.items()
         if "file" not in table and "file" in earlier.get(name, ())
     }
@@ -97,7 +101,7 @@ def dotted(*changes: Mapping[str, Any]) -> dict[str, Any]:
             inner = dotted({f"{name}.{key}": each for key, each in value.items()})
         else:
             homes = [home for home in WITH_DEFAULTS if name in KEYS[home]]
-            inner = {document.respelt(f"{homes[0]}.{name}" if homes else name): units.as_written(value)}
+            inner = {entries.spelt(f"{homes[0]}.{name}" if homes else str(name)): units.as_written(value)}
         for key in inner.keys() & found.keys():
             raise InputError(f"{key} is given twice. Give it once.")
         found |= inner
@@ -115,22 +119,23 @@ def edited(
             key.split(".")[1] for key, new in changes.items() if key.startswith("trap.") and new is not None
         }
         tables["trap"] = _in_form_of(keys, tables["trap"], spelt_out.get("trap", {}))
-    for whole, value in changes.items():
+    for given, value in changes.items():
+        whole, label = entries.split(given)
         name, _, key = whole.rpartition(".")
-        if key in _AXES and name in changes:
-            raise InputError(f"{whole} is given twice, also in {name}. Give it once.")
+        if label and whole in changes:
+            raise InputError(f"{given} is given twice, also in {whole}. Give it once.")
         if value is None:
-            tables = _removed(tables, whole)
-        elif key in _AXES and name.count("."):
-            triple = values.get(name) or _triple(tables, spelt_out, name)
-            values[name] = [value if axis == key else old for axis, old in zip(_AXES, triple, strict=True)]
+            tables = _removed(tables, given)
+        elif label:
+            known = keyed(spelt_out) | keyed(tables) | values
+            values |= entries.changed(known, {entries.find(given, known)[given]: value})
         else:
             values[whole] = value
         if name in tables and key in (*_FILE, "target"):
             stale.add(name)
         if name in tables and value is not None and key == "file":
-            tables[name] = _without(tables[name], _ROWS)
-        if name in tables and value is not None and key in _ROWS:
+            tables[name] = _without(tables[name], ROWS)
+        if name in tables and value is not None and key in ROWS:
             tables |= with_rows({name: tables[name]}, spelt_out)
     return tables, values, stale
 
@@ -144,31 +149,22 @@ def _removed(tables: Tables, whole: str) -> Tables:
     return tables | {name: _without(tables.get(name, {}), [key])}
 
 
-def _triple(tables: Tables, spelt_out: Tables, whole: str) -> list[Any]:
-    document.require_known(whole, tables, KEYS)
-    name, _, key = whole.rpartition(".")
-    found = tables.get(name, {}).get(key, spelt_out.get(name, {}).get(key))
-    if not isinstance(found, list) or len(found) != 3 or key in _ROWS or name == "run":
-        raise InputError(f"{whole} has no values along x, y and z of which to change one. Give it whole.")
-    return found
-
-
 def _in_form_of(keys: set[str], trap: dict[str, Any], spelt_out: Mapping[str, Any]) -> dict[str, Any]:
     """The same [trap], by axis or by shape as `keys` are. One that is not cylindrical has no shape."""
-    if keys & {*_BY_AXIS} and trap.keys() & _BY_SHAPE:
-        return _by_axis(spelt_out) | _without(trap, _BY_SHAPE)
-    if keys & {*_BY_SHAPE} and trap.keys() & _BY_AXIS:
-        (x, y, z), initial = ([units.parse(f, units.FREQUENCY) for f in spelt_out[key]] for key in _BY_AXIS)
+    if keys & {*BY_AXIS} and trap.keys() & BY_SHAPE:
+        return _by_axis(spelt_out) | _without(trap, BY_SHAPE)
+    if keys & {*BY_SHAPE} and trap.keys() & BY_AXIS:
+        (x, y, z), initial = ([units.parse(f, units.FREQUENCY) for f in spelt_out[key]] for key in BY_AXIS)
         if x == y == initial[0] == initial[1] and min(x, z, initial[2]) > 0:
             mean = units.exact(math.cbrt(x * y * z), units.FREQUENCY)
-            shape = zip(_BY_SHAPE, (mean, (z / x) ** 2, (z / initial[2]) ** 2), strict=True)
-            return dict(shape) | _without(trap, _BY_AXIS)
+            shape = zip(BY_SHAPE, (mean, (z / x) ** 2, (z / initial[2]) ** 2), strict=True)
+            return dict(shape) | _without(trap, BY_AXIS)
     return trap
 
 
 def _by_axis(trap: Mapping[str, Any]) -> dict[str, Any]:
     is_quenched = trap["initial_frequencies"] != trap["frequencies"]
-    return _only(trap, _BY_AXIS if is_quenched else ["frequencies"])
+    return _only(trap, BY_AXIS if is_quenched else ["frequencies"])
 
 
 def _is_section(name: str) -> bool:

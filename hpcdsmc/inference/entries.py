@@ -1,14 +1,13 @@
 """The numbers of a case under their dotted keys, and the case again with some of them changed."""
 
 import math
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from hpcdsmc import units
-from hpcdsmc.case import Case, gas
+from hpcdsmc.case import Case, entries, gas
 from hpcdsmc.case.interaction import dipole_key
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.constants import Boltzmann, bohr_magneton, bohr_radius
@@ -45,8 +44,6 @@ _CUSTOMARY = {
 }
 _LARGER = {"K": (2e-6, Unit("µK", 1e-6, "uK")), "s": (1.0, Unit("s", 1.0, "s"))}  # from that value on
 
-_EXACT = re.compile(r"(-?\d[\d.]*(?:e[-+]\d+)?) (\S+)")
-_ROWS = ("times", "values", "factors", "energies", "cross_sections")
 # No model reads the run, and with these a trial need not work out its defaults.
 _NO_RUN = {
     "duration": "1 s",
@@ -57,29 +54,28 @@ _NO_RUN = {
 }
 
 
-class _Entry(NamedTuple):
+class _Number(NamedTuple):
     value: float
     unit: str  # SI, or Hz; empty for a plain number
-    key: str  # of the case
-    place: int | None  # in that key's list
+    entry: entries.Entry
 
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """A list's members have keys like "trap.frequencies.x" in a triple, and else "beam.a.waists.1"."""
+    """Under the names that `case.entries` gives them."""
 
     case: Case
 
     @cached_property
     def values(self) -> dict[str, float]:
-        return {name: entry.value for name, entry in self._entries.items()}
+        return {name: number.value for name, number in self._numbers.items()}
 
     def unit(self, name: str) -> str:
-        return self._entries[name].unit
+        return self._numbers[name].unit
 
     def members(self, key: str) -> list[str]:
         """Itself, or the members of its list."""
-        return [name for name, entry in self._entries.items() if key in (name, entry.key)]
+        return [name for name, number in self._numbers.items() if key in (name, number.entry.key)]
 
     def shown(self, name: str) -> Unit:
         targets = self._data.get(f"{name.rpartition('.')[0]}.target", ())
@@ -93,12 +89,8 @@ class Entries:
         """For a model: quick to make, and without the species, whose own dipole would bound a search."""
         data: dict[str, Any] = self._data | {"run": _NO_RUN}
         data.pop("gas.species", None)
-        for name, value in changes.items():
-            if entry := self._entries.get(name):
-                written = _exact(value, entry.unit)
-                if entry.place is not None:
-                    written = [*data[entry.key][: entry.place], written, *data[entry.key][entry.place + 1 :]]
-                data[entry.key] = written
+        numbers = [(self._numbers[name], value) for name, value in changes.items() if name in self._numbers]
+        data |= entries.changed(data, {each.entry: _exact(value, each.unit) for each, value in numbers})
         fixed = {"gas.mass", *(schedule.name for schedule in self.case.setup.schedules)}
         if all(name.startswith("gas.") and name not in fixed for name in changes if name in self.values):
             table = {key[4:]: value for key, value in data.items() if key.startswith("gas.")}
@@ -108,7 +100,7 @@ class Entries:
     def changed(self, changes: Values) -> Case:
         """For users: as if they had typed the changes into the file."""
         values, edits = {**self.values, **changes}, {}
-        keys = [e.key for name, e in self._entries.items() if values[name] != e.value]
+        keys = [each.entry.key for name, each in self._numbers.items() if values[name] != each.value]
         for key in keys + ["trap.initial_frequencies"] * ("trap.frequencies" in keys):
             texts = [self._typed(name, values[name]) for name in self.members(key)]
             edits[key] = texts if isinstance(self._data.get(key), list) else texts[0]
@@ -134,10 +126,11 @@ class Entries:
         return flattened({name: table for name, table in self.case.to_dict().items() if name != "run"})
 
     @cached_property
-    def _entries(self) -> dict[str, _Entry]:
+    def _numbers(self) -> dict[str, _Number]:
         unwritten = ["gas.azimuth", *["trap.rotation"] * ("trap.frequencies" in self._data)]  # while zero
         data = dict.fromkeys(unwritten, "0.0 rad") | self._data
-        return dict(pair for key, value in data.items() if "." in key for pair in _numbers(key, value))
+        found = (pair for key in data if "." in key for pair in entries.of_key(key, data).items())
+        return {name: number for name, entry in found if (number := _number(entry, data))}
 
 
 def customary(unit: str, value: float) -> Unit:
@@ -149,26 +142,18 @@ def parse(text: str, unit: str) -> float:
     """Of a quantity whose entry has that `unit`."""
     if unit == "Hz":
         return units.parse(text, units.FREQUENCY) / math.tau
-    if unit:
-        known = (each for each in vars(units).values() if isinstance(each, units.Dimension))
-        other = units.Dimension(f"the kind of {unit}", unit, f"1 {customary(unit, 0).spelling}")
-        return units.parse(text, next((each for each in known if each.si == unit), other))
-    return units.parse_plain(text, "1e5")
+    return units.parse(text, units.dimension_of(unit)) if unit else units.parse_plain(text, "1e5")
 
 
-def _numbers(key: str, written: Any) -> Iterator[tuple[str, _Entry]]:
-    is_list = isinstance(written, list)
-    is_triple = is_list and len(written) == 3 and not key.endswith(_ROWS)
-    for index, each in enumerate(written if is_list else [written]):
-        if isinstance(each, float):
-            value, unit = each, ""
-        elif isinstance(each, str) and (found := _EXACT.fullmatch(each)):
-            value, unit = float(found[1]), found[2]
-        else:
-            continue
-        value, unit = (value / math.tau, "Hz") if unit == units.FREQUENCY.si else (value, unit)
-        name = f"{key}.{'xyz'[index] if is_triple else index + 1}" if is_list else key
-        yield name, _Entry(value, unit, key, index if is_list else None)
+def _number(entry: entries.Entry, data: entries.Keyed) -> _Number | None:
+    if isinstance(written := entry.value(data), float):
+        return _Number(written, "", entry)
+    if not (quantity := units.from_exact(written)):
+        return None
+    value, unit = quantity
+    return (
+        _Number(value / math.tau, "Hz", entry) if unit == units.FREQUENCY.si else _Number(value, unit, entry)
+    )
 
 
 def _exact(value: float, unit: str) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Callable, MutableMapping
 from dataclasses import dataclass
 from functools import partial
 
-from hpcdsmc.case import Case, interaction, schema
+from hpcdsmc.case import Case, entries, interaction
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.inference.entries import Unit, Values, customary
 from hpcdsmc.inference.series import IMAGING, NUMBER_SCALE, Series
@@ -37,7 +37,7 @@ class Handle:
 def spelt(word: str) -> str:
     """A name in the one spelling that results have."""
     if "." in word:
-        return ".".join(document.respelt(f".{part.strip()}")[1:] for part in word.split("."))
+        return entries.spelt(word)
     name = "_".join(word.lower().replace("-", " ").split())
     return {"tof": "time_of_flight", "n": "gas.number"}.get(
         name, f"gas.{name}" if name in ("number", "tilt", "azimuth") else name
@@ -114,10 +114,10 @@ def _write_with_initial(key: str, before: str, state: State, value: float) -> No
 
 def _of_key(name: str, key: str, series: Series) -> Handle:
     """An axis without a quench gets none from a change in its frequency."""
-    entries, before, (read, write) = series.entries, key.replace(_AFTER, _BEFORE), _plainly(key)
-    if before != key and entries.values[before] == entries.values[key]:
+    numbers, before, (read, write) = series.entries, key.replace(_AFTER, _BEFORE), _plainly(key)
+    if before != key and numbers.values[before] == numbers.values[key]:
         write = partial(_write_with_initial, key, before)
-    return Handle(name, entries.unit(key), entries.shown(key), (key,), read, write)
+    return Handle(name, numbers.unit(key), numbers.shown(key), (key,), read, write)
 
 
 def _why_not(name: str, key: str, series: Series) -> str:
@@ -131,11 +131,8 @@ def _why_not(name: str, key: str, series: Series) -> str:
         return f"this gas has {interaction.dipole_key(series.case.gas)} in place of a dipole. Take that."
     if key.startswith("run."):
         return f"{name:.60} has no effect on a fit. Leave it out."
-    if members := series.entries.members(key.rpartition(".")[0]):
-        return f"there is no {name:.60}. Choose from: {', '.join(members[:5])}."
-    whole = key[:-2] if key.endswith((".x", ".y", ".z")) else key
-    sections = {each.rpartition(".")[0] for each in document.flattened(series.case.to_dict())}
-    document.require_known(whole, sections, schema.KEYS)
+    keys, whole = document.flattened(series.case.to_dict()), entries.split(key)[0]
+    entries.find(key if whole in keys else whole, keys)  # refuses an unknown key or entry
     return f"the case has no number for {name}. {_ELSEWHERE}"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from shielded import MICROWAVES, TABLE, case, ramp
 
-from hpcdsmc import Case, HpcdsmcWarning, InputError
+from hpcdsmc import Case, HpcdsmcWarning, InputError, Study
 
 ROWS = [
     (energy.split(), angle.split()[0], value.split()[0])
@@ -58,6 +58,19 @@ def test_a_file_gives_the_same_case_which_then_stands_without_it(lines, tmp_path
     assert found == with_table()
     (tmp_path / "table.csv").unlink()
     assert Case.from_dict(found.to_dict()) == found
+    assert found.replace(seed=2) == with_table().replace(seed=2)
+    found.save(tmp_path / "saved.toml")
+    assert Case.from_toml(tmp_path / "saved.toml") == found
+
+
+def test_a_study_keeps_the_whole_table_of_a_file(tmp_path):
+    (tmp_path / "table.csv").write_text("\n".join([HEADER, *LINES]), "utf-8")
+    scattering = {"file": str(tmp_path / "table.csv"), "normalisation": "full_sphere"}
+    study = Study.from_dict(
+        with_table().to_dict() | {"scattering": scattering, "sweep": {"run.seed": [1, 2]}}
+    )
+    (tmp_path / "table.csv").unlink()
+    assert Study.from_dict(study.to_dict()) == study
 
 
 @pytest.mark.parametrize(

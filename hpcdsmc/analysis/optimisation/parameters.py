@@ -3,33 +3,29 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Any
 
 from hpcdsmc import units
 from hpcdsmc.analysis.optimisation.goals import quantity
-from hpcdsmc.case import Case, schema
+from hpcdsmc.case import Case, entries
 from hpcdsmc.case.case import typed_keys
-from hpcdsmc.errors import InputError, suggestion
+from hpcdsmc.case.entries import Entry, Keyed
+from hpcdsmc.errors import InputError
 from hpcdsmc.schema import document
 from hpcdsmc.units import Dimension
 
 Values = Mapping[str, float]  # in SI, by the parameters' names
-Place = tuple[str, int | None]  # a key, and an entry of its list
 
 _DIGITS = 5
 _UNIT = re.compile(r"\s*[-+−]?[\d.]+(?:[eE][-+]?\d+)?\s*(.*)")
 _BOUNDS = re.compile(r"(.*?[^.\s])\s*(?:\.\.(?!\.)|\sto\s)\s*([^.\s].*)")
-_ROWS = ("times", "values", "factors", "depths", "energies", "cross_sections")
-_DIMENSIONS = [each for each in vars(units).values() if isinstance(each, Dimension)]
 
 
 @dataclass(frozen=True)
 class Parameter:
     name: str  # like "ramp.cool.duration", "ramp.cool.depths.2" or "beam.*.power"
-    places: tuple[Place, ...]  # all take the same value
+    places: tuple[Entry, ...]  # all take the same value
     low: float
     high: float
     start: float
@@ -68,11 +64,6 @@ class Parameter:
         return f"{value / self.size:.4g} {self.unit}".strip().replace("-", "−")
 
 
-def key_of(name: str) -> str:
-    """In the spelling that cases store."""
-    return ".".join(document.respelt(f".{part.strip()}")[1:] for part in name.split("."))
-
-
 def values_of(case: Case) -> dict[str, Any]:
     """What each key has, as typed or by default. Under run.after the duration is a delay."""
     typed = typed_keys(case)
@@ -86,10 +77,10 @@ def read(name: str, bounds: Any, case: Case) -> list[Parameter]:
     keys = values_of(case)
     found = []
     for own, places in _places(name, keys):
-        starts = [_entry(keys, place) for place in places]
+        starts = [place.value(keys) for place in places]
         if None in starts:
             raise InputError("the case has no value for it to start from. Give one there, or with --set.")
-        dimension = _dimension(_entry(document.flattened(case.to_dict()), places[0]), starts[0])
+        dimension = _dimension(places[0].value(document.flattened(case.to_dict())), starts[0])
         ends = [quantity(each, dimension) for each in (low, high)]
         if ends[0] >= ends[1]:
             raise InputError(f"{low} is not below {high}. Give the lower bound first, and check the units.")
@@ -100,16 +91,10 @@ def read(name: str, bounds: Any, case: Case) -> list[Parameter]:
     return found
 
 
-def changes(parameters: Sequence[Parameter], values: Values, keys: Mapping[str, Any]) -> dict[str, Any]:
+def changes(parameters: Sequence[Parameter], values: Values, keys: Keyed) -> dict[str, Any]:
     """For `Case.replace`. `keys` has the lists of which only some entries change."""
-    found: dict[str, Any] = {}
-    for parameter in parameters:
-        for key, index in parameter.places:
-            if index is None:
-                found[key] = parameter.written(values[parameter.name])
-            else:
-                found.setdefault(key, list(keys[key]))[index] = parameter.written(values[parameter.name])
-    return found
+    new = {place: each.written(values[each.name]) for each in parameters for place in each.places}
+    return entries.changed(keys, new)
 
 
 def split(bounds: Any) -> tuple[str, str]:
@@ -124,46 +109,25 @@ def split(bounds: Any) -> tuple[str, str]:
     return f"{low} {second[1]}".strip() if first and second and not first[1] else low, high
 
 
-def _places(name: str, keys: Mapping[str, Any]) -> Iterator[tuple[str, tuple[Place, ...]]]:
-    whole, _, last = name.rpartition(".")
-    is_entry = last in ("x", "y", "z") or last.isdecimal()
-    key = whole if is_entry and whole.count(".") else name
-    sections = {each.rpartition(".")[0] for each in keys}
-    matching = [each for each in keys if fnmatchcase(each, key)] if ".*." in key else [key]
-    document.require_known(next(iter(matching), key), sections, schema.KEYS)
-    if key.startswith("run.") and key != "run.duration":
+def _places(name: str, keys: Keyed) -> Iterator[tuple[str, tuple[Entry, ...]]]:
+    """The name of each number, with its entry in each section that a * stands for."""
+    first, *others = (entries.find(each, keys) for each in entries.matching(name, keys))
+    if name.startswith("run.") and name != "run.duration":
         raise InputError("is a setting of the simulation, not of the experiment. Give it with --set.")
-    if not isinstance(listed := keys.get(matching[0]), list):
-        if key != name:
-            raise InputError(f"the case has no list under {key}. Give it one, or vary {key} itself.")
-        yield name, tuple((each, None) for each in matching)
-        return
-    is_triple = len(listed) == 3 and not key.endswith(_ROWS)
-    entries = {"xyz"[k] if is_triple else str(k + 1): k for k in range(len(listed))}
-    if key != name and last not in entries:
-        raise InputError(f"{key} has no entry {last:.20}. {suggestion(last[:20], entries)}")
-    if key == name and _starts_at_once(key, keys):
-        del entries["1"]
-    if len(listed) == 1 and key == name:
-        yield name, tuple((each, 0) for each in matching)
-        return
-    for label, index in entries.items():
-        if key == name or label == last:
-            yield f"{key}.{label}", tuple((each, index) for each in matching)
+    if any(len(each) != len(first) for each in others):
+        raise InputError("a * gives all one value, and they differ in the case. Vary each by its name.")
+    for own, *places in zip(first, first.values(), *(each.values() for each in others), strict=True):
+        if len(first) == 1:
+            yield name, tuple(places)
+        elif not _begins_the_ramp(first[own], keys):
+            yield f"{name}.{entries.split(own)[1]}", tuple(places)
 
 
-def _starts_at_once(key: str, keys: Mapping[str, Any]) -> bool:
-    """Whether it is a column of a ramp's table whose first row says where the ramp begins."""
-    times = keys.get(f"{key.rpartition('.')[0]}.times")
-    return bool(times and key.endswith(_ROWS) and not units.parse(times[0], units.TIME))
-
-
-def _entry(keys: Mapping[str, Any], place: Place) -> Any:
-    key, index = place
-    value = keys.get(key)
-    if isinstance(value, list) and (index is not None or len(value) == 1):
-        return value[index or 0] if (index or 0) < len(value) else None
-    return value
+def _begins_the_ramp(entry: Entry, keys: Keyed) -> bool:
+    """Whether it is in a row at time 0 of a ramp's table."""
+    section, _, key = entry.key.rpartition(".")
+    times = keys.get(f"{section}.times")
+    return bool(times and key in entries.ROWS and not entry.index and not units.parse(times[0], units.TIME))
 
 
 def _dimension(stored: Any, typed: Any) -> Dimension | None:
@@ -173,17 +137,7 @@ def _dimension(stored: Any, typed: Any) -> Dimension | None:
         return None
     if not (isinstance(sample, str) and (parts := _UNIT.fullmatch(sample))):
         raise InputError(f"{sample!r:.60} is not one number, so it cannot vary. Try each choice with --set.")
-    if not (unit := parts[1]):
-        return None
-    exact = (each for each in _DIMENSIONS if each.si == unit)
-    alike = (each for each in _DIMENSIONS if stored is None and _is_unit(unit, each))
-    return next(exact, None) or next(alike, Dimension(f"the kind of {unit}", unit, f"1 {unit}"))
-
-
-def _is_unit(unit: str, dimension: Dimension) -> bool:
-    with suppress(InputError):
-        return bool(units.parse(f"1 {unit}", dimension))
-    return False
+    return units.dimension_of(parts[1]) if parts[1] else None
 
 
 def _unit(text: str, dimension: Dimension | None) -> str:
@@ -191,4 +145,6 @@ def _unit(text: str, dimension: Dimension | None) -> str:
     if not dimension:
         return ""
     parts = _UNIT.fullmatch(text)
-    return parts[1].strip() if parts and "π" not in text and _is_unit(parts[1], dimension) else dimension.si
+    return (
+        parts[1].strip() if parts and "π" not in text and units.is_unit(parts[1], dimension) else dimension.si
+    )

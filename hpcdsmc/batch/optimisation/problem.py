@@ -16,7 +16,7 @@ from hpcdsmc.analysis.optimisation import goals, parameters
 from hpcdsmc.analysis.optimisation.goals import Goal
 from hpcdsmc.analysis.optimisation.parameters import Parameter, Values
 from hpcdsmc.arrays import Floats
-from hpcdsmc.case import Case, restating
+from hpcdsmc.case import Case, entries, restating
 from hpcdsmc.case.case import typed_keys
 from hpcdsmc.case.ramps import MOST_KNOTS
 from hpcdsmc.errors import InputError, naming, suggestion, whole_number
@@ -124,7 +124,7 @@ def pose(
     learners.find(learner)
     require_runnable(case)
     EvaporationModel.plain().check(case)
-    case = _with_knots(case, [parameters.key_of(name) for name in vary], knots)
+    case = _with_knots(case, [entries.spelt(name) for name in vary], knots)
     problem = Problem(case, _parameters(case, vary), goal, budget, seeds, learner)
     return _checked(_following(problem))
 
@@ -177,10 +177,10 @@ def _with_knots(case: Case, names: Sequence[str], knots: int | None) -> Case:
 
 
 def _parameters(case: Case, vary: Mapping[str, Any]) -> tuple[Parameter, ...]:
-    found: dict[parameters.Place, Parameter] = {}
+    found: dict[entries.Entry, Parameter] = {}
     for name, bounds in vary.items():
         with naming(f"--vary {name:.100}"):
-            for parameter in parameters.read(parameters.key_of(name), bounds, case):
+            for parameter in parameters.read(entries.spelt(name), bounds, case):
                 for place in parameter.places:
                     if found.setdefault(place, parameter) is not parameter:
                         raise InputError(f"{found[place].name} is varied already. Give it once.")
@@ -208,7 +208,7 @@ def _following(problem: Problem) -> Problem:
     with naming(f"--vary {', '.join(highest)}, at the upper bound"):
         latest = restating.ramp_ends(problem.case(problem.start_values | highest))
     last, varied = max(ends, key=lambda name: latest[name]), {each.name for each in problem.parameters}
-    lengths = {key for each in timed for key, _ in each.places}
+    lengths = {place.key for each in timed for place in each.places}
     is_moved = any(f"ramp.{name}.duration" in lengths for name in _chain(last, case))
     changes: dict[str, str] = {}
     remarks = []

@@ -14,6 +14,7 @@ from hpcdsmc.batch.study import sweep
 from hpcdsmc.batch.study.sweep import run_name
 from hpcdsmc.case import Case
 from hpcdsmc.case.case import FORMAT_VERSION, is_path, read_case_file
+from hpcdsmc.case.entries import ROWS
 from hpcdsmc.errors import InputError, naming, suggestion
 from hpcdsmc.learning.learners import GROUP
 from hpcdsmc.models.monomials.settings import RECIPES, STRATEGIES, Settings
@@ -22,7 +23,6 @@ from hpcdsmc.schema.section import Section
 from hpcdsmc.units import as_written
 
 _OWN_SECTIONS = ("sweep", "points", "learn")
-_COLUMNS = ("times", "values", "factors", "depths", "energies", "cross_sections")
 
 _LEARN_KEYS = ("strategies", "learners", "recipe")
 _SINGULARS = {"strategy": "strategies", "learner": "learners"}
@@ -109,7 +109,7 @@ def _inlined(shared: Values, runs: Sequence[PlannedRun]) -> Values:
             continue
         for run in runs:
             read = flattened(run.case.sections)
-            if rows := {section + name: read[section + name] for name in _COLUMNS if section + name in read}:
+            if rows := {section + name: read[section + name] for name in ROWS if section + name in read}:
                 shared = {other: value for other, value in shared.items() if not other.startswith(own)} | rows
                 break
     return shared

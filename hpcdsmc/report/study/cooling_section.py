@@ -24,7 +24,6 @@ from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Block, PageSection, Paragraph, Picture, Table
 
-_DIMENSIONS = [each for each in vars(units).values() if isinstance(each, units.Dimension)]
 _COLOURS = [style.BLUE, style.VERMILION, style.GREEN, style.ORANGE, style.PURPLE, style.SKY]
 _MOST_TICKS = 7
 
@@ -71,7 +70,7 @@ def _numbers(values: Sequence[Any]) -> tuple[list[float], str] | None:
     """In the unit of the first."""
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         return [float(value) for value in values], ""
-    for dimension in _DIMENSIONS:
+    for dimension in units.DIMENSIONS:
         for unit in str(values[0]).lstrip("0123456789+-. "), dimension.example.partition(" ")[2]:
             with suppress(InputError):
                 size = units.parse(f"1 {unit}", dimension)
