@@ -6,8 +6,7 @@ from time import monotonic
 from typing import TypeVar
 
 from hpcdsmc import Case, Study, check
-from hpcdsmc.analysis.study.runs import swept_rows
-from hpcdsmc.batch.study.study import PlannedRun
+from hpcdsmc.analysis.study.runs import PlannedRun, swept_rows
 from hpcdsmc.batch.study.sweep import ranges
 from hpcdsmc.cli import console
 from hpcdsmc.io.output_lock import settled

@@ -1,6 +1,5 @@
 """`hpcdsmc learn`."""
 
-import os
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ import hpcdsmc
 from hpcdsmc.cli import console
 from hpcdsmc.cli.options import PATH, check_output, column_option, output_option, parse_assignments
 from hpcdsmc.errors import InputError
+from hpcdsmc.io.stored_files import is_study
 
 if TYPE_CHECKING:
     from hpcdsmc.analysis.results import Findings
@@ -95,8 +95,7 @@ def learn(
     from hpcdsmc.models.monomials.settings import EVAPORATION
 
     training, testing = _with_cases(traces, cases, "--case"), _with_cases(tests, test_cases, "--test-case")
-    studies = [path / "study.json" for path in (*traces, *tests)]
-    check_output(output, [*(path for path, _ in training + testing), *cases, *test_cases, *studies])
+    check_output(output, [*(path for path, _ in training + testing), *cases, *test_cases])
     names = choices["variables"] and choices["variables"] + choices["inputs"]
     names = names or HEADINGS * (choices["strategy"] == EVAPORATION)
     load = partial(hpcdsmc.load_trace, columns=columns, variables=names)
@@ -146,7 +145,7 @@ def _with_cases(
 
 def _runs_in(path: Path) -> list[Path]:
     """The finished runs of a study, or else the path itself."""
-    if not os.path.isfile(path / "study.json"):  # noqa: PTH113, since Path.is_file raises for a bad name
+    if not is_study(path):
         return [path]
     runs = hpcdsmc.load_study(path).runs
     finished = [run.path for run in runs if run.state == "finished"]

@@ -11,6 +11,7 @@ import hpcdsmc
 from hpcdsmc.cli import console
 from hpcdsmc.cli.options import PATH, check_output, column_option
 from hpcdsmc.errors import InputError
+from hpcdsmc.io.stored_files import is_study
 
 
 @click.command()
@@ -71,7 +72,7 @@ def _check_outputs(paths: tuple[Path, ...], output: Path | None, table: Path | N
 
 
 def _study_among(paths: tuple[Path, ...]) -> Path | None:
-    study = next((path for path in paths if (path / "study.json").is_file()), None)
+    study = next((path for path in paths if is_study(path)), None)
     if study and len(paths) > 1:
         raise InputError(f"{study} is a study, which has a page to itself. Give it alone.")
     return study

@@ -1,8 +1,9 @@
-"""Which files belong to a run or a batch of runs, so that no other output takes their place."""
+"""How a run and each batch of runs are recognised, and their files, which no other output may replace."""
 
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from hpcdsmc.errors import InputError
@@ -16,6 +17,7 @@ class _Owner:
     name: str
     is_in: Callable[[Path], bool]  # a directory
     files: dict[str, tuple[str, ...]]  # what messages call them, and their patterns in that directory
+    script: str = ""  # of a job that may be waiting to begin there
 
 
 def _has(directory: Path, *patterns: str) -> bool:
@@ -24,20 +26,20 @@ def _has(directory: Path, *patterns: str) -> bool:
 
 def _is_run(directory: Path) -> bool:
     """A trace.csv alone may be anyone's table."""
-    return _has(
-        directory, "trace.h5", "snapshots/snapshot_*.h5", "checkpoints/checkpoint_*", "slurm/run.sbatch"
-    ) or (_has(directory, "trace.csv") and _has(directory, ".lock"))
+    return _has(directory, "trace.h5", "snapshots/snapshot_*.h5", "checkpoints/checkpoint_*") or (
+        _has(directory, "trace.csv") and _has(directory, ".lock")
+    )
 
 
-def _is_study(directory: Path) -> bool:
+def _has_index(kind: str, directory: Path) -> bool:
     """A model may be called study.json too."""
-    index = directory / "study.json"
-    return index.is_file() and (_has(directory, "runs") or b'"hpcdsmc-study"' in _first_bytes(index))
+    index = directory / f"{kind}.json"
+    return os.path.isfile(index) and (  # noqa: PTH113, since Path.is_file raises for a name that is too long
+        _has(directory, "runs") or f'"hpcdsmc-{kind}"'.encode() in _first_bytes(index)
+    )
 
 
-def _is_optimisation(directory: Path) -> bool:
-    index = directory / "optimisation.json"
-    return index.is_file() and (_has(directory, "runs") or b'"hpcdsmc-optimisation"' in _first_bytes(index))
+is_study = partial(_has_index, "study")
 
 
 def _is_ladder(directory: Path) -> bool:
@@ -55,10 +57,11 @@ _OWNERS = (
             "a checkpoint": ("checkpoints/checkpoint_*",),
             "a file": (".lock", *_JOB_FILES),
         },
+        "slurm/run.sbatch",
     ),
     _Owner(
         "study",
-        _is_study,
+        is_study,
         {
             "the index": ("study.json",),
             "the report": ("report.html",),
@@ -68,8 +71,9 @@ _OWNERS = (
     ),
     _Owner(
         "optimisation",
-        _is_optimisation,
+        partial(_has_index, "optimisation"),
         {"the index": ("optimisation.json",), "a file": (".lock", "runs/*/trace.*", *_JOB_FILES)},
+        "slurm/optimise.sbatch",
     ),
     _Owner(
         "ladder",
@@ -82,6 +86,11 @@ _OWNERS = (
         },
     ),
 )
+
+
+def work_in(directory: Path) -> list[str]:
+    """Which of "run", "study", "optimisation" and "ladder" have begun there."""
+    return [owner.name for owner in _OWNERS if owner.is_in(directory)]
 
 
 def require_not_stored(path: Path, flag: str = "") -> None:
@@ -97,7 +106,8 @@ def _stored_as(path: Path) -> str | None:
     for owner in _OWNERS:
         for what, patterns in owner.files.items():
             for pattern in filter(lowered.match, patterns):
-                if owner.is_in(directory := path.parents[pattern.count("/")]):
+                directory = path.parents[pattern.count("/")]
+                if owner.is_in(directory) or (owner.script and _has(directory, owner.script)):
                     return f"{what} of the {owner.name} in {directory}"
     # It may be a snapshot that was moved. Only `save` writes HDF5 for users, and it knows its own files.
     return "an HDF5 file" if path.is_file() and _first_bytes(path).startswith(_HDF5_SIGNATURE) else None

@@ -30,6 +30,9 @@ _ACCURACIES = (1e-4, 0.5)
 
 
 class LadderDirectory(BatchDirectory):
+    kind = "ladder"
+    outputs = ("convergence.png", "extrapolated.csv", "extrapolated_scan.csv")
+
     @property
     def figure(self) -> Path:
         return self.path / "convergence.png"
@@ -43,10 +46,7 @@ class LadderDirectory(BatchDirectory):
 
         Refuses a directory with other work. Ladders of one case at several resolutions can share one.
         """
-        others = {"trace.h5": "a run", "study.json": "a study", "optimisation.json": "an optimisation"}
-        for name, work in others.items():
-            if (self.path / name).exists():
-                raise InputError(f"{self.path} holds {work}. Choose another directory for the ladder.")
+        self.require_own()
         traces = (stored_trace(self.run(name)) for name in self.run_names())
         if (trace := next(filter(None, traces), None)) and (earlier := trace.case):
             free = {

@@ -48,6 +48,7 @@ class Search:
         check_stop: Callable[[], None] = lambda: None,
     ) -> None:
         self.problem, self.directory, self._say, self._check_stop = problem, directory, say, check_stop
+        directory.require_own()
         self.index = directory.open(problem)
         self.trials: list[Trial] = []
         self.fresh: list[Trial] = []

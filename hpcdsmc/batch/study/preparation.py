@@ -22,8 +22,8 @@ def prepare(study: Study, directory: StudyDirectory, only: int | None = None) ->
     """
     if only is not None and only not in range(1, len(study.runs) + 1):
         raise InputError(f"{study.source} has no run {only!r}. Give a number from 1 to {len(study.runs)}.")
+    directory.require_own()
     try:
-        directory.require_own()
         listed = _listed_cases(directory)
         study = _with_stored_names(_with_stored_scheme(study, listed), directory)
         study = _with_stored_defaults(study, directory, listed, only)

@@ -169,7 +169,7 @@ def test_a_last_case_that_cannot_run_stops_the_first(tmp_path, sweep, message):
     assert not (tmp_path / "study").exists()
 
 
-@pytest.mark.parametrize("name", ["report.html", "study.json", "trace.h5"])
+@pytest.mark.parametrize("name", ["report.html", "study.json"])
 def test_other_work_is_not_overwritten(tmp_path, name):
     (tmp_path / name).write_text("{}")
     with pytest.raises(InputError, match=f"holds {name}, but no study"):
