@@ -12,7 +12,7 @@ from hpcdsmc.case.continuation import physics_of, require_same_run
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.io.atomic import replacing
 from hpcdsmc.io.formats.traces import is_cut_short
-from hpcdsmc.io.output_lock import is_complete, stored_trace
+from hpcdsmc.io.resuming import is_complete, stored_trace
 from hpcdsmc.io.run_directory import RunDirectory
 from hpcdsmc.io.stored_files import work_in
 from hpcdsmc.preflight.assessment import require_runnable

@@ -15,7 +15,8 @@ from hpcdsmc.case import Case
 from hpcdsmc.engine.run import Progress, simulate
 from hpcdsmc.engine.stopping import StopMonitor, wall_seconds
 from hpcdsmc.errors import UnfinishedError
-from hpcdsmc.io.run_directory import locked, output_path
+from hpcdsmc.io.output_lock import locked
+from hpcdsmc.io.run_directory import output_path
 from hpcdsmc.parallel.world import World
 from hpcdsmc.preflight import resources
 from hpcdsmc.trace import Trace

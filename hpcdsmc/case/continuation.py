@@ -7,7 +7,7 @@ from typing import Any
 
 from hpcdsmc.case.case import Case
 from hpcdsmc.case.run import in_scheme
-from hpcdsmc.case.scheme import Scheme
+from hpcdsmc.case.scheme import Scheme, default_cell_particles
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.constants import REVISION_TOLERANCE
 from hpcdsmc.potentials.gravity import Gravity
@@ -35,6 +35,27 @@ def with_default_scheme(case: Case, scheme: Scheme) -> Case:
     if case.run.scheme == scheme or not case.run.is_default("scheme"):
         return case
     return replace(case, run=in_scheme(case.run, scheme, case.gas, case.trap, case.setup))
+
+
+def with_step_of(case: Case, earlier: Case) -> Case:
+    """If the case is silent, a run keeps its samples with their step, an adaptive step, and any in shapes."""
+    run, old = case.run, earlier.run
+    if case.setup.form.shapes or run.sample_every != old.sample_every:
+        keys = [key for key in ("sample_every", "time_step") if run.is_default(key)]
+        kept = replace(run, **{key: getattr(old, key) for key in keys})
+        if kept.is_whole and (kept.sample_every, kept.time_step) == (old.sample_every, old.time_step):
+            case = replace(case, run=kept)
+    if earlier.run.adaptive_step and all(map(run.is_default, ("time_step", "adaptive_step"))):
+        return replace(case, run=replace(case.run, time_step=earlier.run.time_step, adaptive_step=True))
+    return case
+
+
+def with_particles(case: Case, count: int) -> Case:
+    run = replace(case.run, particles=count)
+    if run.is_default("cell_particles"):
+        cell = default_cell_particles(run.scheme, case.setup, count)
+        run = replace(run, cell_particles=cell, defaulted={**run.defaulted, "cell_particles": cell})
+    return replace(case, run=run)
 
 
 def require_same_run(case: Case, earlier: Case, reached: float, where: Path) -> None:

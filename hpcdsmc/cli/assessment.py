@@ -9,7 +9,7 @@ from hpcdsmc import Case, Study, check
 from hpcdsmc.analysis.study.runs import PlannedRun, swept_rows
 from hpcdsmc.batch.study.sweep import ranges
 from hpcdsmc.cli import console
-from hpcdsmc.io.output_lock import settled
+from hpcdsmc.io.resuming import settled
 from hpcdsmc.preflight import resources
 from hpcdsmc.preflight.assessment import Assessment, regime, require_feasible
 from hpcdsmc.preflight.summary import blocks

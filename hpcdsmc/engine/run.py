@@ -16,7 +16,7 @@ from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.engine.stopping import Stopper, wall_seconds
 from hpcdsmc.errors import HpcdsmcWarning, InputError, UnfinishedError
 from hpcdsmc.io.formats.particle_files import read_particles
-from hpcdsmc.io.output_lock import locked_run, settled
+from hpcdsmc.io.resuming import locked_run, settled
 from hpcdsmc.io.run_directory import RunDirectory, output_path
 from hpcdsmc.parallel.world import World, on_root
 from hpcdsmc.preflight import resources

@@ -16,7 +16,7 @@ from hpcdsmc.case.quantum_cloud import QuantumCloud, collision_factor, true_temp
 from hpcdsmc.case.scales import clouds
 from hpcdsmc.errors import InputError, naming
 from hpcdsmc.io.formats.snapshots import load_snapshot
-from hpcdsmc.io.output_lock import settled
+from hpcdsmc.io.resuming import settled
 from hpcdsmc.physics.equilibrium import Equilibrium, elastic_rate, thermal_factor
 from hpcdsmc.physics.limits import mean_fields
 from hpcdsmc.physics.mixture import FIRST

@@ -6,7 +6,7 @@ from gases import case
 
 from hpcdsmc import InputError
 from hpcdsmc.batch.runner import Batch
-from hpcdsmc.io.run_directory import locked
+from hpcdsmc.io.output_lock import locked
 from hpcdsmc.parallel.world import World
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")

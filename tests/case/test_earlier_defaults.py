@@ -20,8 +20,8 @@ from hpcdsmc import (
 from hpcdsmc.batch.study import preparation
 from hpcdsmc.batch.study.directory import StudyDirectory
 from hpcdsmc.batch.study.preparation import prepare
-from hpcdsmc.io import output_lock as claim
-from hpcdsmc.io.output_lock import settled
+from hpcdsmc.io import resuming
+from hpcdsmc.io.resuming import settled
 
 pytestmark = pytest.mark.filterwarnings("error::hpcdsmc.HpcdsmcWarning")
 
@@ -46,7 +46,7 @@ def tables(old):
 
 @pytest.fixture
 def once_the_default(old, monkeypatch):
-    for module in claim, preparation:
+    for module in resuming, preparation:
         monkeypatch.setattr(module, "particles_by_number", lambda _: old.run.particles)
 
 

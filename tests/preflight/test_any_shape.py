@@ -10,8 +10,8 @@ from click.testing import CliRunner
 from scipy.special import zeta
 
 from hpcdsmc import Case, check, observe, simulate
+from hpcdsmc.case.continuation import with_step_of
 from hpcdsmc.cli.cases import check as command
-from hpcdsmc.io.output_lock import with_step_of
 from hpcdsmc.physics.constants import Boltzmann, hbar
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.physics.species import BOHR_MAGNETON

@@ -21,7 +21,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.continuation import require_same_run, with_constants_of, with_scheme_of
 from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.io.formats.traces import write_csv, write_hdf5
-from hpcdsmc.io.output_lock import stored_trace
+from hpcdsmc.io.resuming import stored_trace
 from hpcdsmc.parallel.world import World, on_root
 from hpcdsmc.preflight.assessment import require_runnable
 from hpcdsmc.preflight.warnings import bias_warnings, case_warnings

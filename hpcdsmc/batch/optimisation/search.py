@@ -22,7 +22,7 @@ from hpcdsmc.batch.optimisation.problem import Problem
 from hpcdsmc.batch.optimisation.surrogate import Surrogate, noise_of
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
-from hpcdsmc.io.output_lock import stored_trace
+from hpcdsmc.io.resuming import stored_trace
 from hpcdsmc.learning.evaporation import learn_evaporation
 from hpcdsmc.models.evaporation import stored
 from hpcdsmc.models.evaporation.model import EvaporationModel

@@ -24,7 +24,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.case import typed_keys
 from hpcdsmc.errors import HpcdsmcError, InputError, whole_number
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.io.output_lock import settled
+from hpcdsmc.io.resuming import settled
 from hpcdsmc.io.run_directory import RunDirectory, output_path
 from hpcdsmc.schema.document import nested
 

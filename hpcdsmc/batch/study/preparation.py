@@ -9,10 +9,16 @@ from hpcdsmc.batch.study.directory import StudyDirectory
 from hpcdsmc.batch.study.study import Study
 from hpcdsmc.batch.study.sweep import file_name
 from hpcdsmc.case import Case
-from hpcdsmc.case.continuation import physics_of, with_constants_of, with_scheme_of
+from hpcdsmc.case.continuation import (
+    physics_of,
+    with_constants_of,
+    with_particles,
+    with_scheme_of,
+    with_step_of,
+)
 from hpcdsmc.case.run import particles_by_number
 from hpcdsmc.errors import InputError
-from hpcdsmc.io.output_lock import settled, stored_trace, with_particles, with_step_of
+from hpcdsmc.io.resuming import settled, stored_trace
 
 
 def prepare(study: Study, directory: StudyDirectory, only: int | None = None) -> tuple[Study, list[int]]:

@@ -26,7 +26,7 @@ from hpcdsmc.batch import runner
 from hpcdsmc.batch.runner import Batch, Display
 from hpcdsmc.batch.study import fits
 from hpcdsmc.batch.study.run import run_all, run_one
-from hpcdsmc.io.run_directory import locked
+from hpcdsmc.io.output_lock import locked
 from hpcdsmc.parallel.world import World
 from hpcdsmc.report.study import page
 

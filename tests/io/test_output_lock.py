@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from hpcdsmc.io.run_directory import locked
+from hpcdsmc.io.output_lock import locked
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems use flock")
