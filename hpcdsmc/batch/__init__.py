@@ -1,1 +1,1 @@
-"""Many runs at once: studies, convergence ladders, and their Slurm jobs."""
+"""Many runs at once: studies, convergence ladders, optimisations, and their Slurm jobs."""

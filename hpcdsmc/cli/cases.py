@@ -104,7 +104,7 @@ def job(
     A case gets one job that requeues itself until it is done. A study gets an array of such jobs, and a job
     after it that learns and writes the report. With the options of `optimise`, the one job carries that out.
     """
-    from hpcdsmc.batch.slurm.job import overriding_variables
+    from hpcdsmc.batch.slurm.submission import overriding_variables
 
     question, subject = take_question(choices), load_case_or_study(file, assignments, columns)
     written = hpcdsmc.write_job(subject, output, optimise=question or None, **choices)

@@ -80,14 +80,15 @@ def optimise(
     fresh seeds. It does only what is left to do, with or without mpirun. On SIGUSR1, SIGTERM or Ctrl-C it
     writes a checkpoint and exits with status 75.
     """
-    question: dict[str, Any] = {"vary": {}} | take_question(options)
+    keywords = take_question(options)
     with starting("the optimisation", **options) as batch:
         from hpcdsmc.analysis.optimisation.results import summary
         from hpcdsmc.batch.optimisation.directory import OptimisationDirectory
-        from hpcdsmc.batch.optimisation.problem import pose
+        from hpcdsmc.batch.optimisation.question import Question
         from hpcdsmc.batch.optimisation.run import run_search
 
-    optimum = run_search(lambda: pose(load_case(case_file, assignments, columns), **question), batch)
+        case = batch.world.on_root(lambda: load_case(case_file, assignments, columns))
+    optimum = run_search(case, Question(**keywords), batch)
     if batch.world.rank == 0 and as_json:
         console.print_json({"output": options["output"], **optimum.to_dict()})
     elif batch.world.rank == 0:

@@ -1,6 +1,5 @@
 """What is to be optimised, checked before anything is simulated. This does not start MPI."""
 
-import inspect
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -16,18 +15,17 @@ from hpcdsmc.analysis.optimisation import goals, parameters
 from hpcdsmc.analysis.optimisation.goals import Goal
 from hpcdsmc.analysis.optimisation.parameters import Parameter, Values
 from hpcdsmc.arrays import Floats
+from hpcdsmc.batch.optimisation.question import Question
 from hpcdsmc.case import Case, entries, restating
 from hpcdsmc.case.case import typed_keys
 from hpcdsmc.case.ramps import MOST_KNOTS
-from hpcdsmc.errors import InputError, naming, suggestion, whole_number
+from hpcdsmc.errors import InputError, naming, whole_number
 from hpcdsmc.learning import learners
 from hpcdsmc.models.evaporation.model import EvaporationModel
 from hpcdsmc.preflight.assessment import require_runnable
 
 MOST_PARAMETERS = 30
 MOST_RUNS = 200
-BUDGET = 12
-SEEDS = 3
 
 _FEWEST_TO_SEARCH = 2
 _FAR_OUTSIDE = 30  # the factor between a case's value and its bounds, at which a unit is the likely cause
@@ -99,56 +97,33 @@ class Problem:
         return self.to_simulate(self.start_values, run.seed).replace(settings | counts)
 
 
-def pose(
-    case: Case,
-    *,
-    vary: Mapping[str, Any],
-    minimise: str | None = None,
-    maximise: str | None = None,
-    require: str | Sequence[str] = (),
-    knots: int | None = None,
-    budget: int = BUDGET,
-    seeds: int = SEEDS,
-    learner: str = "mstls",
-) -> Problem:
-    """Of the arguments of `optimise`."""
+def pose(case: Case, question: Question) -> Problem:
+    vary, budget, seeds = question.vary, question.budget, question.seeds
     if not (isinstance(vary, Mapping) and vary and all(isinstance(name, str) for name in vary)):
         raise InputError('there is nothing to vary. Add a key, like --vary "ramp.cool.duration=200 ms..2 s".')
-    goal = _goal(case, minimise, maximise, [require] if isinstance(require, str) else require)
+    goal = _goal(case, question)
     whole_number("--budget", budget, MOST_RUNS)
     if budget < whole_number("--seeds", seeds, MOST_RUNS) + _FEWEST_TO_SEARCH:
         raise InputError(
             f"--budget is {budget}, and counts the {seeds} fresh seeds that check the answer. "
             f"Give at least {seeds + _FEWEST_TO_SEARCH}, or fewer --seeds."
         )
-    learners.find(learner)
+    learners.find(question.learner)
     require_runnable(case)
     EvaporationModel.plain().check(case)
-    case = _with_knots(case, [entries.spelt(name) for name in vary], knots)
-    problem = Problem(case, _parameters(case, vary), goal, budget, seeds, learner)
+    case = _with_knots(case, [entries.spelt(name) for name in vary], question.knots)
+    problem = Problem(case, _parameters(case, vary), goal, budget, seeds, question.learner)
     return _checked(_following(problem))
 
 
-def as_options(question: Mapping[str, Any]) -> list[str]:
-    """The keywords of `pose`, as the command takes them."""
-    known, options = list(inspect.signature(pose).parameters)[1:], []
-    for name, given in question.items():
-        if name not in known:
-            raise InputError(f"optimise has no {name!r:.60}. {suggestion(name[:60], known)}")
-        if name == "vary" and isinstance(given, Mapping):
-            given = [f"{key}={'..'.join(parameters.split(bounds))}" for key, bounds in given.items()]
-        each = given if isinstance(given, list | tuple) else [given] * (given is not None)
-        options += [f"--{name}={value}" for value in each]
-    return options
-
-
-def _goal(case: Case, minimise: str | None, maximise: str | None, require: Sequence[str]) -> Goal:
+def _goal(case: Case, question: Question) -> Goal:
+    minimise, maximise = question.minimise, question.maximise
     if (minimise is None) == (maximise is None):
         raise InputError("say what to seek with one of --minimise and --maximise, like --minimise T_over_TF.")
     with naming("--minimise" if maximise is None else "--maximise"):
         objective = goals.find(minimise or maximise or "", case)
     limits = []
-    for text in require:
+    for text in question.limits:
         with naming(f"--require {text!r:.100}"):
             limits.append(goals.read_limit(text, case))
     for least, most in ((a, b) for a in limits for b in limits if a.measure == b.measure and a.sign > b.sign):

@@ -1,7 +1,7 @@
 """`hpcdsmc.optimise`: simulate, learn and search by turns."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -10,7 +10,8 @@ from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.batch.directory import failure_reason
 from hpcdsmc.batch.optimisation.conclusion import conclude
 from hpcdsmc.batch.optimisation.directory import OptimisationDirectory
-from hpcdsmc.batch.optimisation.problem import BUDGET, SEEDS, Problem, pose
+from hpcdsmc.batch.optimisation.problem import pose
+from hpcdsmc.batch.optimisation.question import Question
 from hpcdsmc.batch.optimisation.search import Search, Task
 from hpcdsmc.batch.runner import Batch
 from hpcdsmc.case import Case
@@ -28,9 +29,9 @@ def optimise(
     maximise: str | None = None,
     require: str | Sequence[str] = (),
     knots: int | None = None,
-    budget: int = BUDGET,
-    seeds: int = SEEDS,
-    learner: str = "mstls",
+    budget: int = Question.budget,
+    seeds: int = Question.seeds,
+    learner: str = Question.learner,
     wall_time: str | None = None,
     comm: Any = None,
 ) -> Optimum:
@@ -42,19 +43,18 @@ def optimise(
     a second call does only what is left. SIGUSR1, SIGTERM, Ctrl-C and `wall_time` stop it with
     UnfinishedError, as in `simulate`.
     """
-    question = {"vary": vary, "minimise": minimise, "maximise": maximise, "require": require, "knots": knots}
-    batch = Batch("the optimisation", output, World(comm), wall_time)
-    return run_search(lambda: pose(case, **question, budget=budget, seeds=seeds, learner=learner), batch)  # type: ignore[arg-type]
+    question = Question(vary, minimise, maximise, require, knots, budget, seeds, learner)
+    return run_search(case, question, Batch("the optimisation", output, World(comm), wall_time))
 
 
-def run_search(ask: Callable[[], Problem], batch: Batch) -> Optimum:
-    """Only rank 0 calls `ask`, and learns and searches. All ranks simulate."""
+def run_search(case: Case, question: Question, batch: Batch) -> Optimum:
+    """Only rank 0 learns and searches. All ranks simulate."""
     world, directory = batch.world, OptimisationDirectory(batch.directory.path)
     search: Search
 
     def prepare() -> Case:
         nonlocal search
-        search = Search(ask(), directory, batch.display.say, batch.check_stop)
+        search = Search(pose(case, question), directory, batch.display.say, batch.check_stop)
         _warn(search.problem.remarks)
         return search.problem.start
 

@@ -1,1 +1,1 @@
-"""Slurm scripts for a case or a study, filled in from the templates in jobs/. This does not start MPI."""
+"""Slurm scripts, filled in from the templates in jobs/. This does not start MPI."""

@@ -18,7 +18,8 @@ import hpcdsmc
 from hpcdsmc import Case, HpcdsmcError, InputError, UnfinishedError
 from hpcdsmc.batch.optimisation import conclusion
 from hpcdsmc.batch.optimisation.directory import OptimisationDirectory
-from hpcdsmc.batch.optimisation.problem import as_options, pose
+from hpcdsmc.batch.optimisation.problem import pose
+from hpcdsmc.batch.optimisation.question import Question
 from hpcdsmc.batch.optimisation.run import run_search
 from hpcdsmc.batch.optimisation.search import Search
 from hpcdsmc.batch.runner import Batch, Display
@@ -46,7 +47,7 @@ def written(folder):
 
 def arguments(tmp_path, output, **changes):
     knife().save(tmp_path / "knife.toml")
-    return [str(tmp_path / "knife.toml"), "-o", str(output), *as_options(QUESTION | changes)]
+    return [str(tmp_path / "knife.toml"), "-o", str(output), *Question(**QUESTION | changes).options()]
 
 
 def test_the_answer_is_a_case_that_gives_the_result_on_any_seed(done):
@@ -71,7 +72,8 @@ def test_a_search_that_is_stopped_goes_on_to_the_same_answer(done, tmp_path):
 
     with pytest.raises(UnfinishedError, match="the optimisation stopped on SIGUSR1"):
         run_search(
-            lambda: pose(knife(), **QUESTION),
+            knife(),
+            Question(**QUESTION),
             Batch("the optimisation", tmp_path, World(), None, Display(stop)),
         )
     before = written(tmp_path)
@@ -97,7 +99,7 @@ def test_another_experiment_is_kept_out_of_the_directory(done, case, changes, me
 
 
 def reopened(folder, **changes):
-    search = Search(pose(knife(), **QUESTION | changes), OptimisationDirectory(folder))
+    search = Search(pose(knife(), Question(**QUESTION | changes)), OptimisationDirectory(folder))
     return search, search.next_task()
 
 
@@ -140,7 +142,7 @@ def test_its_files_and_other_peoples_are_kept(done, tmp_path):
 
 
 def test_the_index_of_version_1_opens_and_a_damaged_or_newer_one_is_refused(tmp_path):
-    index = OptimisationDirectory(STORED).open(pose(knife(), **QUESTION))
+    index = OptimisationDirectory(STORED).open(pose(knife(), Question(**QUESTION)))
     assert (len(index.runs), index.answer.after, index.runs[0].values["ramp.cool.duration"]) == (3, 3, 0.02)
     text = (STORED / "optimisation.json").read_text()
     for spoilt, message in (

@@ -12,7 +12,8 @@ from scipy.constants import Boltzmann
 import hpcdsmc
 from hpcdsmc import Case, InputError
 from hpcdsmc.analysis.optimisation.goals import of_sequence, read_limit
-from hpcdsmc.batch.optimisation.problem import as_options, pose
+from hpcdsmc.batch.optimisation.problem import pose
+from hpcdsmc.batch.optimisation.question import Question
 from hpcdsmc.io.formats.ramp_table import write_ramp_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
@@ -24,7 +25,7 @@ def beams():
 
 
 def posed(vary, case=None, **others):
-    return pose(case or knife(), vary=vary, maximise="number", **others)
+    return pose(case or knife(), Question(vary, maximise="number", **others))
 
 
 @pytest.mark.parametrize(
@@ -173,9 +174,9 @@ def test_bounds_that_leave_no_trap_or_change_nothing_are_refused(beams, tmp_path
 
 def test_a_job_gets_the_question_as_options():
     question = QUESTION | {"vary": {"ramp.cool.to": ("1 uK", "5 uK")}, "knots": None}
-    assert as_options(question) == [
-        *("--vary=ramp.cool.to=1 uK..5 uK", "--minimise=temperature", "--require=number>=6e5"),
-        *("--budget=5", "--seeds=2"),
+    assert Question(**question).options() == [
+        *("--vary=ramp.cool.to=1 uK .. 5 uK", "--minimise=temperature", "--require=number>=6e5"),
+        *("--budget=5", "--seeds=2", "--learner=mstls"),
     ]
 
 
