@@ -18,8 +18,8 @@ from unseen_runs import ASPECT_RATIOS, EXPERIMENTS, OTHER_SEED, QUENCHES, TRAINI
 import hpcdsmc
 from hpcdsmc import HpcdsmcError, Trace
 from hpcdsmc.arrays import Floats
-from hpcdsmc.learning import fitting
 from hpcdsmc.learning.benchmark import Random
+from hpcdsmc.learning.monomials import fitting
 from hpcdsmc.learning.stress import fitting as stress_fitting
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.learned import LearnedModel

@@ -33,7 +33,7 @@ from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning import learners
-from hpcdsmc.learning.regression import Dataset, regressions_of
+from hpcdsmc.learning.monomials.regression import Dataset, regressions_of
 from hpcdsmc.learning.warnings import model_warnings
 from hpcdsmc.models.ansatz import ansatz_for
 from hpcdsmc.models.axes import directions, reduced
@@ -187,7 +187,7 @@ def _relearned(
             notes.append(f"{what}: {error}")
 
     with noting("The model cannot be learned again"):
-        learner = learners.find(model.settings.learner).create(model.settings.options)
+        learner = learners.create(model.settings.learner, model.settings.options)
         with noting("There is no held-out error, as the first half of the data gives no model"):
             held_out = list(held_out_delta2(model, learner))
         for fold in left_out_folds(model):

@@ -207,7 +207,7 @@ def analyse_stress(model: StressModel, resamples: int) -> StressAnalysis:
         ansatz_viscosity_pa_s=linear.ansatz.viscosity.tolist() if linear else None,
         empirical_hydrodynamic_volume_m3=linear.ansatz.hydrodynamic_volume if linear else None,
         notes=notes,
-        warnings=list(model_warnings(model)),
+        warnings=list(model_warnings(model, best)),
     )
 
 
@@ -274,7 +274,7 @@ def _held_out(model: StressModel) -> tuple[list[ByWidth | None], list[str]]:
         for each in model.experiments
     ]
     try:
-        learner = learners.find(model.settings.learner).create(model.settings.options)
+        learner = learners.create(model.settings.learner, model.settings.options)
         blind = fit(reconstruct(halves, [None] * len(halves)), model.settings, learner)
     except HpcdsmcError as error:
         note = f"There is no held-out error, as the first half of the data gives no model: {error}"

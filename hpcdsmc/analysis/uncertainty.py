@@ -19,11 +19,12 @@ from scipy.ndimage import convolve1d
 
 from hpcdsmc.analysis.results import estimates
 from hpcdsmc.arrays import Floats
-from hpcdsmc.learning.cross_validation import folds
-from hpcdsmc.learning.fitting import fit, offered_terms, was_refined
-from hpcdsmc.learning.learners import propose
-from hpcdsmc.learning.refinement import Objective, UnfittableError, orthogonalising
-from hpcdsmc.learning.regression import Dataset, half_widths, regressions_of
+from hpcdsmc.learning.least_squares import UnfittableError, orthogonalising
+from hpcdsmc.learning.monomials.cross_validation import folds
+from hpcdsmc.learning.monomials.fitting import fit, offered_terms, was_refined
+from hpcdsmc.learning.monomials.refinement import Objective
+from hpcdsmc.learning.monomials.regression import Dataset, half_widths, regressions_of
+from hpcdsmc.learning.proposals import propose
 from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.settings import Settings

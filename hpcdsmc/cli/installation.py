@@ -91,7 +91,8 @@ def _list_learners(as_json: bool) -> None:
 
 
 def _check_learner(name: str, as_json: bool) -> None:
-    from hpcdsmc.learning.learners import check_learner, find
+    from hpcdsmc.learning.conformance import check_learner
+    from hpcdsmc.learning.learners import find
 
     results = check_learner(find(name).create({}))
     if as_json:

@@ -14,8 +14,8 @@ from hpcdsmc.errors import HpcdsmcWarning, InputError
 from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.io.tables.named import listed
 from hpcdsmc.learning import learners
-from hpcdsmc.learning.evaporation import learn_evaporation
-from hpcdsmc.learning.fitting import fit
+from hpcdsmc.learning.evaporation.training import learn_evaporation
+from hpcdsmc.learning.monomials.fitting import fit
 from hpcdsmc.learning.strays import without_strays
 from hpcdsmc.learning.stress import fitting as stress
 from hpcdsmc.learning.stress import warnings as stress_warnings
@@ -176,7 +176,7 @@ def learn(
         _refuse(chosen, "the strategy universal does not take")
         _warn(strays, [], strategy)
         examples = [Example.of(trace, end) for trace in given]
-        universal = train(examples, learners.find(learner).create(options or {}), learner)
+        universal = train(examples, learners.create(learner, options or {}), learner)
         _warn(universal_warnings(universal, examples), given, strategy)
         return universal
     settings = Settings(
@@ -196,9 +196,10 @@ def learn(
         _warn(strays, [], strategy)
         ready = stress.prepared(given, None if widths is None else checked_axes(widths), end)
         _warn(stress_warnings.velocity_warnings(ready), [], strategy)
-        relaxing = stress.fit(ready, settings, learners.find(learner).create(settings.options))
-        _warn(stress_warnings.model_warnings(relaxing), given, strategy)
-        _warn(stress_warnings.trap_warnings(relaxing, given), [], strategy)
+        relaxing = stress.fit(ready, settings, learners.create(learner, settings.options))
+        best = stress_warnings.fitted(relaxing)
+        _warn(stress_warnings.model_warnings(relaxing, best), given, strategy)
+        _warn(stress_warnings.trap_warnings(best, given), [], strategy)
         return relaxing
     axes = _default_axes(given, strategy) if widths is None else checked_axes(widths)
     if strategy != "nd":
@@ -208,7 +209,7 @@ def learn(
         # In a sparse trace true motion looks like strays, so the refusal is of the trace as it was measured.
         time_scales([Record.from_trace(trace, axes).until(end) for trace in measured], interpolate=False)
     _warn(strays, [], strategy)
-    model = fit(records, settings, learners.find(learner).create(settings.options))
+    model = fit(records, settings, learners.create(learner, settings.options))
     _warn(model_warnings(model), given, strategy)
     return model
 

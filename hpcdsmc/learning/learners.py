@@ -9,21 +9,8 @@ from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError, suggestion
-from hpcdsmc.learning.conformance import check_learner
-from hpcdsmc.learning.proposals import fits_systems, propose, propose_system
 from hpcdsmc.models.monomials.settings import Option
 from hpcdsmc.plugin import CONTRACT_VERSIONS, Learner
-
-__all__ = [
-    "GROUP",
-    "Plugin",
-    "check_learner",
-    "find",
-    "fits_systems",
-    "installed",
-    "propose",
-    "propose_system",
-]
 
 GROUP = "hpcdsmc.learners"
 
@@ -64,6 +51,10 @@ def installed() -> list[Plugin]:
         except HpcdsmcError as error:
             warnings.warn(str(error), HpcdsmcWarning, stacklevel=2)
     return plugins
+
+
+def create(name: str, options: Mapping[str, Option]) -> Learner:
+    return find(name).create(options)
 
 
 def find(name: str) -> Plugin:

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.errors import HpcdsmcError, InputError
-from hpcdsmc.learning.learners import propose
+from hpcdsmc.learning.proposals import propose
 from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure, Order
 from hpcdsmc.models.moments.example import FINEST_DELTA2, Example, of_the_gas
 from hpcdsmc.models.moments.universal import MOST_TRACES, Form, Trial, UniversalModel

@@ -25,7 +25,7 @@ from hpcdsmc.analysis.results import (
     verdict,
 )
 from hpcdsmc.errors import InputError
-from hpcdsmc.learning.fitting import was_refined
+from hpcdsmc.learning.monomials.fitting import was_refined
 from hpcdsmc.models.ansatz import ansatz_for
 from hpcdsmc.models.axes import Axes, latex_width, subscript
 from hpcdsmc.models.equations import STEPS_PER_PERIOD, Equations

@@ -10,7 +10,8 @@ import hpcdsmc
 from hpcdsmc import Trace
 from hpcdsmc.analysis.analyse import linearisation, modes
 from hpcdsmc.analysis.uncertainty import Uncertainty, covariance_factor
-from hpcdsmc.learning.refinement import Objective, refine
+from hpcdsmc.learning.least_squares import refine
+from hpcdsmc.learning.monomials.refinement import Objective
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.records import Record, quench_start, resting_widths

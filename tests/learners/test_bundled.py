@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from learning_data import DATA, LEARNERS
 
-from hpcdsmc.learning.learners import check_learner, find
+from hpcdsmc.learning.conformance import check_learner
+from hpcdsmc.learning.learners import find
 from hpcdsmc.plugin import Problem, Segment
 
 

@@ -14,8 +14,10 @@ from learning_data import DATA, reference
 
 import hpcdsmc
 from hpcdsmc import HpcdsmcError, HpcdsmcWarning
-from hpcdsmc.learning.fitting import fit
-from hpcdsmc.learning.learners import check_learner, find, fits_systems, installed
+from hpcdsmc.learning.conformance import check_learner
+from hpcdsmc.learning.learners import find, installed
+from hpcdsmc.learning.monomials.fitting import fit
+from hpcdsmc.learning.proposals import fits_systems
 from hpcdsmc.models.monomials.constraints import obeys_constraints
 from hpcdsmc.models.monomials.settings import Settings
 from hpcdsmc.models.records import Record

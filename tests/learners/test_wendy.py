@@ -7,12 +7,13 @@ import pytest
 from learning_data import VISCOUS, kicked, noisy, paper_case, reference, synthetic, true_viscous
 
 import hpcdsmc
-from hpcdsmc.learning.fitting import offered_terms
-from hpcdsmc.learning.learners import find, propose_system
-from hpcdsmc.learning.proposals import windowed
-from hpcdsmc.learning.refinement import Objective, refine
-from hpcdsmc.learning.regression import Dataset, regressions_of
-from hpcdsmc.learning.systems import JointRegression
+from hpcdsmc.learning.learners import find
+from hpcdsmc.learning.least_squares import refine
+from hpcdsmc.learning.monomials.fitting import offered_terms
+from hpcdsmc.learning.monomials.refinement import Objective
+from hpcdsmc.learning.monomials.regression import Dataset, regressions_of
+from hpcdsmc.learning.monomials.systems import JointRegression
+from hpcdsmc.learning.proposals import propose_system, windowed
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.monomials.settings import Settings
 from hpcdsmc.models.records import Record

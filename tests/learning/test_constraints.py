@@ -22,7 +22,8 @@ import hpcdsmc
 from hpcdsmc import InputError, Model
 from hpcdsmc.analysis.analyse import bulk_coefficients, viscous_coefficients
 from hpcdsmc.analysis.uncertainty import Uncertainty, covariance_factor
-from hpcdsmc.learning.refinement import Objective, refine
+from hpcdsmc.learning.least_squares import refine
+from hpcdsmc.learning.monomials.refinement import Objective
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL, reduced_widths
 from hpcdsmc.models.records import Record, resting_widths

@@ -7,10 +7,11 @@ import pytest
 from learning_data import kicked, noisy, paper_case, picked
 
 import hpcdsmc
-from hpcdsmc.learning import fitting
-from hpcdsmc.learning.cross_validation import folds, left_out_misfit
-from hpcdsmc.learning.refinement import Objective, cost, penalty, refine
-from hpcdsmc.learning.regression import Dataset
+from hpcdsmc.learning.least_squares import refine
+from hpcdsmc.learning.monomials import fitting
+from hpcdsmc.learning.monomials.cross_validation import folds, left_out_misfit
+from hpcdsmc.learning.monomials.refinement import Objective, cost, penalty
+from hpcdsmc.learning.monomials.regression import Dataset
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.monomials.settings import Settings

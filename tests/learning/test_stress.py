@@ -152,7 +152,7 @@ def test_several_traces_are_each_left_out():
 @pytest.mark.parametrize("name", ["mstls", pytest.param("pysindy-weak", marks=pytest.mark.full)])
 @pytest.mark.lengthy
 def test_the_benchmark_ranks_blind_learners_clearly_last(name):
-    standings = benchmark.ranking({name: learners.find(name).create({})})
+    standings = benchmark.ranking({name: learners.create(name, {})})
     assert next(iter(standings)) == name
     ours, *blind = (gmean(astuple(each)) for each in standings.values())
     assert len(blind) == 2

@@ -23,7 +23,7 @@ from hpcdsmc.batch.optimisation.surrogate import Surrogate, noise_of
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
 from hpcdsmc.io.resuming import stored_trace
-from hpcdsmc.learning.evaporation import learn_evaporation
+from hpcdsmc.learning.evaporation.training import learn_evaporation
 from hpcdsmc.models.evaporation import stored
 from hpcdsmc.models.evaporation.model import EvaporationModel
 from hpcdsmc.trace import Trace

@@ -1,5 +1,1 @@
-"""Learning the corrections of the model of evaporation."""
-
-from hpcdsmc.learning.evaporation.training import learn_evaporation
-
-__all__ = ["learn_evaporation"]
+"""The strategy `evaporation`: from runs or tables of N and T to the corrections of its model."""

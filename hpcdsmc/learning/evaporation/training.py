@@ -30,7 +30,7 @@ def learn_evaporation(
     """From runs, or from tables of N and T, each with its case. They may differ in gas and trap."""
     if not 1 <= len(traces) <= MOST_RUNS:
         raise InputError(f"there are {len(traces)} traces, and evaporation learns from 1 to {MOST_RUNS}.")
-    plugin = learners.find(learner).create(options or {})
+    plugin = learners.create(learner, options or {})
     return train([History.of(trace, until) for trace in traces], plugin, learner)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.kernels import evaporation as kernel
 from hpcdsmc.kernels.evaporation import Closure, Drive
-from hpcdsmc.learning import learners
 from hpcdsmc.learning.evaporation.trajectories import EXPECTED
+from hpcdsmc.learning.proposals import propose
 from hpcdsmc.models.evaporation.corrections import CONSTANTS, closure_of
 from hpcdsmc.models.evaporation.course import sampled
 from hpcdsmc.models.evaporation.history import History
@@ -50,7 +50,7 @@ def proposals(
         problem = Problem(
             segments, np.zeros(own.sum(), np.int64), exempt[first:][own], 1 / (_SAMPLES - 1), half_width
         )
-        for weights in learners.propose(learner, problem):
+        for weights in propose(learner, problem):
             kept = exempt.copy()
             kept[first:][own] |= weights != 0
             yield kept

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 
 from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.kernels.kalman import innovations
-from hpcdsmc.learning.refinement import EXACT
+from hpcdsmc.learning.least_squares import EXACT
 from hpcdsmc.models import signals
 from hpcdsmc.models.axes import directions, reduced_widths
 from hpcdsmc.models.stress.experiment import Experiment

@@ -27,20 +27,21 @@ def velocity_warnings(traces: Sequence[Reconstruction]) -> Iterator[str]:
             )
 
 
-def trap_warnings(model: StressModel, traces: Sequence[Trace]) -> Iterator[str]:
+def trap_warnings(best: Candidate | None, traces: Sequence[Trace]) -> Iterator[str]:
     """A laboratory knows its trap only so well, and a false term can make up for a wrong frequency."""
-    if (best := fitted(model)) and any(map(is_measured, traces)):
+    if best and any(map(is_measured, traces)):
         shifts = best.trap_sensitivity
         k = int(np.argmax(shifts / np.linalg.norm(best.factor, axis=1)))
         if shifts[k] > np.linalg.norm(best.factor[k]):
             yield (
                 f"the error bars take the case's trap as exact. If one frequency is {TRAP_ERROR:.1%} off, "
-                f"the {np.array(NAMES)[model.learned][k]} moves by {shifts[k]:.2g}, and other terms may be "
+                f"the {np.array(NAMES)[best.learned][k]} moves by {shifts[k]:.2g}, and other terms may be "
                 "found. Learn again at the ends of your frequencies' uncertainty."
             )
 
 
-def model_warnings(model: StressModel) -> Iterator[str]:
+def model_warnings(model: StressModel, best: Candidate | None) -> Iterator[str]:
+    """`best` is the model as `fitted` gives it."""
     for experiment in model.experiments:
         yield from offset_warnings(model, experiment)
         record, errors = experiment.record, experiment.delta2(model.values)
@@ -52,7 +53,7 @@ def model_warnings(model: StressModel) -> Iterator[str]:
     for name, value, error in zip(np.array(NAMES)[model.learned], values, errors, strict=True):
         if abs(value) < FEWEST_ERROR_BARS * error:
             yield f"the data do not determine the {name}: it is {value:.2g} ± {error:.2g}."
-    if (best := fitted(model)) and (np.abs(best.shift_by(best.residual)) > _FAR_FROM_BEST * errors).any():
+    if best and (np.abs(best.shift_by(best.residual)) > _FAR_FROM_BEST * errors).any():
         yield (
             "the coefficients are not those that fit the training traces best, so their error bars do not "
             "hold. If the model's file was edited, learn it again with --fix."

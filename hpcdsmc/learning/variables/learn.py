@@ -11,7 +11,7 @@ import numpy as np
 from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.learning import learners
-from hpcdsmc.learning.refinement import UnfittableError
+from hpcdsmc.learning.least_squares import UnfittableError
 from hpcdsmc.learning.strays import stray_warnings
 from hpcdsmc.learning.variables import selection
 from hpcdsmc.learning.variables.library import Choices, Library
@@ -43,7 +43,7 @@ def learn_variables(
     end: float,
     refine: bool,
 ) -> VariablesModel:
-    plugin = learners.find(learner).create(options)
+    plugin = learners.create(learner, options)
     courses, units = _courses(traces, symbols, end)
     if not choices.terms:
         _check_independent(courses, symbols)

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from hpcdsmc.arrays import Floats
-from hpcdsmc.learning.refinement import UnfittableError
+from hpcdsmc.learning.least_squares import UnfittableError
 from hpcdsmc.learning.variables.exchange import exchanges
 from hpcdsmc.learning.variables.trajectories import Trajectories
 from hpcdsmc.models.variables.courses import Course

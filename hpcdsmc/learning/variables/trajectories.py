@@ -4,13 +4,12 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
 
 import numpy as np
 from scipy.signal import correlate
 
 from hpcdsmc.arrays import Floats
-from hpcdsmc.learning.refinement import EXACT, UnfittableError, orthogonalising, refine
+from hpcdsmc.learning.least_squares import EXACT, fittable, orthogonalising, refine
 from hpcdsmc.models.variables.courses import Course
 from hpcdsmc.models.variables.equations import Equations
 from hpcdsmc.models.variables.terms import Term
@@ -21,7 +20,7 @@ _TRIES = 3
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
-    """An objective for `refine`. Its parameters are the learned coefficients, then the starts."""
+    """A `SumOfSquares`. Its parameters are the learned coefficients, then the starts."""
 
     equations: Equations
     courses: tuple[Course, ...]
@@ -61,9 +60,7 @@ class Trajectories:
             block[:, :, :count] = slopes[:, :, size:][:, :, ~self.equations.enforced]
             block[:, :, count + k * size : count + (k + 1) * size] = slopes[:, :, :size]
             blocks.append(block.reshape(-1, len(parameters)))
-        if not 0 < np.abs(jacobian := np.concatenate(blocks)).max() < 1e140:
-            raise UnfittableError
-        return jacobian
+        return fittable(np.concatenate(blocks))
 
     def directions(self) -> Floats:
         return orthogonalising(self.jacobian(self.parameters))
@@ -103,7 +100,7 @@ class Trajectories:
         for _ in range(_TRIES):
             weighted = replace(fit, scales=fit.levels)
             is_exact = np.linalg.norm(weighted.residual(weighted.parameters)) < 1e-6
-            fit = weighted if is_exact else cast(Any, refine)(weighted)
+            fit = weighted if is_exact else refine(weighted)
             if np.ptp(np.log(fit.levels / fit.scales)) < 0.2:
                 break
         return fit

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from hpcdsmc.arrays import Floats, Ints, Mask
+from hpcdsmc.learning.monomials.regression import Dataset, Regression, Stretch, as_rate
 from hpcdsmc.learning.proposals import propose_system, restricted, windowed
-from hpcdsmc.learning.regression import Dataset, Regression, Stretch, as_rate
 from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.monomials.constraints import Constraints
 from hpcdsmc.models.terms import ModelTerm

@@ -10,10 +10,10 @@ import numpy as np
 
 from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.errors import HpcdsmcError
-from hpcdsmc.learning.cross_validation import left_out_misfit
-from hpcdsmc.learning.proposals import fits_systems
-from hpcdsmc.learning.refinement import Objective, UnfittableError, cost, penalty, prune, refine
-from hpcdsmc.learning.regression import (
+from hpcdsmc.learning.least_squares import UnfittableError, refine
+from hpcdsmc.learning.monomials.cross_validation import left_out_misfit
+from hpcdsmc.learning.monomials.refinement import Objective, cost, penalty, prune
+from hpcdsmc.learning.monomials.regression import (
     Dataset,
     Regression,
     half_widths,
@@ -21,7 +21,8 @@ from hpcdsmc.learning.regression import (
     is_required,
     regressions_of,
 )
-from hpcdsmc.learning.systems import JointRegression
+from hpcdsmc.learning.monomials.systems import JointRegression
+from hpcdsmc.learning.proposals import fits_systems
 from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.equations import STEPS_PER_PERIOD, Equations
 from hpcdsmc.models.monomials.constraints import check_constrainable, obeys_constraints
@@ -35,12 +36,11 @@ from hpcdsmc.plugin import Learner
 _FEWEST_FINALISTS = 3
 _CROSS_VALIDATED = 9  # finalists
 _SETTLING_BONUS = 1.5  # a model that settles beats one that does not, unless it fits this much worse
-Choice = tuple[int, ...]  # of one proposal for each equation
-
-
-_SWEEPS = 2
+_SWEEPS = 2  # over the equations, each with all of its proposals
 _LONGEST_LIST = 12
 _CAUTIOUS_STARTS = 3
+
+Choice = tuple[int, ...]  # of one proposal for each equation
 
 
 def fit(records: Sequence[Record], settings: Settings, learner: Learner) -> Model:

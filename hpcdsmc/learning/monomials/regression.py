@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.case import Case
-from hpcdsmc.learning.learners import propose
+from hpcdsmc.learning.proposals import propose
 from hpcdsmc.models import signals
 from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.equations import Equations

@@ -7,21 +7,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import least_squares
 
 from hpcdsmc.arrays import Floats
+from hpcdsmc.learning.least_squares import EXACT, UnfittableError, fittable, orthogonalising, refine
 from hpcdsmc.models import signals
 from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.monomials.constraints import Constraints
 from hpcdsmc.models.records import Record, temperature_ratio
-
-EXACT = 1e-4  # an rms misfit, in units of the spread, below which the integrator's own error takes over
-_MOST_EVALUATIONS = 50
-_LARGEST_SLOPE = 1e140  # its square must not overflow
-
-
-class UnfittableError(ArithmeticError):
-    """The trajectory does not depend on the parameters, or does so chaotically."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +94,7 @@ class Objective:
         return np.concatenate(self.misfits(parameters)).ravel()
 
     def jacobian(self, parameters: Floats) -> Floats:
-        jacobian = np.concatenate(self.slopes(parameters)).reshape(-1, len(parameters))
-        if not 0 < np.abs(jacobian).max() < _LARGEST_SLOPE:
-            raise UnfittableError
-        return jacobian
+        return fittable(np.concatenate(self.slopes(parameters)).reshape(-1, len(parameters)))
 
     @cached_property
     def freedom(self) -> Floats:
@@ -133,32 +122,6 @@ class Objective:
         coefficients[self.equations.learned] = parameters[:count]
         fitted = iter(parameters[count:].reshape(-1, 2 * len(self.equations.axes)))
         return coefficients, [r.initial_state if r.start is None else next(fitted) for r in self.records]
-
-
-def refine(objective: Objective) -> Objective:
-    """The nearest minimum. The objective must not diverge where it starts."""
-    origin = objective.parameters
-    residual, jacobian = objective.residual, objective.jacobian
-    # The terms are nearly parallel, so search along combinations whose effects are orthogonal.
-    basis = objective.directions() * np.linalg.norm(residual(origin))
-    result = least_squares(
-        lambda x: residual(origin + basis @ x),
-        np.zeros(basis.shape[1]),
-        lambda x: jacobian(origin + basis @ x) @ basis,
-        ftol=1e-4,
-        gtol=None,
-        max_nfev=_MOST_EVALUATIONS,
-    )
-    return objective.moved_to(origin + basis @ result.x)
-
-
-def orthogonalising(jacobian: Floats) -> Floats:
-    """B such that `jacobian` B has orthonormal columns. Directions that have no effect are left out."""
-    norms = np.linalg.norm(jacobian, axis=0)
-    norms[norms == 0] = np.inf
-    _, values, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
-    kept = values > 1e-10 * values[0]
-    return directions[kept].T / values[kept] / norms[:, None]
 
 
 def cost(objective: Objective) -> float:

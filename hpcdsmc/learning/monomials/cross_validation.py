@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcdsmc.arrays import Floats
-from hpcdsmc.learning.refinement import EXACT, Objective, UnfittableError, orthogonalising
+from hpcdsmc.learning.least_squares import EXACT, UnfittableError, orthogonalising
+from hpcdsmc.learning.monomials.refinement import Objective
 from hpcdsmc.models.records import Record
 
 

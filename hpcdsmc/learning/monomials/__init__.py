@@ -1,0 +1,1 @@
+"""The strategies `nd`, `av` and `pi`: from the traces of one trap to equations for its widths."""
