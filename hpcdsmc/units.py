@@ -62,6 +62,7 @@ _CODATA_2022 = (
 )
 
 _LONGEST_TEXT = 100
+_HAS_COMMA = "has a comma in its number: use a decimal point, and no thousands separator"
 # Decimal arithmetic, rounded to a double once at the end, gives 20 us and 0.02 ms the same bits.
 _ARITHMETIC = Context(prec=50, traps=[])
 _QUANTITY = re.compile(
@@ -97,6 +98,8 @@ def parse_plain(text: str, example: str) -> float:
         number = float(text.replace("−", "-"))
     except ValueError:
         number = math.nan
+    if re.search(r"\d,\d", text):
+        raise InputError(f"{text!r:.60} {_HAS_COMMA}.")
     if not math.isfinite(number):
         raise InputError(f"{text!r:.60} is not a plain number. Write it like {example}, without a unit.")
     return number
@@ -280,7 +283,7 @@ def _split(text: object) -> tuple[Decimal, str, bool]:
     clean = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", str(text))
     clean = unicodedata.normalize("NFKC", clean).replace("−", "-").strip()
     if re.search(r"\d,\d", clean):
-        raise InputError("has a comma in its number: use a decimal point, and no thousands separator")
+        raise InputError(_HAS_COMMA)
     if not (match := _QUANTITY.fullmatch(clean)):
         raise InputError("is not a number with a unit")
     if not (number := _ARITHMETIC.create_decimal(match["number"])).is_finite():

@@ -65,16 +65,16 @@ _MEASURES = (
     Measure(DURATION, "duration", units.TIME, "ms"),
     Measure("power_W", "power", units.POWER, "W"),
 )
+_SYMBOLS = {"N": "number", "T": "temperature"}  # a small n may be a density, and a small t a time
 _SHORT = {
-    "n": "number",
     "molecules": "number",
     "atoms": "number",
-    "t": "temperature",
     "psd": "phase-space density",
     "density": "peak density",
     "η": "eta",
     "runduration": "duration",
 }
+_SIGNS = str.maketrans("≥⩾≧≤⩽≦", ">>><<<")
 _STATISTICS = {"T_over_TF": "fermion", "T_over_Tc": "boson"}
 
 
@@ -125,7 +125,7 @@ def find(word: str, case: Case) -> Measure:
     """By its name or its column, however those are spaced or capitalised."""
     beams = [Measure(f"{name}_W", name, units.POWER, "W") for name in _powers(case)]
     offered = [each for each in _MEASURES if beams or each.column != "power_W"] + beams
-    wanted = _plain(_SHORT.get(_plain(word), word))
+    wanted = _plain(_SYMBOLS.get(word.strip()) or _SHORT.get(_plain(word), word))
     for measure in offered:
         if wanted in (_plain(measure.name), _plain(measure.column)):
             if (needed := _STATISTICS.get(measure.column, case.gas.statistics)) != case.gas.statistics:
@@ -139,13 +139,13 @@ def find(word: str, case: Case) -> Measure:
 
 
 def read_limit(text: str, case: Case) -> Limit:
-    if not (parts := re.fullmatch(r"([^<>=≤≥]+)(>=?|≥|<=?|≤)([^<>=≤≥]+)", text.strip())):
+    if not (parts := re.fullmatch(r"([^<>=]+)([<>])=?([^<>=]+)", text.translate(_SIGNS).strip())):
         raise InputError('is not one limit. Write it like "number>=3000" or "duration<=2 s", in quotes.')
     measure = find(parts[1].strip(), case)
     bound = quantity(parts[3].strip(), measure.dimension)
     if math.isnan(measure.level(bound)):
         raise InputError(f"the {measure.name} is always above zero. Give a positive limit.")
-    return Limit(measure, 1 if parts[2][0] in ">≥" else -1, bound)
+    return Limit(measure, 1 if parts[2] == ">" else -1, bound)
 
 
 def quantity(text: str, dimension: Dimension | None) -> float:

@@ -19,7 +19,8 @@ Values = Mapping[str, float]  # in SI, by the parameters' names
 
 _DIGITS = 5
 _UNIT = re.compile(r"\s*[-+−]?[\d.]+(?:[eE][-+]?\d+)?\s*(.*)")
-_BOUNDS = re.compile(r"(.*?[^.\s])\s*(?:\.\.(?!\.)|\sto\s)\s*([^.\s].*)")
+# Between two bounds, the surer first. "1...5" could end at .5, and the dash of "-3 -1" or "1e-2" is a sign.
+_SEPARATORS = (r"\s(?:to|\.\.\.)\s|…|(?<!\.)\.\.(?!\.)", r"\s[-–—]\s|(?<![\s^*])(?<![\d.][eE])[-–—](?!\s)")
 
 
 @dataclass(frozen=True)
@@ -100,8 +101,11 @@ def changes(parameters: Sequence[Parameter], values: Values, keys: Keyed) -> dic
 def split(bounds: Any) -> tuple[str, str]:
     """A unit after the upper bound alone is that of both."""
     bounds = units.as_written(bounds)
-    if isinstance(bounds, str) and (parts := _BOUNDS.fullmatch(bounds.strip()[:250])):
-        bounds = parts.groups()
+    for separator in _SEPARATORS:
+        if isinstance(bounds, str) and (
+            parts := re.fullmatch(f"(.+?)(?:{separator})(.+)", bounds.strip()[:250])
+        ):
+            bounds = parts.groups()
     if isinstance(bounds, str) or not (isinstance(bounds, Sequence) and len(bounds) == 2):
         raise InputError(f'{bounds!r:.100} is not two bounds. Write them like "200 ms..2 s" or "0.1..0.5".')
     low, high = (str(each).strip() for each in bounds)

@@ -35,6 +35,11 @@ def posed(vary, case=None, **others):
         "10..60 ms",
         " 10ms .. 60ms ",
         "1e-2 s to 60 ms",
+        "10-60 ms",
+        "1e-2-6e-2 s",
+        "10 ms – 60 ms",
+        "10…60 ms",
+        ".01 s .. .06 s",
         ("10 ms", "60 ms"),
         [10, 60] * pint.Unit("ms"),
     ],
@@ -111,6 +116,7 @@ def test_a_duration_that_varies_is_whole_samples():
     [
         ("number>=3000", "number", 1, 3000),
         (" N > 3e3", "number", 1, 3000),
+        ("T ⩽ 0.5 µK", "temperature_K", -1, 5e-7),
         ("T/T_F ≤ 0.5", "T_over_TF", -1, 0.5),
         ("temperature_K<80nK", "temperature_K", -1, 8e-8),
         ("duration<=2 s", "duration_s", -1, 2),
@@ -133,7 +139,12 @@ def test_limits(beams, text, column, sign, bound):
         ({"vary": {"ramp.cool.duration": "0.01..0.06"}}, "has no unit"),
         ({"vary": {"ramp.cool.duration": "10 s..60 s"}}, "has 0.02 s, far from the bounds.*Check their unit"),
         ({"vary": {"ramp.cool.duration": "60 ms..10 ms"}}, "Give the lower bound first"),
-        ({"vary": {"ramp.cool.duration": "60 ms"}}, "is not two bounds"),
+        ({"vary": {"ramp.cool.duration": "6e-2 s"}}, "is not two bounds"),
+        ({"vary": {"ramp.cool.factor": "0.2...9"}}, "is not two bounds"),
+        ({"vary": {"gas.tilt": "-30 -10 deg"}}, "is not two bounds"),
+        ({"vary": {"ramp.cool.factor": "0,2..0,9"}}, "'0,2' has a comma in its number"),
+        ({"minimise": "t"}, "'t' is no observable"),
+        ({"require": "n>=1e12"}, "'n' is no observable"),
         ({"vary": {"ramp.cool.duration": "0..60 ms"}}, "at 0 ms: knife.toml: ramp.cool.duration: .* is zero"),
         ({"vary": {"ramp.cool.factor": "0.2 W..1 W"}}, "is not a plain number"),
         ({"vary": {"ramp.cool.durration": "10..60 ms"}}, "unknown key.*Did you mean 'duration'"),
@@ -178,6 +189,15 @@ def test_a_job_gets_the_question_as_options():
         *("--vary=ramp.cool.to=1 uK .. 5 uK", "--minimise=temperature", "--require=number>=6e5"),
         *("--budget=5", "--seeds=2", "--learner=mstls"),
     ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [({"budgett": 5}, "Did you mean 'budget'"), ({"require": 5}, "require cannot be 5")],
+)
+def test_a_job_refuses_a_bad_keyword(tmp_path, changes, message):
+    with pytest.raises(InputError, match=message):
+        hpcdsmc.write_job(knife(), tmp_path, optimise=QUESTION | changes)
 
 
 def test_the_table_of_a_ramp_reads_back_as_that_ramp(tmp_path):
