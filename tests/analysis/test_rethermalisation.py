@@ -1,3 +1,6 @@
+import tomllib
+from importlib.resources import files
+
 import numpy as np
 import pytest
 from scipy.constants import Boltzmann
@@ -57,6 +60,14 @@ def test_a_breathing_cloud_is_not_given_the_theory_of_one_at_rest():
     assert found.theory is None
     assert found.collisions["z"].error < 0.5
     assert abs(found.collisions["z"].value - quenched_theory()) < 3 * found.collisions["z"].error
+
+
+def test_the_example_resolves_its_fastest_relaxation():
+    tables = tomllib.loads((files("hpcdsmc_jobs") / "cases" / "rethermalisation.toml").read_text("utf-8"))
+    del tables["sweep"]
+    found = measured(tables, gas__tilt="45 deg", run__particles=1e4)
+    estimate, theory = found.collisions["z"], found.theory["z"]
+    assert abs(estimate.value - theory) < 3 * estimate.error + BIAS * theory
 
 
 @pytest.mark.parametrize("scheme", ["plain", "corrected"])
