@@ -132,6 +132,7 @@ class Simulation(Component):
     def _collide_at_start(self, time: float) -> None:
         self.decomposition.arrange(self)
         for each in self.components:
+            each.species.gas = each.alone.setup.gas(0.0, each.species.gas)  # after any step at t = 0
             each.elastic.collide(each, time)
         self.mixing.collide(self, self.decomposition, Span(time / 2, time, is_counted=False))
 

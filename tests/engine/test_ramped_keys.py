@@ -28,6 +28,15 @@ def simulate(duration, particles, samples, length="0 bohr", more=None, **tables)
     )
 
 
+@pytest.mark.parametrize(("before", "after"), [("500 bohr", "0 bohr"), ("0 bohr", "500 bohr")])
+def test_a_hot_axis_relaxes_by_the_scattering_length_after_a_step_at_the_start(before, after):
+    hot = {"more": {"time_step": "50 us"}, "start": {"temperatures": ["0.5 uK", "0.5 uK", "2 uK"]}}
+    step = {"a": {"target": "gas.scattering_length", "shape": "step", "to": after}}
+    stepped, steady = simulate(5e-5, 4000, 1, before, ramp=step, **hot), simulate(5e-5, 4000, 1, after, **hot)
+    # They share their random numbers. Half a step of collisions would change it by 1.5%.
+    assert stepped["vrms_z_m_s"] == pytest.approx(steady["vrms_z_m_s"], rel=1e-6)
+
+
 @pytest.mark.parametrize(
     ("ramp", "mean_squares"),
     [
