@@ -1,7 +1,7 @@
 """python -m verification.unsettled: the share of collisions that Pauli blocking allows, out of equilibrium.
 
-Each gas is made from one at 0.25 T_F in a harmonic trap. Its occupation is known exactly, and the engine has
-to fit it. Where the fitted form cannot hold it, this measures an error, and so it is not a test.
+Each gas is made from a Fermi sea in a harmonic trap. Its occupation is known exactly, and the engine has to
+fit it. Where the fitted form cannot hold it, this measures an error, and so it is not a test.
 Lengths and velocities are in the thermal ones of a classical gas at that temperature.
 """
 
@@ -33,6 +33,7 @@ _ROUNDS = 25
 class State:
     """The sea, changed in the order of the fields."""
 
+    sea: Gas = SEA
     depth: float = math.inf  # k_BT; the states above are emptied
     kept: float = 1.0  # the share of the molecules that a loss leaves
     kick: float = 0.0  # half of them get it along x, and the others its opposite
@@ -42,12 +43,13 @@ class State:
         """Of rows of (r, v)."""
         before, kick = points @ np.linalg.inv(self.motion).T, self.kick * np.eye(6)[3]
         energies = np.array([np.sum((before - each) ** 2, axis=1) / 2 for each in (kick, -kick)])
-        return self.kept * np.mean(SEA.occupation(energies.clip(max=600)) * (energies < self.depth), axis=0)
+        filled = self.sea.occupation(energies.clip(max=600)) * (energies < self.depth)
+        return self.kept * np.mean(filled, axis=0)
 
     def draw(self, count: int, seed: int) -> tuple[Array, float]:
         """Rows of (r, v), and the share of the sea's molecules that they stand for."""
         generator, energies = np.random.default_rng(seed), np.linspace(0, 40, 40_001)
-        below = np.cumsum(energies**2 * SEA.occupation(energies))
+        below = np.cumsum(energies**2 * self.sea.occupation(energies))
         held = float(np.interp(self.depth, energies, below))
         radii = np.sqrt(2 * np.interp(held * (np.arange(count) + 0.5) / count, below, energies))
         points = generator.standard_normal((count, 6))
@@ -75,6 +77,11 @@ STATES = {
     "two streams at ±0.4 v_F": State(kick=0.4 * math.sqrt(2 / SEA.ratio)),
     "two streams at ±v_F": State(kick=math.sqrt(2 / SEA.ratio)),
 }
+SHALLOW = {
+    f"{sea.ratio} T_F, cut at μ + {above} k_B T": State(sea, sea.mu + above)
+    for sea in (SEA._replace(ratio=ratio) for ratio in (0.15, 0.25, 0.5))
+    for above in (1, 2, 3, 4)
+}
 
 
 def exact_share(state: State, points: int = 19) -> float:
@@ -97,8 +104,11 @@ def exact_share(state: State, points: int = 19) -> float:
     return float(np.average((1 - after).prod(axis=0), weights=attempts))
 
 
-def simulated_share(state: State, case: Case) -> tuple[float, float]:
-    """Collisions over attempts, in rounds that each begin from the same particles. And the fit's misfit."""
+def simulated_share(state: State, case: Case) -> tuple[float, float, float]:
+    """Collisions over attempts, in rounds that each begin from the same particles.
+
+    And of the fit: its misfit, and the depth less its μ, in its k_BT.
+    """
     points, share = state.draw(case.run.particles, case.run.seed)
     case = replace(case, gas=replace(case.gas, number=share * case.gas.number))
     # Lengths are those of the trap's mean frequency, so that a map of (r, v) is the same on every axis.
@@ -108,7 +118,8 @@ def simulated_share(state: State, case: Case) -> tuple[float, float]:
     for values, drawn in zip(particles.coordinates, (points * scales).T, strict=True):
         values[:] = drawn
     simulation = Simulation(case, World.alone(), particles)
-    misfit, occupation = simulation.first_row()["occupation_misfit"], simulation.elastic.occupation
+    row, occupation = simulation.first_row(), simulation.elastic.occupation
+    headroom = state.depth * case.gas.temperature / row["quantum_temperature_K"] - row["log_fugacity"]
     assert occupation
     volume = math.sqrt(np.linalg.det(np.cov(points[:, :3].T)))  # over that of the classical gas
     rate = Equilibrium.initial(case.gas, case.trap).collision_rate / volume
@@ -118,20 +129,21 @@ def simulated_share(state: State, case: Case) -> tuple[float, float]:
         events += simulation.elastic.collide(simulation, _ATTEMPTS / rate)[0], occupation.attempts[0]
         for values, first in zip(simulation.particles.velocity, velocities, strict=True):
             values[:] = first
-    return float(events[0] / events[1]), misfit
+    return float(events[0] / events[1]), row["occupation_misfit"], headroom
 
 
 @click.command()
-def main() -> None:
+@click.option("--shallow", is_flag=True, help="Seas of several temperatures, cut at several depths.")
+def main(shallow: bool) -> None:
     """Print a row for each gas, from four seeds of 50,000 particles."""
-    click.echo("| gas | exact | simulated | off by | misfit, rms |\n|" + "---|" * 5)
-    for point, (name, state) in enumerate(STATES.items()):
-        cases = replicas(degenerate_case(Bench(), SEA, 50_000), 4, point)
-        (share, misfit), (error, _) = mean_and_error([simulated_share(state, case) for case in cases])
-        exact = exact_share(state)
+    click.echo("| gas | exact | simulated | off by | misfit, rms | depth less μ, as fitted |\n|" + "---|" * 6)
+    for point, (name, state) in enumerate((SHALLOW if shallow else STATES).items()):
+        cases = replicas(degenerate_case(Bench(), state.sea, 50_000), 4, point)
+        shares, misfits, headrooms = np.transpose([simulated_share(state, case) for case in cases])
+        (share, error), exact = mean_and_error(shares), exact_share(state)
         click.echo(
             f"| {name} | {exact:.3f} | {share:.3f} ± {error:.3f} | {share / exact - 1:+.1%} | "
-            f"{math.sqrt(max(misfit, 0)):.0%} |"
+            f"{math.sqrt(max(misfits.mean(), 0)):.0%} | {headrooms.mean():.1f} |"
         )
 
 

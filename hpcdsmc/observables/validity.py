@@ -25,13 +25,17 @@ _POOR_FIT = 0.2  # rms, of the density
 _MISFIT_NOISE = 2.0  # of the average of its square, times the root of the number of particles
 # (μ/k_BT)² over the root of the number of particles, at which a tenth too many collisions are allowed.
 _SHARPEST = 0.6
+# In k_BT, from the fitted μ up to the trap's depth. With less, 4% or more of the collisions are missing.
+_LEAST_HEADROOM = 3.0
+_FERMI_SEA = 1.0  # μ/k_BT, under which a gas has so little headroom only while it spills
 
 
 @dataclass(frozen=True)
 class Limit:
     """One that the run passed."""
 
-    # "degenerate", "beyond threshold" or "mean field", as `check` says too; "occupation" or "Fermi surface"
+    # "degenerate", "beyond threshold" or "mean field", as `check` says too.
+    # With quantum statistics "occupation", "Fermi surface" or "trap depth".
     name: str
     time_s: float
     warning: str
@@ -45,8 +49,9 @@ def limits_passed(trace: Trace, case: Case) -> list[Limit]:
     gases = [case.setup.gas(time, case.gas) for time in samples["t_s"].tolist()]
     thresholds = np.array([limits.threshold_temperature(gas) for gas in gases])
     fields = [limits.mean_fields(gas) for gas in gases]
-    statistics = [*_misfit(samples), *_sharpness(samples)] if samples.is_quantum else _degeneracy(samples)
-    found = [*statistics, *_scattering(samples, thresholds), *_mean_field(samples, fields)]
+    checks = (_misfit, _sharpness, _headroom) if samples.is_quantum else (_degeneracy,)
+    found = [limit for check in checks for limit in check(samples)]
+    found += [*_scattering(samples, thresholds), *_mean_field(samples, fields)]
     return sorted(found, key=lambda limit: limit.time_s)
 
 
@@ -113,6 +118,26 @@ def _sharpness(samples: Samples) -> Iterator[Limit]:
         f"the temperature and the fugacity are rough.{fix}",
         math.inf,
     )
+
+
+def _headroom(samples: Samples) -> Iterator[Limit]:
+    """A release passes this limit too. So it must last for an attempt of each molecule, or a tenth of all."""
+    log_fugacity = samples["log_fugacity"]
+    if len(log_fugacity) < 2 or not (is_sea := log_fugacity > _FERMI_SEA).any():
+        return
+    lack = _smoothed(is_sea * (_LEAST_HEADROOM - (samples["eta"] - log_fugacity)))
+    attempts = 2 * np.gradient(samples["attempted_collisions"]) / samples["number"]
+    if attempts[lack > 0].sum() > min(1, attempts.sum() / 10):
+        time = float(samples["t_s"][(lack > 0).argmax()])
+        yield Limit(
+            "trap depth",
+            time,
+            f"the trap was too shallow for its Fermi sea {_since(time)}: the depth less μ fell to "
+            f"{_LEAST_HEADROOM - lack.max():.2g} k_B T. The fitted occupation has no cut at the depth, so "
+            "the temperature reads low, and too many collisions are blocked: about 4% are missing at "
+            "3 k_B T, and 10% at 2. Keep the trap deeper.",
+            math.inf,
+        )
 
 
 def _scattering(samples: Samples, thresholds: Floats) -> Iterator[Limit]:

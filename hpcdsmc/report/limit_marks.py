@@ -14,6 +14,7 @@ _WORDS = {
     "mean field": "in a notable mean field",
     "occupation": "far from its fitted occupation",
     "Fermi surface": "too cold for its particles",
+    "trap depth": "filling its trap nearly to the rim",
 }
 
 

@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
 
 STEADY = {"frequencies": ["100 Hz", "130 Hz", "170 Hz"]}
 MU_OVER_T = 0.796 / 0.25  # of fermions at 0.25 T_F in a harmonic trap
+WEAK_DIPOLES = gases.FERMIONS | {"dipole": "0.3 D"}
 
 
 def first_row(case):
@@ -170,6 +171,19 @@ def test_a_fermi_surface_that_is_too_sharp_for_the_particles_draws_a_warning(rat
     assert (
         any(re.search("too sharp.*Raise run.particles", each) for each in trace.info["warnings"]) == is_sharp
     )
+
+
+@pytest.mark.parametrize(
+    ("gas", "depth", "share", "is_shallow"),
+    [(WEAK_DIPOLES, 1.5, 0.70, True), (WEAK_DIPOLES, 2.3, 0.95, False), (gases.IDEAL, 1.5, 0.70, False)],
+)
+def test_a_trap_that_is_too_shallow_for_its_fermi_sea_draws_a_warning(gas, depth, share, is_shallow):
+    """verification.unsettled finds 9% of the collisions missing at a depth of 1.5 μ, and 2% at 2.3 μ."""
+    case = gases.degenerate(gas, 0.25, STEADY, particles=8000, duration="0.2 ms")
+    cut = {"trap.depth": f"{depth * MU_OVER_T * case.gas.temperature} K"}
+    case = case.replace(cut, number=share * case.gas.number)  # of the sea, that lies under the cut
+    said = hpcdsmc.simulate(case).info["warnings"]
+    assert any("too shallow for its Fermi sea from the start" in each for each in said) == is_shallow
 
 
 def test_a_classical_snapshot_with_six_fermions_in_a_state_draws_a_warning(tmp_path):

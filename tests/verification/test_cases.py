@@ -81,7 +81,7 @@ def test_a_wrong_collision_of_unlike_species_is_found_out(name):
 @pytest.mark.parametrize("name", ["in flight", "a quarter as hot along z"])
 def test_blocking_follows_a_fermi_sea_far_from_equilibrium(name):
     state = unsettled.STATES[name]
-    share, _ = unsettled.simulated_share(state, degenerate_case(Bench(), unsettled.SEA, 20_000))
+    share, *_ = unsettled.simulated_share(state, degenerate_case(Bench(), unsettled.SEA, 20_000))
     # Three standard errors of some 10,000 attempts, and 1% for the quadrature. In equilibrium it is 22% less.
     assert share == pytest.approx(unsettled.exact_share(state, points=16), rel=0.05)
 
