@@ -8,11 +8,12 @@ import time
 from importlib.resources import files
 
 import pytest
+from evaporations import knife
 from gases import case_file
 from launching import ENVIRONMENT, TIMEOUT, hpcdsmc, python_command
 from studies import study_file
 
-from hpcdsmc import load_study, load_trace
+from hpcdsmc import Case, load_study, load_trace
 
 pytestmark = [
     pytest.mark.slurm,
@@ -129,6 +130,25 @@ def test_learning_waits_for_an_array_with_a_requeued_task(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["case.toml", AWKWARD, "study.toml"]
     settings = "--set", "run.duration=40 ms", "--set", "run.seed=2"
     assert_same_as_uninterrupted(output / "runs/seed=2", tmp_path / "case.toml", *settings)
+
+
+@pytest.mark.full
+def test_an_optimisation_goes_on_through_a_requeue(tmp_path):
+    knife({"run.particles": 1000}).save(case := tmp_path / "knife.toml")
+    question = "--vary=ramp.cool.to=3 µK..5 µK", "--minimise=T", "--require=N>=6e5", "--budget=3", "--seeds=1"
+    output = tmp_path / AWKWARD
+    (job,) = submit(case, output, "--nodes=2", f"--launcher={PMI2}", *question)
+    wait_for((output / "runs/search-02").exists)
+    first = (output / "runs/search-01/trace.h5").stat().st_mtime_ns
+    slurm("scancel", "--signal=USR1", job)
+    wait_for_empty_queue()
+
+    assert "the optimisation stopped on SIGUSR1" in (output / f"slurm/optimise-{job}.log").read_text()
+    assert [about(job)[key] for key in ("JobState", "Restarts")] == ["COMPLETED", "1"]
+    assert (output / "runs/search-01/trace.h5").stat().st_mtime_ns == first
+    (fresh,) = map(load_trace, output.glob("runs/fresh-*"))
+    assert fresh.info["ranks"] == 2
+    assert Case.from_toml(output / "best.toml").replace(seed=fresh.case.run.seed) == fresh.case
 
 
 def test_job_requeues_before_its_time_limit_but_not_once_cancelled(tmp_path):
