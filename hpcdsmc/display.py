@@ -4,10 +4,14 @@ Text is escaped, unless it is `markupsafe.Markup`, which is what these functions
 a translucent grey, so that the notebook's own theme, light or dark, shows through.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 
 from markupsafe import Markup
 
+NONE = "–"  # in place of a number
+
+_MOST_DECIMALS = 6
 _CELL = "text-align:left;vertical-align:baseline;padding:0.15em 1.2em 0.15em 0;background:none;border:none"
 _RULE = "1px solid rgba(128,128,128,0.5)"
 
@@ -36,6 +40,36 @@ def together(*parts: str) -> Markup:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def number(value: float, digits: int = 4, *, zeros: bool = False) -> str:
+    """Like "0.25", "20,451" or "3.2e−08". With `zeros` it has all its digits, like "0.250"."""
+    if not math.isfinite(value):
+        return NONE
+    is_whole = 10 ** (digits - 1) - 0.05 <= abs(value) < 1e7
+    return minus(f"{value:,.0f}" if is_whole else f"{value:z{'#' * zeros}.{digits}g}")
+
+
+def reading(value: float, error: float | None = None, unit: float = 1.0) -> str:
+    """In multiples of `unit`, to the second digit of the error, or to three digits if there is none.
+
+    Like "25.3 ± 1.2", "22,750 ± 330" or "(3.21 ± 0.45)e−08".
+    """
+    value, error = value / unit, (error or 0) / unit
+    if not error or not math.isfinite(value + error):
+        return number(value, 3, zeros=True)
+    power = math.floor(math.log10(max(abs(value), error)))
+    power = 0 if -3 < power < 7 else power
+    decimals = min(1 - math.floor(math.log10(error)) + power, _MOST_DECIMALS)
+    text = " ± ".join(
+        f"{round(each / 10**power, decimals):z,.{max(decimals, 0)}f}" for each in (value, error)
+    )
+    return minus(f"({text})e{power:+03d}" if power else text)
+
+
+def minus(text: str) -> str:
+    """Of numbers, with a true minus sign for each hyphen."""
+    return text.replace("-", "−")
 
 
 def duration(seconds: float) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpcdsmc import display
-from hpcdsmc.analysis.results import NONE, Estimate, measured
+from hpcdsmc.analysis.results import measured
 from hpcdsmc.analysis.rethermalisation import Rethermalisation, UnmeasurableError, rethermalisation
 from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats
@@ -191,20 +191,6 @@ def _ends(columns: Mapping[str, Floats]) -> tuple[dict[str, float], dict[str, fl
     return start, end
 
 
-def with_error(value: float, error: float | None, unit: float = 1.0) -> str:
-    """In multiples of `unit`."""
-    if error and math.isfinite(value + error):
-        return measured(Estimate(value, error), unit)
-    return as_text(value / unit)
-
-
-def as_text(value: float) -> str:
-    if not math.isfinite(value):
-        return NONE
-    size = abs(value)
-    return ("−" if value < 0 else "") + (f"{size:,.0f}" if 99.95 <= size < 1e7 else f"{size:#.3g}")
-
-
 def observable_rows(observables: Observables) -> list[list[str]]:
     """A header, and each quantity at the start and at the end. They are one after a release at t = 0."""
     both = (observables.start, observables.start_errors), (observables.end, observables.end_errors)
@@ -212,7 +198,7 @@ def observable_rows(observables: Observables) -> list[list[str]]:
     return [
         ["", *(f"t = {readable(time, 's')}" for time in ends)],
         *(
-            [each.name, *(with_error(v[column], e.get(column), each.unit) for v, e in ends.values())]
+            [each.name, *(display.reading(v[column], e.get(column), each.unit) for v, e in ends.values())]
             for column, each in QUANTITIES.items()
             if not each.cumulative and any(math.isfinite(v.get(column, math.nan)) for v, _ in ends.values())
         ),
@@ -233,9 +219,9 @@ def notes(observables: Observables) -> Iterator[str]:
 def merits(observables: Observables) -> Iterator[tuple[str, str]]:
     """The figures of the whole run."""
     if math.isfinite(efficiency := observables.end["efficiency"]):
-        yield "evaporation efficiency", with_error(efficiency, observables.end_errors["efficiency"])
+        yield "evaporation efficiency", display.reading(efficiency, observables.end_errors["efficiency"])
     if math.isfinite(ratio := observables.elastic_to_inelastic):
-        yield "elastic to inelastic, overall", with_error(ratio, observables.elastic_to_inelastic_error)
+        yield "elastic to inelastic, overall", display.reading(ratio, observables.elastic_to_inelastic_error)
     if found := observables.rethermalisation:
         for axis, estimate in found.collisions.items():
             theory = f" (theory {found.theory[axis]:.2f})" if found.theory else ""

@@ -13,11 +13,11 @@ import numpy as np
 
 from hpcdsmc import display
 from hpcdsmc.arrays import Floats
+from hpcdsmc.display import NONE
 from hpcdsmc.models.axes import subscript
 
 ByWidth = dict[str, float]
 _ROUNDING = 1e-9
-NONE = "–"
 ERROR_HEADER = ("model", "ansatz", "held out", "noise floor")
 LEFT_OUT_TITLE = "Δ2 of each trace, for a model learned without it"
 
@@ -181,16 +181,13 @@ def estimates(value: Floats, others: Sequence[Floats], nudge: float) -> list[Any
 
 
 def measured(estimate: Estimate, unit: float = 1.0) -> str:
-    """In multiples of `unit`, to the second digit of the error: "25.3 ± 1.2", or "(3.21 ± 0.45)e-08"."""
-    value = estimate.value / unit
-    error = (estimate.error or 0) / unit
-    if not error or not math.isfinite(value + error):
-        return (f"{value:.0f}" if 1e4 <= abs(value) < 1e6 else f"{value:.4g}").replace("-", "−")
-    power = math.floor(math.log10(max(abs(value), error)))
-    power = 0 if -3 < power < 6 else power
-    digits = min(max(1 - math.floor(math.log10(error)) + power, 0), 6)
-    text = f"{value / 10**power:.{digits}f} ± {error / 10**power:.{digits}f}"
-    return (f"({text})e{power:+03d}" if power else text).replace("-", "−")
+    """In multiples of `unit`. Without an error it has four digits."""
+    value, error = estimate.value, estimate.error
+    return (
+        display.reading(value, error, unit)
+        if error and math.isfinite(error)
+        else display.number(value / unit)
+    )
 
 
 def mode_cells(mode: Mode) -> list[str]:

@@ -11,7 +11,6 @@ import numpy as np
 from hpcdsmc import display
 from hpcdsmc.analysis.results import (
     LEFT_OUT_TITLE,
-    NONE,
     ByWidth,
     Estimate,
     Mode,
@@ -25,6 +24,7 @@ from hpcdsmc.analysis.results import (
     worst,
 )
 from hpcdsmc.arrays import Floats
+from hpcdsmc.display import NONE
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.learning import learners
 from hpcdsmc.learning.stress.fitting import fit

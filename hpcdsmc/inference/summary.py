@@ -13,7 +13,7 @@ from hpcdsmc.inference.goodness import relative_errors
 from hpcdsmc.inference.measurement import Block, Measurement
 from hpcdsmc.inference.parameters import Input, Parameter
 from hpcdsmc.inference.solving import Outcome
-from hpcdsmc.inference.wording import limits, listed, number, quantity, symbol, with_error
+from hpcdsmc.inference.wording import limits, listed, quantity, symbol, with_error
 from hpcdsmc.io.tables.shots import NUMBER
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ class Summary:
 
     def _scope(self) -> str:
         problem = self.outcome.problem
-        text = f"The collision rate is {number(self.fit.collisionality, 3)} ω̄."
+        text = f"The collision rate is {display.number(self.fit.collisionality, 3)} ω̄."
         if not self.outcome.response.model_shifts:
             text += " The error bars hold no error of the model."
         text += f" {'Other inputs' if problem.inputs else 'The fixed inputs'} count as exact"

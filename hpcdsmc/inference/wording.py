@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from hpcdsmc.analysis.results import Estimate, measured
+from hpcdsmc.display import number
 from hpcdsmc.inference.estimates import Fitted
 from hpcdsmc.inference.parameters import Parameter
 from hpcdsmc.io.tables.shots import WIDTHS
@@ -13,11 +14,6 @@ from hpcdsmc.models.axes import subscript
 def symbol(name: str) -> str:
     """Of a column."""
     return f"σ{subscript(name)}" if name in WIDTHS else subscript(name)
-
-
-def number(value: float, digits: int) -> str:
-    text = f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e6 else f"{value:.{digits}g}"
-    return text.replace("-", "−")
 
 
 def quantity(parameter: Parameter, value: float, digits: int = 4) -> str:

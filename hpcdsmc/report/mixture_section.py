@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from hpcdsmc.analysis.observe import Observables, as_text, varies
+from hpcdsmc import display
+from hpcdsmc.analysis.observe import Observables, varies
 from hpcdsmc.case import Case
 from hpcdsmc.case.mixture import pairs
 from hpcdsmc.physics.schedule import BEFORE
@@ -33,7 +34,7 @@ def pair_rows(trace: Trace, case: Case) -> Iterator[tuple[str, str]]:
             if (key := schedule.name.removeprefix(f"{pair.name}.")) != schedule.name:
                 laws.append(f"{key} is ramped from there")
         if (column := f"{pair.name}.{COLLISIONS}") in trace.columns:
-            laws.append(f"{as_text(trace[column][-1])} collisions")
+            laws.append(f"{display.reading(trace[column][-1])} collisions")
         yield " with ".join(pair.names), "; ".join(laws)
 
 

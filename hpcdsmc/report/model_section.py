@@ -9,13 +9,12 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from hpcdsmc import display
 from hpcdsmc.analysis.analyse import score
 from hpcdsmc.analysis.results import (
     ERROR_HEADER,
     LEFT_OUT_TITLE,
-    NONE,
     Analysis,
-    Estimate,
     Linearisation,
     Score,
     error_cells,
@@ -24,6 +23,7 @@ from hpcdsmc.analysis.results import (
     mode_rows,
     verdict,
 )
+from hpcdsmc.display import NONE
 from hpcdsmc.errors import InputError
 from hpcdsmc.learning.monomials.fitting import was_refined
 from hpcdsmc.models.ansatz import ansatz_for
@@ -157,7 +157,7 @@ def _terms(model: Model, analysis: Analysis) -> Iterator[Block]:
             *term_cells(row.term, axes),
             row.group,
             "yes" if row.enforced else "",
-            NONE if row.ansatz is None else measured(Estimate(row.ansatz, None)),
+            NONE if row.ansatz is None else display.number(row.ansatz),
             measured(row.coefficient),
             f"{row.magnitude:.2g}",
             f"{shares[row.term]:.0%}" if row.term in shares else "",

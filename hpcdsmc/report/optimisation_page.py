@@ -140,7 +140,7 @@ def _search(optimum: Optimum) -> Iterator[Block]:
         [run.name, *(each.text(run.values[each.name]) for each in optimum.parameters)]
         for run in optimum.search
     ]
-    yield Listing("The values of each run", "\n".join(", ".join(row) for row in (header, *rows)))
+    yield Listing("The values of each run", "\n".join("; ".join(row) for row in (header, *rows)))
 
 
 def _draw_trials(panel: Axes, optimum: Optimum, measure: Measure) -> None:

@@ -7,8 +7,8 @@ from itertools import cycle
 
 import numpy as np
 
-from hpcdsmc import units
-from hpcdsmc.analysis.observe import as_text, varies
+from hpcdsmc import display, units
+from hpcdsmc.analysis.observe import varies
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.observables.trap_history import trap_history
@@ -121,7 +121,7 @@ def _accounts(trace: Trace, accounts: tuple[Account, ...]) -> Iterator[Block]:
     totals["sum"] = sum(totals.values())
     yield Table(
         ("", "molecules", "of the start"),
-        [(label, as_text(count), f"{count / first:.2%}") for label, count in totals.items()],
+        [(label, display.reading(count), f"{count / first:.2%}") for label, count in totals.items()],
     )
 
 

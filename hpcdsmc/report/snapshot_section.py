@@ -13,7 +13,7 @@ from matplotlib.image import AxesImage, imsave
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from hpcdsmc.analysis.observe import as_text
+from hpcdsmc import display
 from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.formats.snapshots import load_snapshot
@@ -140,7 +140,9 @@ def _picture(stills: Sequence[SnapshotSample]) -> Picture:
         for panel, image, peak in zip(row, views, highest, strict=True):
             drawn = _draw(panel, image, highest.max() if one_scale else peak)
             if not one_scale:
-                panel.text(0.04, 0.04, as_text(1e-12 * peak), color="white", transform=panel.transAxes)
+                panel.text(
+                    0.04, 0.04, display.reading(1e-12 * peak), color="white", transform=panel.transAxes
+                )
         row[0].set_ylabel(f"{views[0].axes[1]} (µm)")
         if one_scale:
             figure.colorbar(drawn, ax=row, label="per µm²", shrink=0.8, pad=0.02)
@@ -170,7 +172,9 @@ def _widths(stills: Sequence[SnapshotSample]) -> Table:
     for sample in stills:
         side, above = (fit.widths if (fit := sample.fit(along)) else [math.nan] * 2 for along in _VIEWS)
         pairs = zip((side[0], above[1], side[1]), sample.rms, strict=True)
-        rows.append([readable(sample.time, "s"), *(as_text(1e6 * each) for pair in pairs for each in pair)])
+        rows.append(
+            [readable(sample.time, "s"), *(display.reading(1e6 * each) for pair in pairs for each in pair)]
+        )
     return Table(
         ["time", *(f"σ{axis}, {kind}" for axis in "xyz" for kind in ("fit", "rms"))],
         rows,
@@ -185,7 +189,7 @@ def _animation(samples: Sequence[SnapshotSample]) -> Animation:
     def view(sample: SnapshotSample, along: str) -> tuple[bytes, str]:
         density, png = _image(sample, along, side).density, io.BytesIO()
         imsave(png, density, vmin=0, cmap=_COLOURS, origin="lower", format="png")
-        return png.getvalue(), f"{_VIEWS[along]}: up to {as_text(1e-12 * density.max())} per µm²"
+        return png.getvalue(), f"{_VIEWS[along]}: up to {display.reading(1e-12 * density.max())} per µm²"
 
     return Animation(
         [

@@ -1,11 +1,11 @@
 """The rows of a short table on some columns, for a notebook."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from hpcdsmc.arrays import Floats
+from hpcdsmc.display import number
 from hpcdsmc.views.meanings import Columns, meaning
 
 HEADINGS = ("column", "first", "last", "range", "shown in")
@@ -27,11 +27,5 @@ def rows(columns: Columns, names: list[str]) -> Iterator[tuple[str, ...]]:
     for name in names:
         values = columns[name] / meaning(name).size
         if len(finite := values[np.isfinite(values)]):
-            extent = f"{_figure(finite.min())} to {_figure(finite.max())}"
-            yield name, _figure(values[0]), _figure(values[-1]), extent, meaning(name).unit
-
-
-def _figure(value: float) -> str:
-    if not math.isfinite(value):
-        return "–"
-    return (f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}").replace("-", "−")
+            extent = f"{number(finite.min())} to {number(finite.max())}"
+            yield name, number(values[0]), number(values[-1]), extent, meaning(name).unit

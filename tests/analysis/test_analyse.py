@@ -153,7 +153,9 @@ def test_missing_learner_costs_only_the_figures_that_need_it():
     [
         (Estimate(25.94, 1.26), "25.9 ± 1.3"),
         (Estimate(-3.214e-8, 4.5e-9), "(−3.21 ± 0.45)e−08"),
-        (Estimate(106700.2, None), "106700"),
+        (Estimate(106700.2, None), "106,700"),
+        (Estimate(22748.0, 334.0), "22,750 ± 330"),
+        (Estimate(-0.001, 0.12), "0.00 ± 0.12"),
     ],
 )
 def test_estimate_is_rounded_to_its_error(estimate, text):

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hpcdsmc import units
-from hpcdsmc.analysis.observe import with_error
+from hpcdsmc import display, units
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.physics.schedule import BEFORE
@@ -40,7 +39,9 @@ class Measure:
         return self.column == DURATION or self.column.endswith("power_W")
 
     def text(self, value: float, error: float | None = None) -> str:
-        return f"{with_error(value, error, self.size)} {self.unit if math.isfinite(value) else ''}".strip()
+        return (
+            f"{display.reading(value, error, self.size)} {self.unit if math.isfinite(value) else ''}".strip()
+        )
 
     def level(self, value: float) -> float:
         """The scale on which it is compared: differences are relative changes. NaN where there is none."""
@@ -85,7 +86,11 @@ class Limit:
     bound: float
 
     def __str__(self) -> str:
-        return f"{self.measure.name} {'≥' if self.sign > 0 else '≤'} {self.measure.text(self.bound)}"
+        return f"{self.measure.name} {self.relation}"
+
+    @property
+    def relation(self) -> str:
+        return f"{'≥' if self.sign > 0 else '≤'} {self.measure.text(self.bound)}"
 
     def is_met(self, value: float, error: float = 0.0) -> bool:
         slack = error + _ROUNDING * abs(self.bound) * self.measure.is_exact

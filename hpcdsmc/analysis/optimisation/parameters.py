@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hpcdsmc import units
+from hpcdsmc import display, units
 from hpcdsmc.analysis.optimisation.goals import quantity
 from hpcdsmc.case import Case, entries
 from hpcdsmc.case.case import typed_keys
@@ -62,7 +62,7 @@ class Parameter:
         return f"{number} {self.unit}" if self.dimension else float(number)
 
     def text(self, value: float) -> str:
-        return f"{value / self.size:.4g} {self.unit}".strip().replace("-", "−")
+        return f"{display.number(value / self.size)} {self.unit}".strip()
 
 
 def values_of(case: Case) -> dict[str, Any]:

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from hpcdsmc import display
-from hpcdsmc.analysis.observe import with_error
 from hpcdsmc.analysis.optimisation.goals import Figures, Goal, Measure
 from hpcdsmc.analysis.optimisation.parameters import Parameter, Values
-from hpcdsmc.analysis.results import NONE, Estimate, TitledRows
+from hpcdsmc.analysis.results import Estimate, TitledRows
 from hpcdsmc.case import Case
+from hpcdsmc.display import NONE
 from hpcdsmc.models.evaporation.model import EvaporationModel
 
 NUDGE = 0.1  # of a parameter's value, or of its range if that holds zero
@@ -127,8 +127,7 @@ def result_rows(optimum: Optimum) -> list[list[str]]:
     rows = [["", "start", "best", "the model", ""]]
     for measure in optimum.goal.shown:
         first, best = (_text(measure, each.get(measure.column)) for each in (optimum.start, optimum.result))
-        remarks = [f"≥ {measure.text(each.bound)}" if each.sign > 0 else f"≤ {measure.text(each.bound)}"
-                   for each in optimum.goal.limits if each.measure == measure]  # fmt: skip
+        remarks = [each.relation for each in optimum.goal.limits if each.measure == measure]
         if measure == optimum.goal.objective and (gain := optimum.gain):
             remarks.insert(0, _comparison(gain))
         expected = measure.text(optimum.predicted.get(measure.column, math.nan))
@@ -172,7 +171,7 @@ def trial_rows(optimum: Optimum) -> list[list[str]]:
 def _comparison(gain: Estimate) -> str:
     """A start that misses the limits can have the better objective."""
     factor = max(gain.value, 1 / gain.value)
-    size = with_error(factor, factor * (gain.error or 0) / gain.value)
+    size = display.reading(factor, factor * (gain.error or 0) / gain.value)
     return f"{'better' if gain.value >= 1 else 'worse'} by a factor of {size}"
 
 
@@ -181,4 +180,4 @@ def _text(measure: Measure, estimate: Estimate | None) -> str:
 
 
 def _share(change: float) -> str:
-    return f"{change:+.1%}".replace("-", "−") if math.isfinite(change) else NONE
+    return display.minus(f"{change:+.1%}") if math.isfinite(change) else NONE

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hpcdsmc.analysis.observe import QUANTITIES, Observables, is_observable, observe, symbol, with_error
-from hpcdsmc.analysis.results import NONE, Estimate, measured
+from hpcdsmc import display
+from hpcdsmc.analysis.observe import QUANTITIES, Observables, is_observable, observe, symbol
+from hpcdsmc.analysis.results import Estimate, measured
 from hpcdsmc.analysis.study.runs import RunResult, shown
+from hpcdsmc.display import NONE
 from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
@@ -104,7 +106,7 @@ def rows(found: Sequence[Reading], finals: Sequence[str], relaxations: Sequence[
         table.append(
             [shown(each.run.values.get(key, NONE)) for key in keys]
             + [
-                with_error(end.get(name, math.nan), errors.get(name), q.unit)
+                display.reading(end.get(name, math.nan), errors.get(name), q.unit)
                 for name, q in quantities.items()
             ]
             + [measured(estimates[symbol]) if symbol in estimates else NONE for symbol in relaxations]

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from hpcdsmc.analysis.results import NONE, percent
+from hpcdsmc.analysis.results import percent
 from hpcdsmc.case import Case
+from hpcdsmc.display import NONE
 
 Values = dict[str, Any]  # under dotted keys, as users wrote them
 State = Literal["waiting", "unfinished", "finished", "failed"]
@@ -65,7 +66,7 @@ def described(values: Values) -> str:
 def swept_rows(runs: Sequence[PlannedRun]) -> list[list[str]]:
     """A header, and each run's number and values."""
     keys = list(dict.fromkeys(key for run in runs for key in run.values))
-    body = [[str(k), *(shown(run.values.get(key, "–")) for key in keys)] for k, run in enumerate(runs, 1)]
+    body = [[str(k), *(shown(run.values.get(key, NONE)) for key in keys)] for k, run in enumerate(runs, 1)]
     return [["run", *(key.partition(".")[2] for key in keys)], *body]
 
 

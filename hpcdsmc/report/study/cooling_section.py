@@ -19,6 +19,7 @@ from hpcdsmc.analysis.study import readings
 from hpcdsmc.analysis.study.readings import Reading
 from hpcdsmc.analysis.study.runs import RunResult, Values, shown
 from hpcdsmc.arrays import Floats
+from hpcdsmc.display import NONE
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.report import style
@@ -40,7 +41,7 @@ class SweepAxis:
     def of(cls, points: Sequence[Values]) -> "SweepAxis | None":
         """The key with the most values, and by preference none of [run]. None if only the seed changes."""
         keys = dict.fromkeys(key for point in points for key in point if key != "run.seed")
-        texts = {key: [shown(point.get(key, "–")) for point in points] for key in keys}
+        texts = {key: [shown(point.get(key, NONE)) for point in points] for key in keys}
         if not (varied := [key for key in keys if len(set(texts[key])) > 1]):
             return None
         key = max(varied, key=lambda key: (not key.startswith("run."), len(set(texts[key]))))

@@ -10,10 +10,10 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hpcdsmc import display
 from hpcdsmc.analysis.analyse import bulk_coefficients
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import (
-    NONE,
     Analysis,
     ByWidth,
     Estimate,
@@ -25,6 +25,7 @@ from hpcdsmc.analysis.results import (
     percent,
 )
 from hpcdsmc.analysis.study.series import RatioFit, Series
+from hpcdsmc.display import NONE
 from hpcdsmc.models.ansatz import ansatz_for
 from hpcdsmc.models.axes import latex_width, subscript
 from hpcdsmc.models.records import resting_widths
@@ -95,7 +96,7 @@ def _verification(fits: Sequence[RatioFit]) -> Iterator[Block]:
         names = [row.term for row in learned if row.term.startswith(f"{axis}:")]
         rows = []
         for fit in fits:
-            ansatz = [measured(Estimate(_by_name(fit.ours)[name].ansatz or 0, None)) for name in names]
+            ansatz = [display.number(_by_name(fit.ours)[name].ansatz or 0) for name in names]
             rows += [[_ratio(fit.ratio), "ansatz", *ansatz]]
             rows += [["", side, *(_coefficient(each, name) for name in names)] for side, each in _sides(fit)]
         header = ("λ", "", *(term_cells(name, tuple(fits[0].ours.widths))[1] for name in names))
@@ -110,7 +111,7 @@ def _bulk(fits: Sequence[RatioFit]) -> Table:
         for side, model in ("here", fit.model), ("published", published_model(fit.model)):
             if model and (rest := resting_widths(model.equations, model.records[0])) is not None:
                 sums = [
-                    f"{1e8 * each:.2f}".replace("-", "−") for each in bulk_coefficients(model.equations, rest)
+                    display.minus(f"{1e8 * each:.2f}") for each in bulk_coefficients(model.equations, rest)
                 ]
                 rows.append([_ratio(fit.ratio) if model is fit.model else "", side, *sums])
     return Table(
