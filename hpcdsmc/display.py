@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 
 from markupsafe import Markup
 
+TitledRows = tuple[str, Sequence[Sequence[str]]]  # of which the first is the header
+
 NONE = "–"  # in place of a number
 
 _MOST_DECIMALS = 6
@@ -27,6 +29,13 @@ def table(
         '<div style="font-weight:bold;padding-bottom:0.2em;border-bottom:{}">{}</div>'
         '<table style="border-collapse:collapse;table-layout:auto;margin:0.2em 0">{}{}</table>{}</div>'
     ).format(_RULE, _text(title), head, body, Markup().join(map(_note, notes)))
+
+
+def tables(parts: Iterable[TitledRows | str]) -> Markup:
+    """Tables whose first rows are their headings, and any sentences between them."""
+    return Markup().join(
+        _note(part) if isinstance(part, str) else table(part[0], part[1][1:], part[1][0]) for part in parts
+    )
 
 
 def warnings(texts: Iterable[str]) -> Markup:

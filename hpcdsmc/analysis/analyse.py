@@ -18,7 +18,7 @@ from hpcdsmc.analysis.results import (
     Mode,
     Score,
     TermRow,
-    worst,
+    overall,
 )
 from hpcdsmc.analysis.stress import analyse_stress
 from hpcdsmc.analysis.uncertainty import (
@@ -70,7 +70,7 @@ def _analyse_monomials(model: Model, resamples: int) -> Analysis:
         replace(each, held_out_delta2=held_out[k], left_out_delta2=left_out.get(k))
         for k, each in enumerate(plain.traces)
     ]
-    return replace(plain, traces=scores, held_out_delta2=worst(held_out), inclusion=inclusion, notes=notes)
+    return replace(plain, **overall(scores), inclusion=inclusion, notes=notes)
 
 
 _ANALYSERS: dict[str, Callable[[Any, int], Findings]] = {
@@ -94,11 +94,7 @@ def describe(model: Model, error_bars: bool = True) -> Analysis:
         strategy=model.settings.strategy,
         learner=model.settings.learner,
         widths=list(equations.axes),
-        delta2=worst(each.delta2 for each in scores) or {},
-        ansatz_delta2=worst(each.ansatz_delta2 for each in scores),
-        noise_floor=worst(each.noise_floor for each in scores) or {},
-        held_out_delta2=None,
-        traces=scores,
+        **overall(scores),
         bounded=bounded,
         stable=settles(equations, first),
         linear=None if widths is None else linearisation(uncertainty, widths),

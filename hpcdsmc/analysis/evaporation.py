@@ -1,11 +1,10 @@
 """The figures that describe a model of evaporation. Their names are the keys of `learn --json`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
-from hpcdsmc import display
-from hpcdsmc.analysis.results import Estimate, TitledRows, measured, percent
+from hpcdsmc.analysis.results import Estimate, Findings, measured, percent
+from hpcdsmc.display import TitledRows
 from hpcdsmc.models.evaporation.corrections import PLAIN
 from hpcdsmc.models.evaporation.history import READS, History
 from hpcdsmc.models.evaporation.model import EvaporationModel
@@ -34,7 +33,7 @@ class Correction:
 
 
 @dataclass(frozen=True)
-class EvaporationAnalysis:
+class EvaporationAnalysis(Findings):
     strategy: str
     learner: str | None  # None for the plain theory
     traces: list[EvaporationScore]
@@ -42,19 +41,12 @@ class EvaporationAnalysis:
     notes: list[str]
     warnings: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
     def term_rows(self) -> list[tuple[str, str]]:
         return [(row.term, measured(row.coefficient)) for row in self.terms]
 
     def summary(self) -> Iterator[TitledRows]:
         yield "Corrections", [("term", "weight"), *self.term_rows()]
         yield "The largest error along each run", [SCORE_HEADER, *(each.cells() for each in self.traces)]
-
-    def _repr_html_(self) -> str:
-        tables = (display.table(title, rows[1:], rows[0]) for title, rows in self.summary())
-        return display.together(*tables, display.warnings(self.warnings))
 
 
 def analyse_evaporation(model: EvaporationModel, resamples: int = 0) -> EvaporationAnalysis:

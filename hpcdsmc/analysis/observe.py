@@ -104,10 +104,9 @@ class Observables:
         return Trace({**self.columns, **errors}, self._trace.case, source=source)
 
     def _repr_html_(self) -> str:
-        header, *rows = observable_rows(self)
         said = [*notes(self), *(f"Warning: {limit.warning}" for limit in self.limits)]
         return display.together(
-            display.table(f"Observables: {self._trace.source}", rows, header),
+            display.tables([(f"Observables: {self._trace.source}", observable_rows(self))]),
             display.table("Over the run", merits(self), notes=said),
         )
 

@@ -4,16 +4,17 @@ Their names are the keys of `hpcdsmc learn --json`.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from itertools import zip_longest
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from hpcdsmc import display
 from hpcdsmc.arrays import Floats
-from hpcdsmc.display import NONE
+from hpcdsmc.display import NONE, TitledRows
 from hpcdsmc.models.axes import subscript
 
 ByWidth = dict[str, float]
@@ -22,21 +23,25 @@ ERROR_HEADER = ("model", "ansatz", "held out", "noise floor")
 LEFT_OUT_TITLE = "Δ2 of each trace, for a model learned without it"
 
 
-TitledRows = tuple[str, Sequence[Sequence[str]]]
+class Findings(ABC):
+    """What `analyse` gives for any kind of model. Each kind is a dataclass."""
 
+    notes: list[str]  # why a figure is missing
+    warnings: list[str]  # those that `learn` gave on the model
 
-class Findings(Protocol):
-    """What `analyse` gives for any kind of model."""
-
-    @property
-    def notes(self) -> list[str]:
-        """Why a figure is missing."""
-
-    def summary(self) -> Iterable[TitledRows | str]:
+    @abstractmethod
+    def summary(self) -> Iterator[TitledRows | str]:
         """The tables and sentences that `hpcdsmc learn` prints under the equations."""
 
     def to_dict(self) -> dict[str, Any]:
         """For --json."""
+        return asdict(self)  # type: ignore[call-overload]
+
+    def _in_notebook(self) -> Iterable[TitledRows | str]:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return display.tables(self._in_notebook()) + display.warnings([*self.warnings, *self.notes])
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,9 @@ class TermRow:
 
 
 @dataclass(frozen=True)
-class Analysis:
+class WidthFindings(Findings):
+    """What all models of widths are scored by."""
+
     strategy: str
     learner: str
     widths: list[str]
@@ -93,6 +100,17 @@ class Analysis:
     noise_floor: ByWidth
     held_out_delta2: ByWidth | None
     traces: list[Score]
+
+    def _score_tables(self) -> Iterator[TitledRows]:
+        for score in self.traces:
+            rows = ([f"σ{subscript(axis)}", *error_cells(score, axis)] for axis in score.delta2)
+            yield f"Δ2 on {score.source}", [["", *ERROR_HEADER], *rows]
+        if left_out := left_out_rows(self.traces):
+            yield LEFT_OUT_TITLE, left_out
+
+
+@dataclass(frozen=True)
+class Analysis(WidthFindings):
     bounded: bool  # to ten times the training time
     stable: bool  # every mode is damped
     linear: Linearisation | None  # None without an equilibrium
@@ -101,39 +119,22 @@ class Analysis:
     empirical_hydrodynamic_volume_m3: float | None
     terms: list[TermRow]
     inclusion: dict[str, float] | None  # of every term that the learner may drop
-    notes: list[str]  # why a figure is missing
-    warnings: list[str]  # those that `learn` gave on the model
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+    notes: list[str]
+    warnings: list[str]
 
     def summary(self) -> Iterator[TitledRows | str]:
-        for score in self.traces:
-            yield f"Δ2 on {score.source}", score_rows(score)
-        if left_out := left_out_rows(self.traces):
-            yield LEFT_OUT_TITLE, left_out
+        yield from self._score_tables()
         if self.linear:
             yield "Small oscillations", mode_rows(self)
         if flows := [row for row in self.terms if ":" not in row.term]:
             yield "Vortical flow", [(row.term, f"{measured(row.coefficient)} m⁴/s²") for row in flows]
         yield verdict(self)
 
-    def _repr_html_(self) -> str:
-        tables = []
-        for score in self.traces:
-            headings, *rows = score_rows(score)
-            tables.append(display.table(f"Δ2 on {score.source}", rows, headings))
-        if left_out := left_out_rows(self.traces):
-            tables.append(display.table(LEFT_OUT_TITLE, left_out[1:], left_out[0]))
-        if self.linear:
-            headings, *modes = mode_rows(self)
-            tables.append(display.table("Small oscillations", modes, headings))
+    def _in_notebook(self) -> Iterable[TitledRows | str]:
         terms = [
             (row.term, row.group, measured(row.coefficient), "enforced" * row.enforced) for row in self.terms
         ]
-        headings = ["term", "group", "coefficient (SI)", ""]
-        tables.append(display.table("Terms", terms, headings, [verdict(self), *self.notes]))
-        return display.together(*tables, display.warnings(self.warnings))
+        return *self.summary(), ("Terms", [("term", "group", "coefficient (SI)", ""), *terms])
 
 
 def percent(errors: ByWidth | None, axis: str) -> str:
@@ -142,17 +143,10 @@ def percent(errors: ByWidth | None, axis: str) -> str:
     return f"{100 * errors[axis]:.1f}%" if math.isfinite(errors[axis]) else "diverges"
 
 
-def error_cells(score: Score | Analysis, axis: str) -> list[str]:
+def error_cells(score: Score | WidthFindings, axis: str) -> list[str]:
     """Under `ERROR_HEADER`."""
     columns = score.delta2, score.ansatz_delta2, score.held_out_delta2, score.noise_floor
     return [percent(errors, axis) for errors in columns]
-
-
-def score_rows(score: Score) -> list[list[str]]:
-    return [
-        ["", *ERROR_HEADER],
-        *([f"σ{subscript(axis)}", *error_cells(score, axis)] for axis in score.delta2),
-    ]
 
 
 def left_out_rows(scores: Sequence[Score]) -> list[list[str]]:
@@ -168,6 +162,12 @@ def left_out_rows(scores: Sequence[Score]) -> list[list[str]]:
 def worst(errors: Iterable[ByWidth | None]) -> ByWidth | None:
     known = [each for each in errors if each]
     return {axis: max(each[axis] for each in known) for axis in known[0]} if known else None
+
+
+def overall(scores: Sequence[Score]) -> dict[str, Any]:
+    """The fields of `WidthFindings` that follow from the scores."""
+    names = "delta2", "ansatz_delta2", "noise_floor", "held_out_delta2"
+    return {name: worst(getattr(each, name) for each in scores) for name in names} | {"traces": list(scores)}
 
 
 def estimates(value: Floats, others: Sequence[Floats], nudge: float) -> list[Any]:

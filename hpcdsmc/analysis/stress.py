@@ -3,28 +3,24 @@
 import cmath
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hpcdsmc import display
 from hpcdsmc.analysis.results import (
-    LEFT_OUT_TITLE,
     ByWidth,
     Estimate,
     Mode,
     Score,
-    TitledRows,
+    WidthFindings,
     estimates,
-    left_out_rows,
     measured,
     mode_cells,
-    score_rows,
-    worst,
+    overall,
 )
 from hpcdsmc.arrays import Floats
-from hpcdsmc.display import NONE
+from hpcdsmc.display import NONE, TitledRows
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.learning import learners
 from hpcdsmc.learning.stress.fitting import fit
@@ -54,7 +50,7 @@ class StressTerm:
 
 
 @dataclass(frozen=True)
-class Relaxation:
+class StressRelaxation:
     """One way in which the stress dies away, in a cloud that is held still."""
 
     time_s: Estimate
@@ -76,39 +72,25 @@ class SmallOscillations:
 
 
 @dataclass(frozen=True)
-class StressAnalysis:
-    strategy: str
-    learner: str
-    widths: list[str]
-    delta2: ByWidth  # this and the next three are the worst over `traces`
-    ansatz_delta2: ByWidth | None
-    noise_floor: ByWidth
-    held_out_delta2: ByWidth | None
-    traces: list[Score]
+class StressAnalysis(WidthFindings):
     from_velocities: list[bool]
     bounded: bool
     stable: bool
     terms: list[StressTerm]
     linear: SmallOscillations | None  # this and the next two are empty for a model that diverges
-    relaxations: list[Relaxation]
+    relaxations: list[StressRelaxation]
     viscosity: list[Viscosity]  # of slow motion, and at the frequency of each mode
     ansatz_viscosity_pa_s: list[list[float]] | None  # μ0 M_ij
     empirical_hydrodynamic_volume_m3: float | None
     notes: list[str]
     warnings: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
     def summary(self) -> Iterator[TitledRows | str]:
-        for score in self.traces:
-            yield f"Δ2 on {score.source}", score_rows(score)
+        yield from self._score_tables()
         yield from self.tables()
         yield self.verdict()
 
     def tables(self) -> Iterator[TitledRows]:
-        if left_out := left_out_rows(self.traces):
-            yield LEFT_OUT_TITLE, left_out
         terms = [
             (
                 row.term,
@@ -154,15 +136,6 @@ class StressAnalysis:
             f"{1e12 * self.empirical_hydrodynamic_volume_m3:.3g} × 10⁻¹² m³."
         )
 
-    def _repr_html_(self) -> str:
-        parts = (part for part in self.summary() if not isinstance(part, str))
-        tables = [display.table(title, rows[1:], rows[0]) for title, rows in parts]
-        return display.together(
-            *tables,
-            display.table("", (), notes=[self.verdict(), *self.notes]),
-            display.warnings(self.warnings),
-        )
-
 
 def analyse_stress(model: StressModel, resamples: int) -> StressAnalysis:
     """Its terms are certain or absent, so nothing is resampled."""
@@ -192,17 +165,15 @@ def analyse_stress(model: StressModel, resamples: int) -> StressAnalysis:
         strategy=model.settings.strategy,
         learner=model.settings.learner,
         widths=list(model.axes),
-        delta2=worst(each.delta2 for each in scores) or {},
-        ansatz_delta2=worst(each.ansatz_delta2 for each in scores),
-        noise_floor=worst(each.noise_floor for each in scores) or {},
-        held_out_delta2=worst(held_out),
-        traces=scores,
+        **overall(scores),
         from_velocities=list(model.from_velocities),
         bounded=bounded,
         stable=stable,
         terms=terms,
         linear=linear.oscillations() if linear else None,
-        relaxations=[Relaxation(*row) for row in linear.propagate(Response.relaxations)] if linear else [],
+        relaxations=[StressRelaxation(*row) for row in linear.propagate(Response.relaxations)]
+        if linear
+        else [],
         viscosity=[linear.viscosity(each) for each in (0, *linear.best.modes()[:, 0])] if linear else [],
         ansatz_viscosity_pa_s=linear.ansatz.viscosity.tolist() if linear else None,
         empirical_hydrodynamic_volume_m3=linear.ansatz.hydrodynamic_volume if linear else None,

@@ -1,12 +1,11 @@
 """The figures that describe a model of named variables. Their names are the keys of `learn --json`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
-from hpcdsmc import display
-from hpcdsmc.analysis.results import Estimate, TitledRows, measured, percent
+from hpcdsmc.analysis.results import Estimate, Findings, measured, percent
 from hpcdsmc.arrays import Floats
+from hpcdsmc.display import TitledRows
 from hpcdsmc.models.variables.courses import Course
 from hpcdsmc.models.variables.model import VariablesModel
 
@@ -34,7 +33,7 @@ class Coefficient:
 
 
 @dataclass(frozen=True)
-class VariablesAnalysis:
+class VariablesAnalysis(Findings):
     strategy: str
     learner: str
     variables: list[str]
@@ -47,9 +46,6 @@ class VariablesAnalysis:
     notes: list[str]
     warnings: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
     def term_rows(self) -> list[tuple[str, str]]:
         return [(row.term, measured(row.coefficient) + ", enforced" * row.enforced) for row in self.terms]
 
@@ -58,10 +54,6 @@ class VariablesAnalysis:
         for each in self.traces:
             rows = [(name, *each.cells(name)) for name in self.variables]
             yield f"Δ2 on {each.source}", [("", *SCORE_HEADER), *rows]
-
-    def _repr_html_(self) -> str:
-        tables = (display.table(title, rows[1:], rows[0]) for title, rows in self.summary())
-        return display.together(*tables, display.warnings(self.warnings))
 
 
 def analyse_variables(model: VariablesModel, resamples: int = 0) -> VariablesAnalysis:

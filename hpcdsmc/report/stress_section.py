@@ -8,7 +8,7 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from hpcdsmc.analysis.results import ERROR_HEADER, Score, error_cells
+from hpcdsmc.analysis.results import ERROR_HEADER, LEFT_OUT_TITLE, Score, error_cells, left_out_rows
 from hpcdsmc.analysis.stress import Linear, StressAnalysis, score
 from hpcdsmc.errors import InputError
 from hpcdsmc.models.stress import notation
@@ -43,6 +43,8 @@ def blocks(model: StressModel, analysis: StressAnalysis, runs: Sequence[Trace]) 
     new, others = _unseen(model, runs)
     tested = [(each, score(model, each)) for each in new]
     yield from _fit(model, list(zip(model.experiments, analysis.traces, strict=True)), tested)
+    if left_out := left_out_rows(analysis.traces):
+        yield Table(left_out[0], left_out[1:], f"{LEFT_OUT_TITLE}.")
     if others:
         yield Paragraph(f"It is not tested on {', '.join(others)}, for lack of a case that it describes.")
     for title, (header, *rows) in analysis.tables():

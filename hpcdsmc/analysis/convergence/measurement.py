@@ -78,9 +78,8 @@ class Convergence:
         }
 
     def _repr_html_(self) -> str:
-        headings, *rows = summary.error_rows(self)
         return display.together(
-            display.table("Error of one run: Δ2 against the limit, in %", rows, headings),
+            display.tables([("Error of one run: Δ2 against the limit, in %", summary.error_rows(self))]),
             display.table(*summary.recommendation(self, ranks=1)),
             display.warnings(self.warnings),
         )

@@ -9,9 +9,9 @@ from typing import Any
 from hpcdsmc import display
 from hpcdsmc.analysis.optimisation.goals import Figures, Goal, Measure
 from hpcdsmc.analysis.optimisation.parameters import Parameter, Values
-from hpcdsmc.analysis.results import Estimate, TitledRows
+from hpcdsmc.analysis.results import Estimate
 from hpcdsmc.case import Case
-from hpcdsmc.display import NONE
+from hpcdsmc.display import NONE, TitledRows
 from hpcdsmc.models.evaporation.model import EvaporationModel
 
 NUDGE = 0.1  # of a parameter's value, or of its range if that holds zero
@@ -103,8 +103,7 @@ class Optimum:
         }
 
     def _repr_html_(self) -> str:
-        tables = (display.table(title, rows[1:], rows[0]) for title, rows in summary(self))
-        return display.together(*tables, display.warnings(self.warnings))
+        return display.tables(summary(self)) + display.warnings(self.warnings)
 
 
 def summary(optimum: Optimum) -> Iterator[TitledRows]:
