@@ -1,6 +1,6 @@
 """What a page is made of. Plain strings are escaped; only `Markup` is not."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from markupsafe import Markup
@@ -32,6 +32,11 @@ class Table:
     rows: Sequence[Sequence[str]]
     caption: str = ""
 
+    @classmethod
+    def headed(cls, rows: Sequence[Sequence[str]], caption: str = "") -> "Table":
+        """The first of the rows is the header."""
+        return cls(rows[0], rows[1:], caption)
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -61,6 +66,11 @@ class Listing:
 
 
 Block = Heading | Paragraph | Formula | Table | Picture | Animation | Listing
+
+
+def warning_paragraphs(texts: Iterable[str]) -> list[Paragraph]:
+    """They keep their first letters, which may be those of a file, a key or a symbol."""
+    return [Paragraph(f"Warning: {text}", warning=True) for text in texts]
 
 
 def of_species(name: str, block: Block) -> Block:

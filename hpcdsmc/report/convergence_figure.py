@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -16,7 +15,7 @@ from hpcdsmc.report import style
 def write(measurement: Measurement, result: Convergence, path: Path) -> None:
     design, time = measurement.design, 1e3 * result.limit.t
     own = np.flatnonzero((design.particles == 1) & (design.steps == 1))[0]
-    with matplotlib.rc_context(style.SETTINGS):
+    with style.context():
         figure, panels = style.panels(len(measurement.fits), 2, 2.2, width_ratios=(3, 2), sharex="col")
         for (axis, fit), left, right in zip(measurement.fits.items(), panels[::2], panels[1::2], strict=True):
             left.plot(time, 1e6 * fit.runs[own], color=style.GREY, label="one run of the case")

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import cycle
 
 import numpy as np
-from latex2mathml.converter import convert
-from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
@@ -15,8 +14,16 @@ from hpcdsmc.models.evaporation import notation
 from hpcdsmc.models.evaporation.corrections import PLAIN
 from hpcdsmc.models.evaporation.history import History
 from hpcdsmc.models.evaporation.model import EvaporationModel
-from hpcdsmc.report import style
-from hpcdsmc.report.blocks import Block, Formula, Heading, Listing, Paragraph, Picture, Table
+from hpcdsmc.report import mathml, style
+from hpcdsmc.report.blocks import (
+    Block,
+    Heading,
+    Listing,
+    Paragraph,
+    Picture,
+    Table,
+    warning_paragraphs,
+)
 from hpcdsmc.trace import Trace
 
 _MOST_CURVES = 12
@@ -25,7 +32,7 @@ _MOST_CURVES = 12
 def equation_blocks(model: EvaporationModel) -> list[Block]:
     sides = notation.latex_rows(model.learned)
     return [
-        *(Formula(Markup(convert(f"{left} =")), [("", Markup(convert(right)))]) for left, right in sides),
+        *(mathml.equation(left, right) for left, right in sides),
         Table((), list(notation.legend(model.learned).items())),
     ]
 
@@ -37,7 +44,7 @@ def blocks(model: EvaporationModel, analysis: EvaporationAnalysis, runs: Sequenc
             f"The kinetic theory of a truncated gas, with corrections that {model.learner} proposed in the "
             "weak form. Their weights were refined on the integrated equations."
         )
-    yield from (Paragraph(text[:1].upper() + text[1:], warning=True) for text in analysis.warnings)
+    yield from warning_paragraphs(analysis.warnings + analysis.notes)
     yield from equation_blocks(model)
     if analysis.terms:
         yield Table(
@@ -67,9 +74,8 @@ def _unseen(model: EvaporationModel, runs: Sequence[Trace]) -> Iterator[History]
 
 def _figure(model: EvaporationModel, runs: Sequence[History]) -> Figure:
     figure, panels = style.panels(2, 2, height=2.2, sharex=True, height_ratios=[2, 1])
-    colours = style.BLUE, style.VERMILION, style.GREEN, style.ORANGE, style.PURPLE, style.SKY
-    for k, run in enumerate(runs):
-        colour, own, plain = colours[k % len(colours)], run.predicted(model.closure), run.predicted(PLAIN)
+    for run, colour in zip(runs, cycle(style.COLOURS)):
+        own, plain = run.predicted(model.closure), run.predicted(PLAIN)
         for i, unit in enumerate((1, 1e-9)):
             panels[i].plot(run.t[::4], run.values[::4, i] / unit, ".", color=colour, markersize=2.5)
             panels[i].plot(run.t, own[:, i] / unit, color=colour)

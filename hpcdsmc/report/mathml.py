@@ -21,6 +21,11 @@ def formulas(equations: Equations) -> Iterator[Formula]:
         yield Formula(_math(latex_width(axis, "ddot") + " ="), parts)
 
 
+def equation(left: str, right: str, group: str = "") -> Formula:
+    """From the LaTeX of its sides."""
+    return Formula(_math(f"{left} ="), [(group, _math(right))])
+
+
 def width(axis: str, accent: str = "") -> Markup:
     return _math(latex_width(axis, accent))
 

@@ -34,7 +34,7 @@ from hpcdsmc.models.monomials.sampling import record_to_score
 from hpcdsmc.models.records import Record, temperature_ratio
 from hpcdsmc.models.terms import parse_term
 from hpcdsmc.report import mathml, style
-from hpcdsmc.report.blocks import Block, Heading, Listing, Paragraph, Picture, Table
+from hpcdsmc.report.blocks import Block, Heading, Listing, Paragraph, Picture, Table, warning_paragraphs
 from hpcdsmc.report.fit_figure import MOST_FIT_FIGURES, drawn_times, fit_figure, fit_picture
 from hpcdsmc.report.run_section import case_rows
 from hpcdsmc.trace import Trace
@@ -50,8 +50,7 @@ def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[
     trained = list(zip(model.records, analysis.traces, strict=True))
     tested = [(record, score(model, record)) for record in _unseen(model, runs)]
     yield Paragraph(f"{_method(model, analysis)} {verdict(analysis)}", warning=not analysis.bounded)
-    yield from (Paragraph(text[0].upper() + text[1:], warning=True) for text in analysis.warnings)
-    yield from (Paragraph(note, warning=True) for note in analysis.notes)
+    yield from warning_paragraphs(analysis.warnings + analysis.notes)
     if model.case and not any(run.case == model.case for run in runs):
         yield Table((), list(case_rows(model.case)))
     yield from mathml.formulas(model.equations)
@@ -63,7 +62,7 @@ def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[
     )
     yield from _fit(model, trained, tested)
     if left_out := left_out_rows(analysis.traces):
-        yield Table(left_out[0], left_out[1:], f"{LEFT_OUT_TITLE}.")
+        yield Table.headed(left_out, f"{LEFT_OUT_TITLE}.")
     if analysis.linear:
         yield from _oscillations(analysis, analysis.linear)
     if (ansatz := ansatz_for(model.records[0])) and model.settings.strategy != "nd":
@@ -123,9 +122,9 @@ def _fit(
 
 def _oscillations(analysis: Analysis, linear: Linearisation) -> Iterator[Block]:
     yield Heading("Small oscillations")
-    header, *rows = mode_rows(analysis)
-    yield Table(
-        header, rows, "Amplitudes decay as exp(−rate · t). Errors are one standard error, given the terms."
+    yield Table.headed(
+        mode_rows(analysis),
+        "Amplitudes decay as exp(−rate · t). Errors are one standard error, given the terms.",
     )
     columns = {"O / 4π² (Hz²)": (linear.o_per_s2, math.tau**2), "Γ (1/s)": (linear.gamma_per_s, 1.0)}
     caption = "The linearised equations are δσ̈ + 2 Γ δσ̇ + O δσ = 0."

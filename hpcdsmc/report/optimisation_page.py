@@ -16,7 +16,7 @@ from hpcdsmc.analysis.optimisation.goals import Measure
 from hpcdsmc.analysis.optimisation.results import NUDGE, Optimum
 from hpcdsmc.io.formats import ramp_table
 from hpcdsmc.report import evaporation_section, style
-from hpcdsmc.report.blocks import Block, Listing, PageSection, Paragraph, Picture, Table
+from hpcdsmc.report.blocks import Block, Listing, PageSection, Paragraph, Picture, Table, warning_paragraphs
 from hpcdsmc.report.page import write_page
 from hpcdsmc.trace import Trace
 
@@ -35,10 +35,6 @@ def write(optimum: Optimum, start: Trace | None, best: Trace | None, path: Path)
     write_page(sections(), path, f"Optimisation: {optimum.goal}", None, "pdf")
 
 
-def _table(rows: list[list[str]], caption: str) -> Table:
-    return Table(rows[0], rows[1:], caption)
-
-
 def _label(measure: Measure) -> str:
     name = {"T_over_TF": "$T/T_F$", "T_over_Tc": "$T/T_c$"}.get(measure.column, style.literal(measure.name))
     return f"{name} ({measure.unit})" if measure.unit else name
@@ -46,14 +42,13 @@ def _label(measure: Measure) -> str:
 
 def _answer(optimum: Optimum, start: Trace | None, best: Trace | None) -> Iterator[Block]:
     runs = display.count(len(optimum.fresh), "run")
-    yield _table(
+    yield Table.headed(
         results.result_rows(optimum),
         f"At the end of the run, or at its release. The best is the mean of {runs} with seeds that the "
         "search has not seen, and the start is one run. Errors are one standard error.",
     )
-    for warning in optimum.warnings:
-        yield Paragraph(warning[0].upper() + warning[1:], warning=True)
-    yield _table(
+    yield from warning_paragraphs(optimum.warnings)
+    yield Table.headed(
         results.parameter_rows(optimum), "The best values are in best.toml, and their ramps in ramp.csv."
     )
     yield Picture(
@@ -93,7 +88,7 @@ def _course(optimum: Optimum, start: Trace | None, best: Trace | None) -> Figure
 
 
 def _sensitivity(optimum: Optimum) -> Iterator[Block]:
-    yield _table(
+    yield Table.headed(
         results.sensitivity_rows(optimum),
         f"What the model expects for {NUDGE:.0%} less of one parameter, and for {NUDGE:.0%} more. "
         "For an angle, or a range that holds zero, that is a share of the range.",
@@ -132,7 +127,7 @@ def _search(optimum: Optimum) -> Iterator[Block]:
             _draw_trials(panel, optimum, measure)
         style.legend_above(figure, panels[-1])
         yield Picture("runs", figure, "Each prediction was made before its run, from the runs before that.")
-    yield _table(
+    yield Table.headed(
         results.trial_rows(optimum), "The first is the start, and its prediction is the plain theory."
     )
     header = ["run", *(each.name for each in optimum.parameters)]

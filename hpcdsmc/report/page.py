@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib.style
 from matplotlib.figure import Figure
 
 from hpcdsmc import __version__
@@ -83,7 +82,7 @@ def write_page(
         raise InputError(
             f"figures cannot be saved as {figure_format!r}. {suggestion(figure_format, _METADATA)}"
         )
-    with replacing(path) as temporary, matplotlib.style.context(["default", style.SETTINGS]):
+    with replacing(path) as temporary, style.context():
         sections = list(content)
         temporary.write_text(_render(title, sections), "utf-8", "replace")
         for section in sections:

@@ -16,16 +16,15 @@ from hpcdsmc.trace import Trace
 from hpcdsmc.views import figure as views
 
 _COLOURS = {"x": style.GREEN, "y": style.VERMILION, "z": style.BLUE}
-_WIDE_RANGE = 30  # beyond it an axis is logarithmic
 
 
 def blocks(trace: Trace, observables: Observables) -> Iterator[Block]:
     assert trace.case
     yield Heading("What a lab reads")
-    header, *rows = observable_rows(observables)
     released = observables.end["t_s"] < float(trace.t[-1])
     caption = ["The last column is the trapped gas, before its release."] * released
-    yield Table(header, rows, " ".join([*caption, *notes(observables), "Errors are one standard error."]))
+    caption += [*notes(observables), "Errors are one standard error."]
+    yield Table.headed(observable_rows(observables), " ".join(caption))
     yield Table((), list(merits(observables)))
     if not trace.case.setup.stays_gaussian and len(trace) > 1:
         yield _history(observables)
@@ -54,14 +53,11 @@ def _history(observables: Observables) -> Picture:
                 low, high, step = np.maximum(values - error, values / 3), values + error, 1 + len(t) // 500
                 low = np.where(values > 0, low, values - error)
                 panel.fill_between(t[::step], low[::step], high[::step], alpha=0.25, linewidth=0)
-        if 0 < _WIDE_RANGE * np.nanmin(values) < np.nanmax(values):
-            panel.set_yscale("log")
+        panel.set_yscale(views.scale_for(np.nanmin(values), np.nanmax(values)))
         panel.set(xlabel="time (ms)", ylabel=quantity.label, xlim=(t[0], t[-1]))
-    return Picture(
-        "observables",
-        figure,
-        "Temperatures are kinetic, about the flow. Bands are one standard error.",
-    )
+    is_quantum = "fugacity" in observables.columns
+    kind = "those of the fitted occupation" if is_quantum else "kinetic, about the flow"
+    return Picture("observables", figure, f"Temperatures are {kind}. Bands are one standard error.")
 
 
 def _tilts(observables: Observables, names: list[str]) -> Picture:

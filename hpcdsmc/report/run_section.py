@@ -6,6 +6,7 @@ from dataclasses import astuple
 
 import numpy as np
 
+from hpcdsmc import display
 from hpcdsmc.analysis.observe import Observables, is_observable, observe
 from hpcdsmc.case import Case, interaction
 from hpcdsmc.case.mixture import said_of
@@ -18,7 +19,7 @@ from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.report import mixture_section, readings_section, scan_section, sequence_section, style
-from hpcdsmc.report.blocks import Block, Heading, Paragraph, Picture, Table, of_species
+from hpcdsmc.report.blocks import Block, Heading, Paragraph, Picture, Table, of_species, warning_paragraphs
 from hpcdsmc.report.limit_marks import marked
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
@@ -35,9 +36,8 @@ def blocks(trace: Trace) -> Iterator[Block]:
 
 def _mixture(trace: Trace) -> Iterator[Block]:
     traces = trace.species
-    for warning in trace.info.get("warnings", ()):
-        if not any(said_of(name, [warning]) for name in traces):
-            yield Paragraph(f"Warning: {warning}", warning=True)
+    said = trace.info.get("warnings", ())
+    yield from warning_paragraphs(text for text in said if not any(said_of(name, [text]) for name in traces))
     of_pairs = mixture_section.pair_rows(trace, trace.case) if trace.case else ()
     of_run = (row for row in _run_rows(trace) if row[0] not in _OF_EACH_SPECIES)
     yield Table((), [("species", ", ".join(traces)), *of_pairs, *of_run])
@@ -54,8 +54,7 @@ def _one_species(
 ) -> Iterator[Block]:
     observables = known or (observe(trace) if is_observable(trace) else None)
     limits, said = observables.limits if observables else [], list(trace.info.get("warnings", ()))
-    for warning in said + new_warnings(limits, said):
-        yield Paragraph(f"Warning: {warning}", warning=True)
+    yield from warning_paragraphs(said + new_warnings(limits, said))
     yield Table((), [*(case_rows(trace.case) if trace.case else ()), *of_run])
     yield from (marked(block, limits) for block in _contents(trace, observables))
 
@@ -140,7 +139,7 @@ def _run_rows(trace: Trace) -> Iterator[tuple[str, str]]:
         phases = ", ".join(
             f"{phase} {seconds:.3g} s" for phase, seconds in info.get("phase_seconds", {}).items()
         )
-        ranks = f" on {info['ranks']} rank{'s' * (info['ranks'] != 1)}" if "ranks" in info else ""
+        ranks = f" on {display.count(info['ranks'], 'rank')}" if "ranks" in info else ""
         yield "wall time", f"{info['seconds']:.4g} s{ranks}" + f" ({phases})" * bool(phases)
     if info.get("versions"):
         yield "versions", ", ".join(f"{package} {version}" for package, version in info["versions"].items())

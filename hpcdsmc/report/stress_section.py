@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
-from latex2mathml.converter import convert
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from hpcdsmc.analysis.results import ERROR_HEADER, LEFT_OUT_TITLE, Score, error_cells, left_out_rows
@@ -15,7 +13,15 @@ from hpcdsmc.models.stress import notation
 from hpcdsmc.models.stress.experiment import Experiment
 from hpcdsmc.models.stress.model import StressModel
 from hpcdsmc.report import mathml, style
-from hpcdsmc.report.blocks import Block, Formula, Heading, Listing, Paragraph, Picture, Table
+from hpcdsmc.report.blocks import (
+    Block,
+    Heading,
+    Listing,
+    Paragraph,
+    Picture,
+    Table,
+    warning_paragraphs,
+)
 from hpcdsmc.report.fit_figure import MOST_FIT_FIGURES, drawn_times, fit_figure, fit_picture
 from hpcdsmc.report.run_section import case_rows
 from hpcdsmc.trace import Trace
@@ -29,27 +35,22 @@ def blocks(model: StressModel, analysis: StressAnalysis, runs: Sequence[Trace]) 
     refined = ", and refined on its trajectory" * model.settings.refine
     method = f"The stress was learned from {data}, in the weak form with {model.settings.learner}{refined}."
     yield Paragraph(f"{method} {analysis.verdict()}", warning=not analysis.stable)
-    yield from (
-        Paragraph(text[0].upper() + text[1:], warning=True) for text in (*analysis.warnings, *analysis.notes)
-    )
+    yield from warning_paragraphs(analysis.warnings + analysis.notes)
     if not any(run.case == model.case for run in runs):
         yield Table((), list(case_rows(model.case)))
     for line in notation.lines(model.values):
-        yield Formula(
-            Markup(convert(f"{line.left} =")),
-            [("V" if line.left == "R" else "A", Markup(convert(line.right)))],
-        )
+        yield mathml.equation(line.left, line.right, "V" if line.left == "R" else "A")
     yield Paragraph(notation.legend(model.values))
     new, others = _unseen(model, runs)
     tested = [(each, score(model, each)) for each in new]
     yield from _fit(model, list(zip(model.experiments, analysis.traces, strict=True)), tested)
     if left_out := left_out_rows(analysis.traces):
-        yield Table(left_out[0], left_out[1:], f"{LEFT_OUT_TITLE}.")
+        yield Table.headed(left_out, f"{LEFT_OUT_TITLE}.")
     if others:
         yield Paragraph(f"It is not tested on {', '.join(others)}, for lack of a case that it describes.")
-    for title, (header, *rows) in analysis.tables():
+    for title, rows in analysis.tables():
         yield Heading(title)
-        yield Table(header, rows)
+        yield Table.headed(rows)
     if analysis.linear:
         caption = (
             "The viscosity against frequency, as the volume with which the ansatz would have it, and its "

@@ -1,16 +1,21 @@
 """The look that all figures share."""
 
 import math
+from contextlib import AbstractContextManager
 from typing import Any
 
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+
+from hpcdsmc.views.figure import literal as literal
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#009e73"
 GREY = "#9aa0a6"
 ORANGE, PURPLE, SKY = "#e69f00", "#cc79a7", "#56b4e9"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)  # of many curves
 
 SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,
@@ -30,6 +35,11 @@ SETTINGS: dict[Any, Any] = {
 }
 
 
+def context() -> AbstractContextManager[None]:
+    """In which to draw and save a file, whatever the user's own settings of matplotlib are."""
+    return matplotlib.style.context(["default", SETTINGS])
+
+
 def panels(rows: int, columns: int = 1, height: float = 1.9, **sharing: Any) -> tuple[Figure, list[Axes]]:
     """A figure as wide as the page, and its panels row by row. `height` is a row's, in inches."""
     figure = Figure((8.6, 0.6 + height * rows), layout="constrained")
@@ -43,11 +53,6 @@ def grid(count: int, height: float = 1.9) -> tuple[Figure, list[Axes]]:
     for spare in found[count:]:
         spare.remove()
     return figure, found[:count]
-
-
-def literal(text: str) -> str:
-    """A user's text as a label: matplotlib reads $ as mathematics, and hides what starts with _."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
 def legend_above(figure: Figure, panel: Axes, columns: int = 6) -> None:

@@ -12,7 +12,16 @@ from hpcdsmc.models.variables import notation
 from hpcdsmc.models.variables.courses import Course
 from hpcdsmc.models.variables.model import VariablesModel
 from hpcdsmc.report import style
-from hpcdsmc.report.blocks import Block, Formula, Heading, Listing, Paragraph, Picture, Table
+from hpcdsmc.report.blocks import (
+    Block,
+    Formula,
+    Heading,
+    Listing,
+    Paragraph,
+    Picture,
+    Table,
+    warning_paragraphs,
+)
 from hpcdsmc.trace import Trace
 from hpcdsmc.views.meanings import Meaning, is_known, meaning
 
@@ -24,7 +33,7 @@ def blocks(model: VariablesModel, analysis: VariablesAnalysis, runs: Sequence[Tr
     """The model is also tested on those `runs` that have its columns, and are new to it."""
     refined = ", and refined on its trajectory" * bool(model.settings.get("refine"))
     yield Paragraph(f"Learned in the weak form with {model.learner} (naive discovery){refined}.")
-    yield from (Paragraph(text[:1].upper() + text[1:], warning=True) for text in analysis.warnings)
+    yield from warning_paragraphs(analysis.warnings + analysis.notes)
     for left, parts in notation.mathml(model.equations):
         yield Formula(left, [("", part) for part in parts])
     yield Paragraph(notation.legend(model.symbols, model.units))
@@ -36,7 +45,7 @@ def blocks(model: VariablesModel, analysis: VariablesAnalysis, runs: Sequence[Tr
     rows, (unseen, refusals) = [], _unseen(model, runs)
     for text in refusals:
         warnings.warn(text, HpcdsmcWarning, stacklevel=2)
-        yield Paragraph(text[:1].upper() + text[1:], warning=True)
+    yield from warning_paragraphs(refusals)
     for use, pairs in ("training", trained), ("test", [(c, score(model, c)) for c in unseen]):
         for k, (course, _) in enumerate(pairs[:_MOST_FIGURES], 1):
             caption = f"The {use} trace {course.source}. On the right is the model minus the data."

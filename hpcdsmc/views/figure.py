@@ -100,8 +100,7 @@ def fill(
                 _plot(panel, curve.columns[along] / abscissa.size, curve.columns, name, look)
         panel.set(xlabel=abscissa.label, ylabel=meaning(name).label)
         if name in ("number", "phase_space_density", "peak_density_m3", "temperature_K"):
-            low, high = panel.dataLim.intervaly
-            panel.set_yscale("log" if 0 < _WIDE_RANGE * low < high else "linear")
+            panel.set_yscale(scale_for(*panel.dataLim.intervaly))
     if any(curve.label for curve in curves):
         lines = panels[0].get_lines()
         named = np.unique(np.linspace(0, len(lines) - 1, min(len(lines), _MOST_NAMED)).round().astype(int))
@@ -114,8 +113,17 @@ def fill(
         )
 
 
+def scale_for(low: float, high: float) -> str:
+    return "log" if 0 < _WIDE_RANGE * low < high else "linear"
+
+
+def literal(text: str) -> str:
+    """A user's text as a label: matplotlib reads $ as mathematics, and hides what starts with _."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
 def _curves(label: str, columns: Columns, apart: str) -> Iterator[Curve]:
-    label = " " * label.startswith("_") + label.replace("$", r"\$")  # or matplotlib hides or typesets it
+    label = literal(label)
     if "tof_s" not in columns:
         yield Curve(label, columns)
         return

@@ -21,7 +21,7 @@ def test_nd_that_is_worse_than_the_ansatz(tmp_path):
     model = Model.load(tmp_path / "model.json")
     assert "worse than the ansatz" in hpcdsmc.analyse(model, 0).to_dict()["warnings"][0]
     hpcdsmc.write_report(model, tmp_path / "page.html")
-    assert "The model is worse than the ansatz" in (tmp_path / "page.html").read_text("utf-8")
+    assert "Warning: the model is worse than the ansatz" in (tmp_path / "page.html").read_text("utf-8")
 
 
 def test_without_a_case_a_large_error_is_set_beside_the_usual_one_of_the_ansatz():

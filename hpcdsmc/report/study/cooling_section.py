@@ -23,9 +23,8 @@ from hpcdsmc.display import NONE
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.report import style
-from hpcdsmc.report.blocks import Block, PageSection, Paragraph, Picture, Table
+from hpcdsmc.report.blocks import Block, PageSection, Picture, Table, warning_paragraphs
 
-_COLOURS = [style.BLUE, style.VERMILION, style.GREEN, style.ORANGE, style.PURPLE, style.SKY]
 _MOST_TICKS = 7
 
 
@@ -109,10 +108,9 @@ def _cooling(found: Sequence[Reading]) -> Iterator[Block]:
         }
         caption = "At the end of each run, or at its release, with one standard error. Seeds are averaged."
         yield Picture("final", _figure(sweep, finals, "o-", height=2.0), caption)
-    header, *rows = readings.rows(found, names, ())
-    yield Table(header, rows, "The efficiency is −ln(ρ/ρ₀)/ln(N/N₀), for the phase-space density ρ.")
-    for warning in readings.limit_warnings(found):
-        yield Paragraph(f"Warning: {warning}", warning=True)
+    caption = "The efficiency is −ln(ρ/ρ₀)/ln(N/N₀), for the phase-space density ρ."
+    yield Table.headed(readings.rows(found, names, ()), caption)
+    yield from warning_paragraphs(readings.limit_warnings(found))
 
 
 def _final(reading: Reading, name: str) -> Estimate:
@@ -136,8 +134,9 @@ def _rethermalisation(found: Sequence[Reading]) -> Iterator[Block]:
             "N_ij, for a gas that is excited along i and watched along j, with one standard error. The lines "
             "are the theory of a Gaussian gas at the same temperatures, which has nothing to fit.",
         )
-    header, *rows = readings.rows(found, (), symbols)
-    yield Table(header, rows, "From the initial slope. Isotropic scattering gives 2.5.")
+    yield Table.headed(
+        readings.rows(found, (), symbols), "From the initial slope. Isotropic scattering gives 2.5."
+    )
 
 
 def _figure(
@@ -146,13 +145,13 @@ def _figure(
     """A panel for each quantity, under its label, with a curve for each series."""
     figure, panels = style.grid(len(quantities), height)
     for panel, (quantity, estimates) in zip(panels, quantities.items(), strict=True):
-        for (label, members), colour in zip(sweep.members.items(), cycle(_COLOURS)):
+        for (label, members), colour in zip(sweep.members.items(), cycle(style.COLOURS)):
             x, y, error = _over_seeds([(sweep.places[i], estimates[i]) for i in members]).T
             bars = error if np.isfinite(error).any() else None
             panel.errorbar(x, y, bars, fmt=look, color=colour, markersize=3.5, label=style.literal(label))
         panel.set_ylabel(quantity)
         _label_sweep(panel, sweep)
-    if 1 < len(sweep.members) <= len(_COLOURS):
+    if 1 < len(sweep.members) <= len(style.COLOURS):
         style.legend_above(figure, panels[0], 2)
     return figure
 
@@ -187,7 +186,7 @@ def _plot_theory(panel: Axes, sweep: SweepAxis, found: Sequence[Reading], symbol
     """A smooth curve where only the tilt changes, and otherwise lines between the runs' own values."""
     axis = symbol[-1]
     steady = not any("dipole_ramps" in each.run.case.features for each in found)
-    for members, colour in zip(sweep.members.values(), cycle(_COLOURS)):
+    for members, colour in zip(sweep.members.values(), cycle(style.COLOURS)):
         known = {
             sweep.places[i]: (found[i].run.case, relaxed.temperatures_K, relaxed.theory[axis])
             for i in members

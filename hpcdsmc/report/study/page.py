@@ -64,12 +64,11 @@ def _series_sections(runs: Sequence[RunResult], check_stop: Callable[[], None]) 
 
 
 def _overview(runs: Sequence[RunResult]) -> Iterator[Block]:
-    header, *rows = overview_rows(runs)
     caption = "Δ₂ of each model's worst width, on the run that it was learned from."
-    yield Table(header, rows, caption if runs[0].models else "")
+    yield Table.headed(overview_rows(runs), caption if runs[0].models else "")
     if has_other_seeds(runs):
-        header, *rows = overview_rows(runs, other_seed=True)
-        yield Table(header, rows, "Δ₂ of the same models on data that they have not seen: the next seed.")
+        caption = "Δ₂ of the same models on data that they have not seen: the next seed."
+        yield Table.headed(overview_rows(runs, other_seed=True), caption)
     for failure in failure_messages(runs):
         yield Paragraph(failure, warning=True)
 
