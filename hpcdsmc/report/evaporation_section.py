@@ -1,15 +1,14 @@
 """The part of a report that shows a model of evaporation."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import cycle
+from operator import attrgetter
 
-import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from hpcdsmc.analysis.evaporation import SCORE_HEADER, EvaporationAnalysis, score
-from hpcdsmc.errors import InputError
+from hpcdsmc.analysis.unseen import sift
 from hpcdsmc.models.evaporation import notation
 from hpcdsmc.models.evaporation.corrections import PLAIN
 from hpcdsmc.models.evaporation.history import History
@@ -50,10 +49,10 @@ def blocks(model: EvaporationModel, analysis: EvaporationAnalysis, runs: Sequenc
         yield Table(
             ("term", "weight"), analysis.term_rows(), "Errors are one standard error, given the terms."
         )
-    unseen = list(_unseen(model, runs))
+    tests = sift(runs, lambda run: (History.of(run), []), model.runs, attrgetter("t", "values"))
     groups = (
         ("Training", model.runs, analysis.traces),
-        ("Test", unseen, [score(model, run) for run in unseen]),
+        ("Test", tests.new, [score(model, run) for run in tests.new]),
     )
     for use, histories, scores in (group for group in groups if group[1]):
         yield Heading(f"{use} runs")
@@ -61,15 +60,8 @@ def blocks(model: EvaporationModel, analysis: EvaporationAnalysis, runs: Sequenc
         yield Picture(use.lower(), _figure(model, histories[:_MOST_CURVES]), caption)
         caption = "The largest error along each run. Left out: with the weights that the other runs give."
         yield Table(SCORE_HEADER, [each.cells() for each in scores], caption)
+    yield from warning_paragraphs(tests.warnings + tests.refusals)
     yield Listing("The equations in LaTeX", model.to_latex())
-
-
-def _unseen(model: EvaporationModel, runs: Sequence[Trace]) -> Iterator[History]:
-    for run in runs:
-        with suppress(InputError):
-            history = History.of(run)
-            if not any(np.array_equal(history.values, own.values) for own in model.runs):
-                yield history
 
 
 def _figure(model: EvaporationModel, runs: Sequence[History]) -> Figure:

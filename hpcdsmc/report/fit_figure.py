@@ -1,28 +1,52 @@
-"""A model of the widths, drawn over a trace."""
+"""A model of the widths, drawn over its traces and scored on them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from hpcdsmc.analysis.results import Score, percent
+from hpcdsmc.analysis.results import ERROR_HEADER, LEFT_OUT_TITLE, Score, error_cells, left_out_rows, percent
+from hpcdsmc.analysis.unseen import Data
 from hpcdsmc.arrays import Floats
 from hpcdsmc.models.ansatz import ansatz_for
 from hpcdsmc.models.axes import width_label
 from hpcdsmc.models.records import Record
-from hpcdsmc.report import style
-from hpcdsmc.report.blocks import Picture
+from hpcdsmc.report import mathml, style
+from hpcdsmc.report.blocks import Block, Heading, Picture, Table
 
-MOST_FIT_FIGURES = 4  # of each kind of trace
+_MOST_FIGURES = 4  # of each kind of trace
 _MOST_POINTS = 4000  # of a curve
 
 
-def fit_picture(use: str, place: int, figure: Figure, source: str) -> Picture:
-    caption = (
-        f"The {use} trace {source}. Under each width is the model minus the data, in µm, "
-        "over a band of the expected noise."
+def fit_blocks(
+    trained: Sequence[tuple[Data, Score]],
+    tested: Sequence[tuple[Data, Score]],
+    draw: Callable[[Data, Score, int], Figure],
+) -> Iterator[Block]:
+    """`draw` also takes how many times the data's duration to show."""
+    yield Heading("Against the data")
+    rows = []
+    for use, pairs, stretch in ("training", trained, 2), ("test", tested, 1):
+        for k, (data, score) in enumerate(pairs[:_MOST_FIGURES], 1):
+            caption = (
+                f"The {use} trace {score.source}. Under each width is the model minus the data, in µm, "
+                "over a band of the expected noise."
+            )
+            yield Picture(f"{use}-{k}", draw(data, score, stretch), caption)
+        rows += [
+            [f"{score.source} ({use})", mathml.width(axis), *error_cells(score, axis)]
+            for _, score in pairs
+            for axis in score.delta2
+        ]
+    yield Table(
+        ("trace", "width", *ERROR_HEADER),
+        rows,
+        "Δ₂ = std(model − data) / std(data). Held out: over the second half, for a model learned from the "
+        "first. The noise floor is what a perfect model would score; one that scores less has fitted some of "
+        "the noise.",
     )
-    return Picture(f"{use}-{place + 1}", figure, caption)
+    if left_out := left_out_rows([score for _, score in trained]):
+        yield Table.headed(left_out, f"{LEFT_OUT_TITLE}.")
 
 
 def drawn_times(record: Record, stretch: float, step: float) -> Floats:

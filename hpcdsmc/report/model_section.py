@@ -4,25 +4,22 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import product
+from operator import attrgetter
 
-import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from hpcdsmc import display
 from hpcdsmc.analysis.analyse import score
 from hpcdsmc.analysis.results import (
-    ERROR_HEADER,
-    LEFT_OUT_TITLE,
     Analysis,
     Linearisation,
     Score,
-    error_cells,
-    left_out_rows,
     measured,
     mode_rows,
     verdict,
 )
+from hpcdsmc.analysis.unseen import screened, sift
 from hpcdsmc.display import NONE
 from hpcdsmc.errors import InputError
 from hpcdsmc.learning.monomials.fitting import was_refined
@@ -35,7 +32,7 @@ from hpcdsmc.models.records import Record, temperature_ratio
 from hpcdsmc.models.terms import parse_term
 from hpcdsmc.report import mathml, style
 from hpcdsmc.report.blocks import Block, Heading, Listing, Paragraph, Picture, Table, warning_paragraphs
-from hpcdsmc.report.fit_figure import MOST_FIT_FIGURES, drawn_times, fit_figure, fit_picture
+from hpcdsmc.report.fit_figure import drawn_times, fit_blocks, fit_figure
 from hpcdsmc.report.run_section import case_rows
 from hpcdsmc.trace import Trace
 
@@ -48,7 +45,8 @@ _FORCE_STEPS = 12 * STEPS_PER_PERIOD  # beyond a dozen oscillations the curves c
 def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[Block]:
     """The model is also tested on those `runs` that are of its gas and trap, and new to it."""
     trained = list(zip(model.records, analysis.traces, strict=True))
-    tested = [(record, score(model, record)) for record in _unseen(model, runs)]
+    tests = sift(runs, partial(_read, model), model.records, attrgetter("t", "widths"))
+    tested = [(record, score(model, record)) for record in tests.new]
     yield Paragraph(f"{_method(model, analysis)} {verdict(analysis)}", warning=not analysis.bounded)
     yield from warning_paragraphs(analysis.warnings + analysis.notes)
     if model.case and not any(run.case == model.case for run in runs):
@@ -60,9 +58,8 @@ def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[
             '<span class="F">added forcing (F)</span> or <span class="V">added viscous (V)</span>.'
         )
     )
-    yield from _fit(model, trained, tested)
-    if left_out := left_out_rows(analysis.traces):
-        yield Table.headed(left_out, f"{LEFT_OUT_TITLE}.")
+    yield from fit_blocks(trained, tested, partial(model_figure, model))
+    yield from warning_paragraphs(tests.warnings)
     if analysis.linear:
         yield from _oscillations(analysis, analysis.linear)
     if (ansatz := ansatz_for(model.records[0])) and model.settings.strategy != "nd":
@@ -89,35 +86,12 @@ def _method(model: Model, analysis: Analysis) -> str:
     return f"Learned in the weak form{recipe} with {settings.learner} ({strategy}){refined}.{constrained}"
 
 
-def _unseen(model: Model, runs: Sequence[Trace]) -> Iterator[Record]:
-    for run in runs:
-        try:
-            temperature_ratio(run.case, model.case)
-            record = record_to_score(run, model.equations.axes)
-        except InputError:
-            continue
-        seen = any(np.array_equal(record.widths, each.widths, equal_nan=True) for each in model.records)
-        if run.case and model.case and not seen:
-            yield record
-
-
-def _fit(
-    model: Model, trained: list[tuple[Record, Score]], tested: list[tuple[Record, Score]]
-) -> Iterator[Block]:
-    yield Heading("Against the data")
-    rows = []
-    for use, pairs, stretch in ("training", trained, 2), ("test", tested, 1):
-        for k, (record, errors) in enumerate(pairs[:MOST_FIT_FIGURES]):
-            yield fit_picture(use, k, model_figure(model, record, errors, stretch), record.source)
-        for (record, errors), axis in product(pairs, model.equations.axes):
-            rows.append([f"{record.source} ({use})", mathml.width(axis), *error_cells(errors, axis)])
-    yield Table(
-        ("trace", "width", *ERROR_HEADER),
-        rows,
-        "Δ₂ = std(model − data) / std(data). Held out: over the second half, for a model learned from the "
-        "first. The noise floor is what a perfect model would score; one that scores less has fitted some of "
-        "the noise.",
-    )
+def _read(model: Model, run: Trace) -> tuple[Record, list[str]]:
+    if not (run.case and model.case):
+        raise InputError("without both cases it is not known to be of the model's gas and trap.")
+    temperature_ratio(run.case, model.case)
+    run, texts = screened(model, run)
+    return record_to_score(run, model.equations.axes), texts
 
 
 def _oscillations(analysis: Analysis, linear: Linearisation) -> Iterator[Block]:

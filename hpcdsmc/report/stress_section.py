@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from hpcdsmc.analysis.results import ERROR_HEADER, LEFT_OUT_TITLE, Score, error_cells, left_out_rows
+from hpcdsmc.analysis.results import Score
 from hpcdsmc.analysis.stress import Linear, StressAnalysis, score
-from hpcdsmc.errors import InputError
+from hpcdsmc.analysis.unseen import screened, sift
 from hpcdsmc.models.stress import notation
 from hpcdsmc.models.stress.experiment import Experiment
 from hpcdsmc.models.stress.model import StressModel
@@ -22,7 +23,7 @@ from hpcdsmc.report.blocks import (
     Table,
     warning_paragraphs,
 )
-from hpcdsmc.report.fit_figure import MOST_FIT_FIGURES, drawn_times, fit_figure, fit_picture
+from hpcdsmc.report.fit_figure import drawn_times, fit_blocks, fit_figure
 from hpcdsmc.report.run_section import case_rows
 from hpcdsmc.trace import Trace
 
@@ -41,13 +42,14 @@ def blocks(model: StressModel, analysis: StressAnalysis, runs: Sequence[Trace]) 
     for line in notation.lines(model.values):
         yield mathml.equation(line.left, line.right, "V" if line.left == "R" else "A")
     yield Paragraph(notation.legend(model.values))
-    new, others = _unseen(model, runs)
-    tested = [(each, score(model, each)) for each in new]
-    yield from _fit(model, list(zip(model.experiments, analysis.traces, strict=True)), tested)
-    if left_out := left_out_rows(analysis.traces):
-        yield Table.headed(left_out, f"{LEFT_OUT_TITLE}.")
-    if others:
-        yield Paragraph(f"It is not tested on {', '.join(others)}, for lack of a case that it describes.")
+    tests = sift(runs, partial(_read, model), model.experiments, attrgetter("record.t", "record.widths"))
+    trained = list(zip(model.experiments, analysis.traces, strict=True))
+    yield from fit_blocks(
+        trained, [(each, score(model, each)) for each in tests.new], partial(_figure, model)
+    )
+    yield from warning_paragraphs(tests.warnings)
+    if others := ", ".join(tests.refused):
+        yield Paragraph(f"It is not tested on {others}, for lack of a case that it describes.")
     for title, rows in analysis.tables():
         yield Heading(title)
         yield Table.headed(rows)
@@ -91,40 +93,11 @@ def viscosity_figure(model: StressModel, analysis: StressAnalysis) -> Figure:
     return figure
 
 
-def _unseen(model: StressModel, runs: Sequence[Trace]) -> tuple[list[Experiment], list[str]]:
-    """The runs that are new to the model, and the names of those that it cannot predict."""
-    new, others = [], []
-    for run in runs:
-        try:
-            experiment = model.experiment_of(run)
-        except InputError:
-            others.append(run.source)
-            continue
-        widths = experiment.record.widths
-        if not any(np.array_equal(widths, each.record.widths, equal_nan=True) for each in model.experiments):
-            new.append(experiment)
-    return new, others
+def _read(model: StressModel, run: Trace) -> tuple[Experiment, list[str]]:
+    run, texts = screened(model, run)
+    return model.experiment_of(run), texts
 
 
-def _fit(
-    model: StressModel, trained: list[tuple[Experiment, Score]], tested: list[tuple[Experiment, Score]]
-) -> Iterator[Block]:
-    yield Heading("Against the data")
-    rows = []
-    for use, pairs, stretch in ("training", trained, 2), ("test", tested, 1):
-        for k, (experiment, errors) in enumerate(pairs[:MOST_FIT_FIGURES]):
-            record = experiment.record
-            times = drawn_times(record, stretch, float(np.median(np.diff(experiment.course.grid))))
-            figure = fit_figure(record, errors, partial(experiment.widths_at, model.values), times)
-            yield fit_picture(use, k, figure, record.source)
-        rows += [
-            [f"{errors.source} ({use})", mathml.width(axis), *error_cells(errors, axis)]
-            for _, errors in pairs
-            for axis in errors.delta2
-        ]
-    yield Table(
-        ("trace", "width", *ERROR_HEADER),
-        rows,
-        "Δ₂ = std(model − data) / std(data). Held out: over the second half, for a model learned from the "
-        "first. The noise floor is what a perfect model would score.",
-    )
+def _figure(model: StressModel, experiment: Experiment, errors: Score, stretch: int) -> Figure:
+    times = drawn_times(experiment.record, stretch, float(np.median(np.diff(experiment.course.grid))))
+    return fit_figure(experiment.record, errors, partial(experiment.widths_at, model.values), times)

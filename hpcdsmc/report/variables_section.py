@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from hpcdsmc.analysis.unseen import sift
 from hpcdsmc.analysis.variables import SCORE_HEADER, VariablesAnalysis, score
-from hpcdsmc.errors import HpcdsmcWarning, InputError
+from hpcdsmc.errors import HpcdsmcWarning
 from hpcdsmc.models.variables import notation
 from hpcdsmc.models.variables.courses import Course
 from hpcdsmc.models.variables.model import VariablesModel
@@ -42,11 +44,12 @@ def blocks(model: VariablesModel, analysis: VariablesAnalysis, runs: Sequence[Tr
     )
     yield Heading("Against the data")
     trained = list(zip(model.courses, analysis.traces, strict=True))
-    rows, (unseen, refusals) = [], _unseen(model, runs)
-    for text in refusals:
+    tests = sift(runs, lambda run: (model.course_of(run), []), model.courses, attrgetter("t", "values"))
+    for text in tests.refusals:
         warnings.warn(text, HpcdsmcWarning, stacklevel=2)
-    yield from warning_paragraphs(refusals)
-    for use, pairs in ("training", trained), ("test", [(c, score(model, c)) for c in unseen]):
+    yield from warning_paragraphs(tests.warnings + tests.refusals)
+    rows = []
+    for use, pairs in ("training", trained), ("test", [(c, score(model, c)) for c in tests.new]):
         for k, (course, _) in enumerate(pairs[:_MOST_FIGURES], 1):
             caption = f"The {use} trace {course.source}. On the right is the model minus the data."
             yield Picture(f"{use}-{k}", _figure(model, course), caption)
@@ -61,17 +64,6 @@ def blocks(model: VariablesModel, analysis: VariablesAnalysis, runs: Sequence[Tr
     )
     yield Listing("The equations in LaTeX", model.to_latex())
     yield Listing("The equations in Python", model.to_python())
-
-
-def _unseen(model: VariablesModel, runs: Sequence[Trace]) -> tuple[list[Course], list[str]]:
-    """And why each of the others is no test, unless the model was learned from it."""
-    courses, refusals = [], []
-    for run in runs:
-        try:
-            courses.append(model.course_of(run))
-        except InputError as error:
-            refusals.append(f"the model is not tested on {run.source}: {error}")
-    return [course for course in courses if not any(map(course.repeats, model.courses))], refusals
 
 
 def _figure(model: VariablesModel, course: Course) -> Figure:

@@ -9,6 +9,11 @@ from learning_data import DATA, paper_case, picked, reference, synthetic
 
 import hpcdsmc
 from hpcdsmc import Model, Trace
+from hpcdsmc.analysis.analyse import describe
+from hpcdsmc.models.records import Record
+from hpcdsmc.report import model_section
+from hpcdsmc.report.blocks import Paragraph, Table
+from hpcdsmc.views.meanings import WIDTHS
 
 HOSTILE = '<script>alert("$x_$")</script>{{ 7 * 7 }}'
 
@@ -66,6 +71,35 @@ def test_model_is_tested_on_the_runs_of_its_trap(page, model):
     (row,) = re.findall(r"run-8 \(test\)</td><td>.*?<mi>z</mi>.*?</td><td>([\d.]+)%", html)
     assert float(row) == pytest.approx(100 * model.delta2(same)["z"], abs=0.05)
     assert "run-2 (test)" not in html
+
+
+def words(model, *runs):
+    """The table of scores and the paragraphs, without the cost of saving figures."""
+    blocks = list(model_section.blocks(model, describe(model, error_bars=False), runs))
+    (scores,) = (each for each in blocks if isinstance(each, Table) and "held out" in each.header)
+    return {row[0]: row[2] for row in scores.rows}, [
+        each.text for each in blocks if isinstance(each, Paragraph)
+    ]
+
+
+def test_what_was_learned_from_is_not_passed_off_as_a_test(model):
+    run, spiked = replace(reference(), source="whole.csv"), replace(reference(), source="spiked.csv")
+    spiked = replace(
+        spiked, columns={name: spiked[name].copy() for name in ("t_s", *WIDTHS) if name in run.columns}
+    )
+    spiked["sigma_z_m"][200] *= 3
+    record = Record.from_trace(run, model.equations.axes)
+    scores, _ = words(replace(model, records=(record,)), spiked)
+    assert list(scores) == ["whole.csv (training)"]
+    scores, said = words(replace(model, records=(record.until(0.02),)), run, spiked)
+    assert "Warning: whole.csv is a test only after 20 ms: the rest was learned from." in said
+    assert scores["spiked.csv (test)"] == scores["whole.csv (test)"]
+    assert any(each.startswith("Warning: spiked.csv: a width at t =") for each in said)
+
+
+def test_widths_after_a_flight_are_no_test_of_those_in_the_trap(model):
+    scan = replace(reference(), columns=reference().columns | {"tof_s": 0.01 + 0 * reference().t})
+    assert not any("(test)" in name for name in words(model, scan)[0])
 
 
 @pytest.mark.lengthy
