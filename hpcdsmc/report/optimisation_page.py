@@ -21,6 +21,10 @@ from hpcdsmc.report.page import write_page
 from hpcdsmc.trace import Trace
 
 _MOST_RAMPS = 6
+_DENSITIES = (
+    "The model is trained on the number and the temperature alone, so its densities and its efficiency are "
+    "rough, most of all at a low η."
+)
 
 
 def write(optimum: Optimum, start: Trace | None, best: Trace | None, path: Path) -> None:
@@ -55,7 +59,7 @@ def _answer(optimum: Optimum, start: Trace | None, best: Trace | None) -> Iterat
         "course",
         _course(optimum, start, best),
         "The ramps, and one simulation of each case. The dashed lines are the learned equations, without the "
-        "correction that the search adds at the end.",
+        f"correction that the search adds at the end. {_DENSITIES}",
     )
 
 
@@ -88,6 +92,8 @@ def _course(optimum: Optimum, start: Trace | None, best: Trace | None) -> Figure
 
 
 def _sensitivity(optimum: Optimum) -> Iterator[Block]:
+    if any(each.is_of_density for each in optimum.goal.measures):
+        yield Paragraph(_DENSITIES)
     yield Table.headed(
         results.sensitivity_rows(optimum),
         f"What the model expects for {NUDGE:.0%} less of one parameter, and for {NUDGE:.0%} more. "

@@ -38,6 +38,11 @@ class Measure:
         """Whether it follows from the case, without a simulation."""
         return self.column == DURATION or self.column.endswith("power_W")
 
+    @property
+    def is_of_density(self) -> bool:
+        """Whether the model has it from the shape of the cloud, which its training does not test."""
+        return self.column in ("peak_density_m3", "phase_space_density", "efficiency")
+
     def text(self, value: float, error: float | None = None) -> str:
         return (
             f"{display.reading(value, error, self.size)} {self.unit if math.isfinite(value) else ''}".strip()

@@ -15,6 +15,7 @@ from hpcdsmc.batch.optimisation.surrogate import Surrogate
 from hpcdsmc.case import restating
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.io.formats.ramp_table import write_ramp_table
+from hpcdsmc.models.evaporation.limits import density_warnings
 from hpcdsmc.observables.trap_history import release_time
 
 _ON_BOUND = 0.002  # of the range
@@ -50,7 +51,7 @@ def conclude(search: Search) -> Optimum:
         path=directory.path,
     )
     of_run = search.traces[search.fresh[0].name].info["warnings"]
-    of_model = surrogate.model.range_warnings(optimum.case)
+    of_model = *surrogate.model.range_warnings(optimum.case), *_rough_densities(optimum)
     in_best = (f"in the best case, {each}" for each in of_run)
     optimum = replace(
         optimum, warnings=(*_warnings(optimum), *_cut_short(optimum, search), *of_model, *in_best)
@@ -103,6 +104,17 @@ def _warnings(optimum: Optimum) -> Iterator[str]:
         yield "the case as it was given did better than this. Keep it, and see that the bounds hold it."
     if lost := [each.name for each in optimum.search if each.failure]:
         yield f"the cloud was lost, or had no result, in {' and '.join(lost)}. The search kept away."
+
+
+def _rough_densities(optimum: Optimum) -> Iterator[str]:
+    if names := " and the ".join(each.name for each in optimum.goal.measures if each.is_of_density):
+        eta = optimum.model.course(optimum.case)["eta"]
+        if any(density_warnings(optimum.case, eta)):
+            yield (
+                f"η falls to {eta.min():.1f}, where the model's densities can be 50% off. The result is "
+                f"simulated, but how much each parameter matters to the {names} is the model's word, and so "
+                "is where the optimum lies. Check them in a study about the best case."
+            )
 
 
 def _cut_short(optimum: Optimum, search: Search) -> Iterator[str]:

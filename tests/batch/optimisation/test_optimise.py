@@ -16,6 +16,7 @@ from evaporations import QUESTION, knife
 
 import hpcdsmc
 from hpcdsmc import Case, HpcdsmcError, InputError, UnfinishedError
+from hpcdsmc.analysis.optimisation import goals
 from hpcdsmc.batch.optimisation import conclusion
 from hpcdsmc.batch.optimisation.directory import OptimisationDirectory
 from hpcdsmc.batch.optimisation.problem import pose
@@ -131,6 +132,15 @@ def test_figures_that_are_not_of_the_whole_ramp_are_said_to_be_so(done):
     released, condensed = conclusion._cut_short(early, search)
     assert released.startswith("ramp.cool goes on after the release at 15 ms")
     assert condensed.startswith(f"{done.fresh[1].name} stopped at 50 ms")
+
+
+def test_a_density_that_is_sought_at_a_low_eta_is_said_to_rest_on_the_model(done):
+    beams = hpcdsmc.load_trace(STORED.parent / "run-v1-experiment").case
+    assert not list(conclusion._rough_densities(replace(done, case=beams)))
+    dense = replace(done, goal=replace(done.goal, objective=goals.find("psd", beams)))
+    assert not list(conclusion._rough_densities(dense))
+    (warning,) = conclusion._rough_densities(replace(dense, case=beams))
+    assert "matters to the phase-space density is the model's word" in warning
 
 
 def test_its_files_and_other_peoples_are_kept(done, tmp_path):
