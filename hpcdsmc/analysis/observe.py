@@ -159,8 +159,6 @@ def is_observable(trace: Trace) -> bool:
 
 
 def _case_of(trace: Trace) -> Case:
-    if not isinstance(trace, Trace):
-        raise InputError(f"{trace!r:.100} is not a trace. Open a run with hpcdsmc.load_trace.")
     trace.require_one_species()
     if trace.case is None or not is_observable(trace):
         missing = ", ".join(name for name in _NEEDED if name not in trace.columns)
@@ -197,9 +195,10 @@ def observable_rows(observables: Observables) -> list[list[str]]:
     return [
         ["", *(f"t = {readable(time, 's')}" for time in ends)],
         *(
-            [each.name, *(display.reading(v[column], e.get(column), each.unit) for v, e in ends.values())]
+            [each.heading, *(display.reading(v[column], e.get(column), each.size) for v, e in ends.values())]
             for column, each in QUANTITIES.items()
-            if not each.cumulative and any(math.isfinite(v.get(column, math.nan)) for v, _ in ends.values())
+            if not OBSERVABLES[column].cumulative
+            and any(math.isfinite(v.get(column, math.nan)) for v, _ in ends.values())
         ),
     ]
 

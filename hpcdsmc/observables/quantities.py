@@ -17,6 +17,7 @@ from hpcdsmc.observables.well_shape import degeneracy_temperatures, peak_factors
 from hpcdsmc.physics.constants import Boltzmann, hbar
 from hpcdsmc.physics.quantum import SIGNS, integral
 from hpcdsmc.trace import Trace
+from hpcdsmc.views.meanings import meaning
 
 LEAST_LOSS = 0.1  # of ln N, before an efficiency means anything
 _SMOOTHING = 0.025  # of the samples, on each side, over which inelastic collisions are counted
@@ -148,17 +149,11 @@ class Samples:
 
 class Observable(NamedTuple):
     function: Callable[[Samples], Floats]  # in SI; NaN where it is undefined
-    name: str = ""  # in a table; reports leave out one without
-    unit: float = 1.0  # of the name, in SI
-    axis: str = ""  # the name on an axis, if that is another
+    name: str = ""  # in a table; reports leave out one without. Its unit and symbol are in `views.meanings`
     cumulative: bool = False  # then it is quoted for the whole run, and not at its ends
     statistics: str | None = None  # the only one that has it
     needs: str = "t_s"  # a column that not every trace has
     error: Callable[[Samples], Floats] | None = None  # one standard error of the simulation's sampling
-
-    @property
-    def label(self) -> str:
-        return self.axis or self.name
 
 
 def thermal_variances(trace: Trace) -> Floats:
@@ -289,15 +284,12 @@ OBSERVABLES = {
     **_by_axis("temperature_{}_K", lambda s: s.temperatures),
     "temperature_K": Observable(
         lambda s: s.temperatures.mean(axis=0),
-        "temperature (nK)",
-        1e-9,
+        "temperature",
         error=_relative("temperature_K", lambda s: s.temperature_noise),
     ),
     "peak_density_m3": Observable(
         _peak_density,
-        "peak density (cm⁻³)",
-        1e6,
-        "peak density (cm$^{-3}$)",
+        "peak density",
         error=_relative("peak_density_m3", lambda s: s.density_noise),
     ),
     "phase_space_density": Observable(
@@ -305,11 +297,9 @@ OBSERVABLES = {
         "phase-space density",
         error=_relative("phase_space_density", lambda s: s.phase_space_noise),
     ),
-    "efficiency": Observable(
-        _efficiency, "efficiency", axis="efficiency so far", cumulative=True, error=_efficiency_error
-    ),
+    "efficiency": Observable(_efficiency, "efficiency", cumulative=True, error=_efficiency_error),
     "collision_rate_per_s": Observable(
-        lambda s: s.collision_rate[0], "collisions per molecule (1/s)", error=lambda s: s.collision_rate[1]
+        lambda s: s.collision_rate[0], "collisions per molecule", error=lambda s: s.collision_rate[1]
     ),
     "elastic_to_inelastic": Observable(
         lambda s: counting.elastic_to_inelastic(s.trace, *_recent(s)),
@@ -320,14 +310,12 @@ OBSERVABLES = {
     "T_over_TF": Observable(
         _degeneracy(6.0),
         "T/T_F",
-        axis="$T/T_F$",
         statistics="fermion",
         error=_relative("T_over_TF", _degeneracy_noise),
     ),
     "T_over_Tc": Observable(
         _degeneracy(1 / zeta(3)),
         "T/T_c",
-        axis="$T/T_c$",
         statistics="boson",
         error=_relative("T_over_Tc", _degeneracy_noise),
     ),
@@ -346,7 +334,6 @@ OBSERVABLES = {
     "eta": Observable(
         lambda s: s["depth_K"] / s["temperature_K"],
         "η",
-        axis=r"$\eta$",
         error=_relative("eta", lambda s: s.temperature_noise),
     ),
     "depth_K": Observable(_depth),
@@ -354,8 +341,10 @@ OBSERVABLES = {
     **{f"tilt_{plane}_rad": _tilt(plane) for plane in _PLANES},
     "crossing_number": Observable(_crossing_number, "molecules in the crossing", needs="crossing_number"),
     "crossing_temperature_K": Observable(
-        _crossing_temperature, "temperature in the crossing (nK)", 1e-9, needs="crossing_temperature_K"
+        _crossing_temperature, "temperature in the crossing", needs="crossing_temperature_K"
     ),
 }
 # Those that reports show.
-QUANTITIES = {column: each for column, each in OBSERVABLES.items() if each.name}
+QUANTITIES = {
+    column: meaning(column)._replace(words=each.name) for column, each in OBSERVABLES.items() if each.name
+}

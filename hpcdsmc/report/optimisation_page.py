@@ -19,6 +19,7 @@ from hpcdsmc.report import evaporation_section, style
 from hpcdsmc.report.blocks import Block, Listing, PageSection, Paragraph, Picture, Table, warning_paragraphs
 from hpcdsmc.report.page import write_page
 from hpcdsmc.trace import Trace
+from hpcdsmc.views.meanings import MEANINGS
 
 _MOST_RAMPS = 6
 _DENSITIES = (
@@ -40,7 +41,8 @@ def write(optimum: Optimum, start: Trace | None, best: Trace | None, path: Path)
 
 
 def _label(measure: Measure) -> str:
-    name = {"T_over_TF": "$T/T_F$", "T_over_Tc": "$T/T_c$"}.get(measure.column, style.literal(measure.name))
+    name = MEANINGS[measure.column].symbol if measure.column in MEANINGS else ""
+    name = name or style.literal(measure.name)
     return f"{name} ({measure.unit})" if measure.unit else name
 
 

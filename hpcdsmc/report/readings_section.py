@@ -41,20 +41,22 @@ def _history(observables: Observables) -> Picture:
     t = 1e3 * observables.t
     for panel, name in zip(panels, shown, strict=True):
         quantity = QUANTITIES[name]
-        values = observables[name] / quantity.unit
+        values = observables[name] / quantity.size
         if name == "temperature_K":
             for axis, colour in _COLOURS.items():
-                panel.plot(t, observables[f"temperature_{axis}_K"] / quantity.unit, color=colour, label=axis)
+                panel.plot(t, observables[f"temperature_{axis}_K"] / quantity.size, color=colour, label=axis)
             panel.legend(ncols=3, handlelength=1, columnspacing=0.8)
         else:
             panel.plot(t, values)
             if name in observables.errors:
-                error = observables.errors[name] / quantity.unit
+                error = observables.errors[name] / quantity.size
                 low, high, step = np.maximum(values - error, values / 3), values + error, 1 + len(t) // 500
                 low = np.where(values > 0, low, values - error)
                 panel.fill_between(t[::step], low[::step], high[::step], alpha=0.25, linewidth=0)
         panel.set_yscale(views.scale_for(np.nanmin(values), np.nanmax(values)))
-        panel.set(xlabel="time (ms)", ylabel=quantity.label, xlim=(t[0], t[-1]))
+        panel.set(
+            xlabel="time (ms)", ylabel=quantity.label + " so far" * (name == "efficiency"), xlim=(t[0], t[-1])
+        )
     is_quantum = "fugacity" in observables.columns
     kind = "those of the fitted occupation" if is_quantum else "kinetic, about the flow"
     return Picture("observables", figure, f"Temperatures are {kind}. Bands are one standard error.")

@@ -28,7 +28,13 @@ class Meaning(NamedTuple):
 
     @property
     def label(self) -> str:
-        return (self.symbol or self.words) + f" ({self.unit})" * bool(self.unit)
+        """On an axis."""
+        return self._replace(words=self.symbol or self.words).heading
+
+    @property
+    def heading(self) -> str:
+        """In a table."""
+        return self.words + f" ({self.unit})" * bool(self.unit)
 
 
 _LENGTH, _SPEED, _TEMPERATURE = ("m", "µm", 1e-6), ("m/s", "mm/s", 1e-3), ("K", "nK", 1e-9)

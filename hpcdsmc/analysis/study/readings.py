@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hpcdsmc import display
-from hpcdsmc.analysis.observe import QUANTITIES, Observables, is_observable, observe, symbol
+from hpcdsmc.analysis.observe import Observables, is_observable, observe, symbol
 from hpcdsmc.analysis.results import Estimate, measured
 from hpcdsmc.analysis.study.runs import RunResult, shown
 from hpcdsmc.display import NONE
 from hpcdsmc.io.formats.traces import load_trace
+from hpcdsmc.observables.quantities import QUANTITIES
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
 
@@ -100,13 +101,13 @@ def rows(found: Sequence[Reading], finals: Sequence[str], relaxations: Sequence[
     """A header, and each run's swept values, its `finals` at the end, and its `relaxations`."""
     keys = list(dict.fromkeys(key for each in found for key in each.run.values))
     quantities = {name: QUANTITIES[name] for name in finals}
-    table = [[*keys, *(quantity.name for quantity in quantities.values()), *relaxations]]
+    table = [[*keys, *(quantity.heading for quantity in quantities.values()), *relaxations]]
     for each in found:
         end, errors, estimates = each.observables.end, each.observables.end_errors, each.rethermalisation
         table.append(
             [shown(each.run.values.get(key, NONE)) for key in keys]
             + [
-                display.reading(end.get(name, math.nan), errors.get(name), q.unit)
+                display.reading(end.get(name, math.nan), errors.get(name), q.size)
                 for name, q in quantities.items()
             ]
             + [measured(estimates[symbol]) if symbol in estimates else NONE for symbol in relaxations]

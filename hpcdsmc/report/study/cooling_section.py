@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from hpcdsmc import units
-from hpcdsmc.analysis.observe import QUANTITIES
 from hpcdsmc.analysis.results import Estimate
 from hpcdsmc.analysis.study import readings
 from hpcdsmc.analysis.study.readings import Reading
@@ -21,6 +20,7 @@ from hpcdsmc.analysis.study.runs import RunResult, Values, shown
 from hpcdsmc.arrays import Floats
 from hpcdsmc.display import NONE
 from hpcdsmc.errors import InputError
+from hpcdsmc.observables.quantities import QUANTITIES
 from hpcdsmc.physics.rethermalisation import collisions_per_rethermalisation
 from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Block, PageSection, Picture, Table, warning_paragraphs
@@ -102,10 +102,7 @@ def _cools(reading: Reading) -> bool:
 def _cooling(found: Sequence[Reading]) -> Iterator[Block]:
     names = readings.final_columns(found)
     if sweep := SweepAxis.of([each.run.values for each in found]):
-        finals = {
-            QUANTITIES[name].label.removesuffix(" so far"): [_final(each, name) for each in found]
-            for name in names
-        }
+        finals = {QUANTITIES[name].label: [_final(each, name) for each in found] for name in names}
         caption = "At the end of each run, or at its release, with one standard error. Seeds are averaged."
         yield Picture("final", _figure(sweep, finals, "o-", height=2.0), caption)
     caption = "The efficiency is −ln(ρ/ρ₀)/ln(N/N₀), for the phase-space density ρ."
@@ -115,7 +112,7 @@ def _cooling(found: Sequence[Reading]) -> Iterator[Block]:
 
 def _final(reading: Reading, name: str) -> Estimate:
     """Without an error where there are other seeds, as their scatter is the better one."""
-    observables, unit = reading.observables, QUANTITIES[name].unit
+    observables, unit = reading.observables, QUANTITIES[name].size
     error = None if "run.seed" in reading.run.values else observables.end_errors.get(name, math.nan) / unit
     return Estimate(observables.end.get(name, math.nan) / unit, error)
 
