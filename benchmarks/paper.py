@@ -25,19 +25,12 @@ from scipy.optimize import least_squares
 from tables import print_table
 
 import hpcdsmc
-from hpcdsmc.analysis.analyse import (
-    ansatz_for,
-    bulk_coefficients,
-    describe,
-    modes,
-    viscous_coefficients,
-    worst,
-)
+from hpcdsmc.analysis.monomials import bulk_coefficients, describe, modes, viscous_coefficients
 from hpcdsmc.analysis.published import published_model
-from hpcdsmc.analysis.results import ByWidth
+from hpcdsmc.analysis.results import ByWidth, worst
 from hpcdsmc.analysis.study.series import RatioRuns, series_in
 from hpcdsmc.engine import decomposition
-from hpcdsmc.models.ansatz import ansatz_equations
+from hpcdsmc.models.ansatz import ansatz_equations, ansatz_for
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.records import resting_widths, thermal_widths

@@ -149,7 +149,7 @@ class Samples:
 
 class Observable(NamedTuple):
     function: Callable[[Samples], Floats]  # in SI; NaN where it is undefined
-    name: str = ""  # in a table; reports leave out one without. Its unit and symbol are in `views.meanings`
+    name: str = ""  # in a table; reports leave out one without
     cumulative: bool = False  # then it is quoted for the whole run, and not at its ends
     statistics: str | None = None  # the only one that has it
     needs: str = "t_s"  # a column that not every trace has
@@ -344,7 +344,7 @@ OBSERVABLES = {
         _crossing_temperature, "temperature in the crossing", needs="crossing_temperature_K"
     ),
 }
-# Those that reports show.
+# Those that reports show, each with the unit and the symbol of its column.
 QUANTITIES = {
     column: meaning(column)._replace(words=each.name) for column, each in OBSERVABLES.items() if each.name
 }

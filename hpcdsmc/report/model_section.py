@@ -10,7 +10,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from hpcdsmc import display
-from hpcdsmc.analysis.analyse import score
+from hpcdsmc.analysis.monomials import score
 from hpcdsmc.analysis.results import (
     Analysis,
     Linearisation,

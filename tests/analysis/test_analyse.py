@@ -17,7 +17,7 @@ from learning_data import (
 
 import hpcdsmc
 from hpcdsmc import Trace
-from hpcdsmc.analysis.analyse import modes
+from hpcdsmc.analysis.monomials import modes
 from hpcdsmc.analysis.results import Estimate, measured
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CYLINDRICAL

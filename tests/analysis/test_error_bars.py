@@ -8,7 +8,7 @@ from learning_data import VISCOUS, ansatz_of, noisy, paper_case, synthetic, true
 
 import hpcdsmc
 from hpcdsmc import Trace
-from hpcdsmc.analysis.analyse import linearisation, modes
+from hpcdsmc.analysis.monomials import linearisation, modes
 from hpcdsmc.analysis.uncertainty import Uncertainty, covariance_factor
 from hpcdsmc.learning.least_squares import refine
 from hpcdsmc.learning.monomials.refinement import Objective

@@ -20,7 +20,7 @@ from learning_data import (
 
 import hpcdsmc
 from hpcdsmc import InputError, Model
-from hpcdsmc.analysis.analyse import bulk_coefficients, viscous_coefficients
+from hpcdsmc.analysis.monomials import bulk_coefficients, viscous_coefficients
 from hpcdsmc.analysis.uncertainty import Uncertainty, covariance_factor
 from hpcdsmc.learning.least_squares import refine
 from hpcdsmc.learning.monomials.refinement import Objective

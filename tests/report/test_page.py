@@ -9,7 +9,7 @@ from learning_data import DATA, paper_case, picked, reference, synthetic
 
 import hpcdsmc
 from hpcdsmc import Model, Trace
-from hpcdsmc.analysis.analyse import describe
+from hpcdsmc.analysis.monomials import describe
 from hpcdsmc.models.records import Record
 from hpcdsmc.report import model_section
 from hpcdsmc.report.blocks import Paragraph, Table

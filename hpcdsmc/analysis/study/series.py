@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from hpcdsmc.analysis.analyse import ansatz_delta2, describe
+from hpcdsmc.analysis.monomials import ansatz_delta2, describe
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import Analysis, ByWidth, worst
 from hpcdsmc.analysis.study.runs import RunResult, by_seed, described

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcdsmc import display
-from hpcdsmc.analysis.analyse import bulk_coefficients
+from hpcdsmc.analysis.monomials import bulk_coefficients
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import (
     Analysis,

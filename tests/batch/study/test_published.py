@@ -10,7 +10,7 @@ from gases import PANCAKE
 from learning_data import ansatz_of, paper_case, reference_model
 
 from hpcdsmc import Case, Study
-from hpcdsmc.analysis.analyse import bulk_coefficients, viscous_coefficients
+from hpcdsmc.analysis.monomials import bulk_coefficients, viscous_coefficients
 from hpcdsmc.analysis.published import published_equations
 from hpcdsmc.models.ansatz import ansatz_equations
 from hpcdsmc.models.axes import CARTESIAN, CYLINDRICAL
