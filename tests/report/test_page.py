@@ -94,7 +94,7 @@ def test_what_was_learned_from_is_not_passed_off_as_a_test(model):
     scores, said = words(replace(model, records=(record.until(0.02),)), run, spiked)
     assert "Warning: whole.csv is a test only after 20 ms: the rest was learned from." in said
     assert scores["spiked.csv (test)"] == scores["whole.csv (test)"]
-    assert any(each.startswith("Warning: spiked.csv: a width at t =") for each in said)
+    assert any(each.startswith("Warning: spiked.csv: a width on line") for each in said)
 
 
 def test_widths_after_a_flight_are_no_test_of_those_in_the_trap(model):
