@@ -37,6 +37,7 @@ class Limit:
     # "degenerate", "beyond threshold" or "mean field", as `check` says too.
     # With quantum statistics "occupation", "Fermi surface" or "trap depth".
     name: str
+    state: str  # what follows "the gas was"
     time_s: float
     warning: str
     growth: float  # the most that the run had of it, over what it began with
@@ -71,10 +72,11 @@ def _degeneracy(samples: Samples) -> Iterator[Limit]:
     if (nearly := _passing(samples, density / limits.NEARLY_DEGENERATE[statistics])) is None:
         return
     fully = _passing(samples, density / limits.DEGENERATE[statistics])
-    stages = [f"nearly degenerate {_since(nearly)}"] * (fully != nearly)
-    stages += [] if fully is None else [f"degenerate {_since(fully)}"]
+    stages = [f"nearly degenerate {since(nearly)}"] * (fully != nearly)
+    stages += [] if fully is None else [f"degenerate {since(fully)}"]
     yield Limit(
         "degenerate",
+        "degenerate or nearly so",
         nearly,
         f"the gas was {', and '.join(stages)}: its phase-space density reached {_most(density):.2g}. The "
         f"simulation is classical, so what follows leaves out {limits.QUANTUM_EFFECT[statistics]}. "
@@ -92,8 +94,9 @@ def _misfit(samples: Samples) -> Iterator[Limit]:
         time = float(samples["t_s"][poor.argmax()])
         yield Limit(
             "occupation",
+            "far from its fitted occupation",
             time,
-            f"the gas was far from one smooth cloud {_since(time)}: the fitted occupation missed its density "
+            f"the gas was far from one smooth cloud {since(time)}: the fitted occupation missed its density "
             f"by up to {math.sqrt(misfit.max()):.0%} rms. So {limits.QUANTUM_EFFECT[statistics]} was "
             "wrong in parts of it, and its temperature and fugacity are rough.",
             math.inf,
@@ -112,8 +115,9 @@ def _sharpness(samples: Samples) -> Iterator[Limit]:
         fix += " A snapshot of a classical run can overfill the states." * bool(samples.case.run.start_from)
     yield Limit(
         "Fermi surface",
+        "too cold for its particles",
         time,
-        f"the Fermi surface was too sharp for the particles {_since(time)}: μ reached "
+        f"the Fermi surface was too sharp for the particles {since(time)}: μ reached "
         f"{_most(log_fugacity):.2g} k_B T, and they resolve about {resolved.min():.2g}. So Pauli blocking, "
         f"the temperature and the fugacity are rough.{fix}",
         math.inf,
@@ -131,8 +135,9 @@ def _headroom(samples: Samples) -> Iterator[Limit]:
         time = float(samples["t_s"][(lack > 0).argmax()])
         yield Limit(
             "trap depth",
+            "filling its trap nearly to the rim",
             time,
-            f"the trap was too shallow for its Fermi sea {_since(time)}: the depth less μ fell to "
+            f"the trap was too shallow for its Fermi sea {since(time)}: the depth less μ fell to "
             f"{_LEAST_HEADROOM - lack.max():.2g} k_B T. The fitted occupation has no cut at the depth, so "
             "the temperature reads low, and too many collisions are blocked: about 4% are missing at "
             "3 k_B T, and 10% at 2. Keep the trap deeper.",
@@ -150,8 +155,9 @@ def _scattering(samples: Samples, thresholds: Floats) -> Iterator[Limit]:
         effect = left_out(dependence)
         yield Limit(
             "beyond threshold",
+            "beyond threshold scattering",
             time,
-            f"the gas was beyond threshold scattering {_since(time)}, at up to {_most(ratio):.2g} times the "
+            f"the gas was beyond threshold scattering {since(time)}, at up to {_most(ratio):.2g} times the "
             f"temperature where that ends. {effect}",
             _growth(ratio),
         )
@@ -164,8 +170,9 @@ def _mean_field(samples: Samples, fields: list[dict[str, float]]) -> Iterator[Li
         kinds = " and ".join(kind for kind in fields[0] if any(each[kind] for each in fields))
         yield Limit(
             "mean field",
+            "in a notable mean field",
             time,
-            f"the gas had a {kinds} mean field of over {limits.NOTABLE_MEAN_FIELD} k_B T {_since(time)}, and "
+            f"the gas had a {kinds} mean field of over {limits.NOTABLE_MEAN_FIELD} k_B T {since(time)}, and "
             f"it reached about {_most(share):.2g} k_B T. The simulation leaves it out.",
             _growth(share),
         )
@@ -211,5 +218,5 @@ def _growth(values: Floats) -> float:
     return _most(values) / first if (first := float(_smoothed(values)[0])) else math.inf
 
 
-def _since(time: float) -> str:
+def since(time: float) -> str:
     return f"from {readable(time, 's', 3)}" if time else "from the start"

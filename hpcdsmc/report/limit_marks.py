@@ -3,19 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hpcdsmc.observables.validity import Limit
+from hpcdsmc.observables.validity import Limit, since
 from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Block, Picture
-from hpcdsmc.units import readable
 
 _AGAINST_TIME = ("widths", "balance", "sequence", "accounts", "observables", "tilts")  # all in ms
-_WORDS = {
-    "degenerate": "nearly degenerate",
-    "mean field": "in a notable mean field",
-    "occupation": "far from its fitted occupation",
-    "Fermi surface": "too cold for its particles",
-    "trap depth": "filling its trap nearly to the rim",
-}
 
 
 def marked(block: Block, limits: Sequence[Limit]) -> Block:
@@ -29,10 +21,6 @@ def marked(block: Block, limits: Sequence[Limit]) -> Block:
         for limit in later:
             panel.axvline(1e3 * limit.time_s, color=style.ORANGE, linewidth=0.8, linestyle="--")
         panel.set_xlim(left, right)
-    states = ", and ".join(
-        f"{_WORDS.get(limit.name, limit.name)} "
-        + (f"from {readable(limit.time_s, 's', 3)}" if limit.time_s else "from the start")
-        for limit in limits
-    )
+    states = ", and ".join(f"{limit.state} {since(limit.time_s)}" for limit in limits)
     shaded = " (shaded)" * bool(later)
     return replace(block, caption=f"{block.caption} The gas is {states}{shaded}: see the warnings.")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from hpcdsmc import Case, HpcdsmcWarning, Trace, observe, simulate, write_report
+from hpcdsmc.analysis.study.readings import Reading, limit_warnings
 from hpcdsmc.physics.constants import Boltzmann, hbar
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
@@ -147,3 +148,11 @@ def test_temperatures_that_are_far_apart_are_all_measured():
     read = observe(simulate(Case.from_dict(tables | {"start": {"temperatures": ["1 pK", "2 uK", "1 K"]}})))
     for axis, temperature in zip("xyz", (1e-12, 2e-6, 1), strict=True):
         assert read[f"temperature_{axis}_K"] == pytest.approx(temperature, rel=1e-3, abs=0)
+
+
+def test_a_study_names_a_limit_of_the_quantum_statistics():
+    trace = thermal(gases.degenerate(gases.IDEAL, 0.3, TRAP), np.full(20, 1e-7))
+    fitted = {"log_fugacity": 0.5, "quantum_temperature_K": 1e-7, "occupation_misfit": 1.0}
+    poor = replace(trace, columns=trace.columns | {name: np.full(20, each) for name, each in fitted.items()})
+    (warning,) = limit_warnings([Reading(None, observe(poor))])
+    assert warning.startswith("in every run the gas was far from its fitted occupation, from the start")

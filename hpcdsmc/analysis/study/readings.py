@@ -16,11 +16,6 @@ from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
 
 FINAL = ("number", "temperature_K", "phase_space_density", "T_over_TF", "T_over_Tc", "efficiency")
-_PASSED = {
-    "degenerate": "was degenerate, or nearly",
-    "beyond threshold": "was beyond threshold scattering",
-    "mean field": "had a mean field that matters",
-}
 
 
 @dataclass(frozen=True)
@@ -85,12 +80,12 @@ def limit_warnings(found: Sequence[Reading]) -> Iterator[str]:
     times: dict[str, dict[int, float]] = {}
     for row, each in enumerate(found, 1):
         for limit in each.observables.limits:
-            times.setdefault(limit.name, {})[row] = limit.time_s
-    for name, since in times.items():
+            times.setdefault(limit.state, {})[row] = limit.time_s
+    for state, since in times.items():
         which = "every run" if len(since) == len(found) else f"the runs in rows {', '.join(map(str, since))}"
         first = min(since.values())
         when = f"from {readable(first, 's', 3)} at the earliest" if first else "from the start in some or all"
-        yield f"in {which} the gas {_PASSED[name]}, {when}. The simulation leaves out what that changes."
+        yield f"in {which} the gas was {state}, {when}. The report of a run says what that changes."
 
 
 def symbols(found: Sequence[Reading]) -> list[str]:
