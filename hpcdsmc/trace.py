@@ -95,7 +95,7 @@ class Trace:
 
     def _of(self, name: str) -> "Trace":
         case = self.case.species.get(name) if self.case else None
-        scan = self.scan and self.scan.species.get(name)
+        scan = None if self.scan is None else self.scan.species.get(name)
         info = {**self.info, **self.info.get("species", {}).get(name, {})}
         if "warnings" in info:
             info["warnings"] = said_of(name, info["warnings"])

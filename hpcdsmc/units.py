@@ -151,7 +151,7 @@ def as_written(value: Any, levels: int = 5) -> Any:
         return int(value) if isinstance(value, Integral) else float(value)
     if isinstance(value, PathLike):
         return fspath(value)
-    if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
+    if hasattr(value, "tolist"):  # as NumPy and pandas have
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [as_written(each, levels - 1) for each in value]

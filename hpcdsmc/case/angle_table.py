@@ -30,7 +30,7 @@ _WANTED = Wanted(
     _PER_STERADIAN,
     "energy (uK)",
     ("cross section",),
-    second=(units.ANGLE, "angle (deg)"),
+    more_keys={units.ANGLE: "angle (deg)"},
     impostors=(_OTHER_ANGLE, _OTHER_VALUE),
 )
 _NORMALISATIONS = {"full_sphere": 1.0, "half_sphere": 0.5}

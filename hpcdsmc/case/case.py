@@ -245,10 +245,10 @@ def read_case_file(path: Path) -> dict[str, Any]:
 
 def _with_paths(tables: Tables, convert: Callable[[str], str]) -> Tables:
     return tables | {
-        name: table | {key: convert(table[key])}
+        name: table | {key: convert(value)}
         for name, table in tables.items()
-        for key in ("file", "start_from")
-        if isinstance(table.get(key), str)
+        for key, value in table.items()
+        if is_path(f"{name}.{key}") and isinstance(value, str)
     }
 
 

@@ -96,6 +96,12 @@ def members(gas: Gas, setup: Setup) -> dict[str, tuple[Gas, Setup]]:
     return {FIRST: (gas, first)} | {each.name: (each.gas, _setup_of(each, setup)) for each in others(setup)}
 
 
+def extreme_times(setup: Setup) -> list[float]:
+    """0, and when each quantity of the gases and the pairs that ramps change is least and greatest."""
+    ramped = [each for each in setup.schedules if each.events and each not in setup.trap_schedules]
+    return [0.0, *(pick(each.extremes, key=each.at) for each in ramped for pick in (min, max))]
+
+
 def all_processes(gas: Gas, setup: Setup) -> Iterator[Process]:
     """Those of each species, and the loss of each pair at the most that ramps give it."""
     for _, own in members(gas, setup).values():

@@ -5,19 +5,15 @@ from dataclasses import replace
 from itertools import combinations
 
 from hpcdsmc import units
-from hpcdsmc.case import dipoles, gas, scattering, species_trap
+from hpcdsmc.case import dipoles, gas, ramps, scattering, species_trap, start
 from hpcdsmc.case.mixture import MOST_SPECIES, OF_THE_FIELD, Mixture, Species
-from hpcdsmc.case.setup import Start
 from hpcdsmc.errors import InputError, suggestion
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.mixture import FIRST, Pair
 from hpcdsmc.potentials.potential import Term
-from hpcdsmc.potentials.shape import PLACES
 from hpcdsmc.processes import heating, loss
 from hpcdsmc.schema.document import PAIR, Document
 from hpcdsmc.schema.section import Knob, Section
-
-DEPTHS, VELOCITIES = ("1 pK", "1000 K"), ("-1 km/s", "1 km/s")
 
 _INHERITED = ("temperature", "quantum_statistics")
 _OF_PAIRS = {  # all that ramps can change
@@ -33,7 +29,7 @@ SPECIES_KEYS = (
     *gas.KEYS,
     *species_trap.KEYS,
     *loss.SECTION.keys,
-    *("depth", "heating", "displacement", "velocity", "energy_dependence", "particles"),
+    *("depth", "heating", *start.OF_EACH_SPECIES, "energy_dependence", "particles"),
 )
 
 
@@ -62,7 +58,7 @@ def read(document: Document, first: Gas, terms: Sequence[Term]) -> tuple[Mixture
 def _species(section: Section, document: Document, first: Gas, terms: Sequence[Term]) -> Species:
     own, is_magnetic = _gas(section, document[FIRST], first)
     if "depth" in section:
-        section.knob("depth", units.ENERGY, DEPTHS)
+        section.knob("depth", units.ENERGY, ramps.DEPTHS)
     processes = [loss.SECTION.read(section, own), heating.read(section, "heating")]
     particles = None
     if "particles" in section:
@@ -76,7 +72,7 @@ def _species(section: Section, document: Document, first: Gas, terms: Sequence[T
         response=species_trap.read(section, own, first, terms, document["trap"]),
         particles=particles,
         processes=tuple(each for each in processes if isinstance(each, loss.Loss | heating.Heating)),
-        start=_start(section, document["run"]),
+        start=start.read(section, document["run"]),
         energy_dependence=scattering.read(Section(section.source, section.name, law), own, ()),
         magnetic=is_magnetic,
     )
@@ -96,20 +92,6 @@ def _gas(section: Section, of_first: Section, first: Gas) -> tuple[Gas, bool]:
     written = gas.write(own, is_magnetic) | {"quantum_statistics": own.quantum_statistics}
     section.record.update({key: value for key, value in written.items() if key not in OF_THE_FIELD})
     return own, is_magnetic
-
-
-def _start(section: Section, run: Section) -> Start:
-    if "start_from" in run:
-        section.refuse(
-            ["displacement", "velocity"],
-            "cannot be mixed with run.start_from, which is the whole start. Keep one.",
-        )
-    start = Start()
-    if "displacement" in section:
-        start = replace(start, displacement=section.triple("displacement", units.LENGTH, PLACES))
-    if "velocity" in section:
-        start = replace(start, velocity=section.triple("velocity", units.SPEED, VELOCITIES))
-    return start
 
 
 def _pairs(document: Document, gases: Mapping[str, Gas]) -> tuple[Pair, ...]:

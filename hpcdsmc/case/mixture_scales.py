@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hpcdsmc.case import scales
-from hpcdsmc.case.mixture import members, others, pairs
+from hpcdsmc.case.mixture import extreme_times, members, others, pairs
 from hpcdsmc.case.quantum_cloud import collision_factor
 from hpcdsmc.case.scheme import Scheme, calm_until, steps_per_second
 from hpcdsmc.case.setup import Setup
@@ -54,13 +54,7 @@ def first_step(gas: Gas, trap: Trap, setup: Setup, scheme: Scheme) -> float:
 def longest_step(gas: Gas, trap: Trap, setup: Setup, scheme: Scheme) -> float:
     """The longest time step that resolves the trap, the collisions and the processes all through the run."""
     own = (scales.longest_step(*each, scheme) for each in with_traps(gas, trap, setup).values())
-    of_scattering = (
-        [each for each in setup.schedules if each not in setup.trap_schedules] if others(setup) else []
-    )
-    times = [
-        0.0,
-        *(pick(each.extremes, key=each.at) for each in of_scattering if each.events for pick in (min, max)),
-    ]
+    times = extreme_times(setup) if others(setup) else []
     return min(*own, *_steps_together(gas, trap, setup, scheme, times), math.inf)
 
 

@@ -26,8 +26,8 @@ _BY_SHAPE = {
 KEYS = tuple(dict.fromkeys(_COMMON + sum(_BY_SHAPE.values(), ())))
 
 INSTANTS = ("0 s", "1e6 s")
+DEPTHS = ("1 pK", "1000 K")
 _DURATIONS = ("1 ps", "1e6 s")
-_DEPTHS = ("1 pK", "1000 K")
 _LARGEST_FACTOR = 1e9
 MOST_KNOTS = 50
 
@@ -109,7 +109,7 @@ def _one_of(section: Section, keys: Sequence[str], knobs: Sequence[Knob]) -> str
 def _goal(section: Section, key: str, given: Any, knobs: Sequence[Knob]) -> tuple[list[float], Any]:
     """Where a stretch ends for each knob, and how a stored case writes that."""
     if key.startswith("depth"):
-        depth = within(given, units.ENERGY, _DEPTHS)
+        depth = within(given, units.ENERGY, DEPTHS)
         return [depth] * len(knobs), units.exact(depth, units.ENERGY)
     relative = key.startswith("factor")
     values = _each(section, given, knobs, _level(knobs[0], relative))

@@ -15,7 +15,6 @@ from hpcdsmc.physics.equilibrium import Equilibrium, elastic_rate
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.schedule import BEFORE, around
 from hpcdsmc.physics.trap import Trap
-from hpcdsmc.potentials.wells.bound_gas import BoundGas
 from hpcdsmc.potentials.wells.parabola import is_parabola
 from hpcdsmc.potentials.wells.well import find_well
 
@@ -32,21 +31,11 @@ def clouds(gas: Gas, trap: Trap, setup: Setup) -> tuple[Equilibrium, Equilibrium
     gas = _evened(gas, setup)
     before = after = setup.bound_gas(gas)
     if gas.quantum_statistics:
-        return shaped_clouds(gas, before, bound_at(gas, setup, 0.0))
-    if (new := bound_at(gas, setup, 0.0)) and new.well != before.well:
+        return shaped_clouds(gas, before, setup.bound_at(gas, 0.0))
+    if (new := setup.bound_at(gas, 0.0)) and new.well != before.well:
         thermal = after_sudden_change(before, new)
         after = before if math.isnan(thermal) else replace(new, thermal=thermal)
     return BoundCloud.of(gas, before), BoundCloud.of(gas, after)
-
-
-def bound_at(gas: Gas, setup: Setup, time: float) -> BoundGas | None:
-    """The gas in the trap of that time, if any. One started in a crossing is taken to stay there."""
-    well, depth = find_well(setup.potential(time, gas.mass)), setup.schedule("trap.depth")
-    cut = depth.at(time) / gas.mass if depth else math.inf
-    if well is None or min(well.depth, cut) <= 0:
-        return None
-    thermal = Boltzmann * gas.temperature / gas.mass
-    return BoundGas(well, thermal, cut, well.crossing * setup.start.in_crossing)
 
 
 def start_filling(gas: Gas, setup: Setup) -> Filling:

@@ -53,8 +53,8 @@ def flight_steps_per_second(omega: float, collision_rate: float) -> float:
 def _times(section: Section, key: str, limits: Range, most: int) -> Times:
     """Of one time, one even range, or a list of either."""
     with section.field(key, _EVEN) as given:
-        entries = [given] if isinstance(given, str) or not _has_entries(given) else given
-        if not len(entries):
+        entries = given if isinstance(given, list) else [given]
+        if not entries:
             raise InputError(f'is empty. Write it like ["5 ms", "10 ms"] or {_EVEN}.')
         times: list[float] = []
         for entry in entries:
@@ -63,10 +63,6 @@ def _times(section: Section, key: str, limits: Range, most: int) -> Times:
             if len(times) > most:
                 raise InputError(f"has over {most:,} times. Give fewer, or split the scan between runs.")
     return tuple(sorted({abs(float(f"{time:.{_DIGITS}g}")) for time in times}))
-
-
-def _has_entries(given: Any) -> bool:
-    return isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
 
 
 def _even(text: str, limits: Range, most: int) -> list[float]:

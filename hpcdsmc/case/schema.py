@@ -3,17 +3,14 @@
 import math
 
 from hpcdsmc import units
-from hpcdsmc.case import depths, gas, mixture_keys, ramps, run, scattering, sequence, trap
+from hpcdsmc.case import depths, gas, mixture_keys, ramps, run, scattering, sequence, start, trap
 from hpcdsmc.case.mixture import members
-from hpcdsmc.case.setup import Setup, Start
+from hpcdsmc.case.setup import Setup
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.mixture import FIRST
-from hpcdsmc.physics.schedule import BEFORE, around
-from hpcdsmc.physics.trap import Triple
+from hpcdsmc.physics.schedule import around
 from hpcdsmc.potentials import gaussian_beam, gravity, harmonic, quadrupole
 from hpcdsmc.potentials.potential import Term
-from hpcdsmc.potentials.shape import PLACES
-from hpcdsmc.potentials.wells.well import find_well
 from hpcdsmc.processes import heating, loss
 from hpcdsmc.processes.evaporation import EnergyCut
 from hpcdsmc.processes.process import Process
@@ -35,7 +32,7 @@ KEYS = Keys(
         "run": run.KEYS,
         **{name: kind.keys for name, kind in PARTS.items()},
         "ramp": ramps.KEYS,
-        "start": ("temperatures", "displacement", "velocity", "in_crossing"),
+        "start": start.KEYS,
         "scattering": scattering.KEYS,
         "species": mixture_keys.SPECIES_KEYS,
         "pair": mixture_keys.PAIR_KEYS,
@@ -57,7 +54,7 @@ def read_setup(document: Document, the_gas: Gas) -> tuple[Setup, sequence.Ramps]
             "for a beam use its focus, direction and roll.",
         )
     if "depth" in section:
-        section.knob("depth", units.ENERGY, mixture_keys.DEPTHS)
+        section.knob("depth", units.ENERGY, ramps.DEPTHS)
     dipole, *others = gas.knobs(document["gas"], the_gas)
     knobs = [knob for kind in ("trap", *PARTS) for each in document.of_kind(kind) for knob in each.knobs]
     mixture, of_mixture = mixture_keys.read(document, the_gas, terms)
@@ -74,25 +71,12 @@ def read_setup(document: Document, the_gas: Gas) -> tuple[Setup, sequence.Ramps]
         processes=(*(part for part in parts if isinstance(part, Process) and part), *cuts),
         schedules=tuple(schedules),
         release=_release(section, the_ramps),
-        start=_start(document),
+        start=start.read(document["start"], document["run"]),
         energy_dependence=scattering.read(document["scattering"], the_gas, [each.name for each in schedules]),
         magnetic=dipole.dimension is units.MAGNETIC_DIPOLE,
     )
-    if setup.form.shapes:
-        document["start"].refuse(
-            ["temperatures"],
-            "needs a trap without beams or other anharmonic terms, where the axes are independent. Heat one "
-            "axis with a ramp instead.",
-        )
-    if any(setup.form.coupling):
-        document["start"].refuse(
-            ["temperatures"],
-            "needs a trap whose axes are x, y and z at the start, and this one is turned. Leave the trap "
-            "straight, and turn the dipoles the other way with gas.tilt and gas.azimuth.",
-        )
     for name, (its_gas, its_setup) in members(the_gas, setup).items():
-        if setup.start.in_crossing:
-            _require_crossing(document["start"], its_setup, its_gas.mass)
+        start.require_suitable_trap(document["start"], its_setup, its_gas.mass)
         if its_setup.parts(EnergyCut):
             own = section if name == FIRST else document[f"species.{name}"]
             _require_closed_trap(own, its_setup, its_gas.mass)
@@ -103,35 +87,6 @@ def _release(section: Section, the_ramps: sequence.Ramps) -> float:
     if "release_after" in section:
         return sequence.time_after(section, "release_after", "release", the_ramps)
     return section.quantity("release", units.TIME, ramps.INSTANTS) if "release" in section else math.inf
-
-
-def _start(document: Document) -> Start:
-    section = document["start"]
-    if "start_from" in document["run"]:
-        section.refuse(
-            KEYS["start"], "cannot be mixed with run.start_from, which is the whole start. Keep one."
-        )
-
-    def triple(key: str, dimension: units.Dimension, limits: tuple[str, str]) -> Triple | None:
-        return section.triple(key, dimension, limits) if key in section else None
-
-    if in_crossing := section.flag("in_crossing", default=False):
-        section.record["in_crossing"] = True
-    return Start(
-        triple("temperatures", units.TEMPERATURE, gas.TEMPERATURES),
-        triple("displacement", units.LENGTH, PLACES) or Start.displacement,
-        triple("velocity", units.SPEED, mixture_keys.VELOCITIES) or Start.velocity,
-        in_crossing,
-    )
-
-
-def _require_crossing(section: Section, setup: Setup, mass: float) -> None:
-    if (well := find_well(setup.potential(BEFORE, mass))) and not well.crossing:
-        raise section.error(
-            "in_crossing",
-            "needs two or more attractive beams that are on, and cross at the bottom of the trap. "
-            "Remove it, or check their foci and powers.",
-        )
 
 
 def _require_closed_trap(section: Section, setup: Setup, mass: float) -> None:

@@ -94,11 +94,18 @@ class Setup:
 
     def bound_gas(self, gas: Gas) -> BoundGas:
         """The equilibrium before t = 0."""
-        well, depth = find_well(self.potential(BEFORE, gas.mass)), self.schedule("trap.depth")
-        if well is None or well.depth <= 0:
+        if not (bound := self.bound_at(gas, BEFORE)):
             raise InputError("the trap holds nothing before t = 0. Make it stronger.")
-        cut, within = depth.initial / gas.mass if depth else math.inf, well.crossing * self.start.in_crossing
-        return BoundGas(well, Boltzmann * gas.temperature / gas.mass, cut, within)
+        return bound
+
+    def bound_at(self, gas: Gas, time: float) -> BoundGas | None:
+        """The gas in the trap of that time, if any. One started in a crossing is taken to stay there."""
+        well, depth = find_well(self.potential(time, gas.mass)), self.schedule("trap.depth")
+        cut = depth.at(time) / gas.mass if depth else math.inf
+        if well is None or min(well.depth, cut) <= 0:
+            return None
+        thermal = Boltzmann * gas.temperature / gas.mass
+        return BoundGas(well, thermal, cut, well.crossing * self.start.in_crossing)
 
     def schedule(self, name: str) -> Schedule | None:
         return next((schedule for schedule in self.schedules if schedule.name == name), None)

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -33,15 +33,16 @@ class Wanted:
     key_heading: str  # an example
     targets: tuple[str, ...]
     others: tuple[str, ...] = ()  # targets of the same dimension, which this table must not name
-    second: tuple[Dimension, str] | None = None  # another key and its heading, read before the values
+    # Other keys, each with an example of its heading. They are read before the values.
+    more_keys: Mapping[Dimension, str] = field(default_factory=dict)
     doubt: tuple[str, str] | None = None  # a pattern in the values' heading, and the remark that it draws
-    # Patterns in the headings of the second key and of the values that name something else, and the fix.
+    # Patterns in the headings of those keys and of the values that name something else, and the fix.
     impostors: tuple[tuple[str, str], ...] = ()
 
     @property
     def fix(self) -> str:
         """For a file that is no such table."""
-        own = ",".join([self.key_heading, *(self.second or ())[1:], self.heading()])
+        own = ",".join([self.key_heading, *self.more_keys.values(), self.heading()])
         header = "time (ms),power (W)" if self.key is TIME else own
         return f'Give a CSV or .xlsx file with units in its headings, like "{header}".'
 
@@ -56,7 +57,7 @@ def read_quantities(
     """By line, the key and then the values, as a case has them: factors are numbers. And remarks."""
     if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113, since Path's can raise
         raise InputError(f"it is not a file. {wanted.fix}")
-    dimensions = wanted.key, wanted.value, *(wanted.second or ())[:1]
+    dimensions = wanted.key, wanted.value, *wanted.more_keys
     kind = TableKind(
         partial(recognise, dimensions),
         partial(_choose, wanted),
@@ -89,21 +90,21 @@ def _choose(wanted: Wanted, headings: list[ColumnHeading]) -> tuple[list[ColumnH
         raise InputError(
             "it has only one column of numbers. Give two, with a comma, a semicolon or a tab between."
         )
-    second = [_second(filled, *wanted.second)] if wanted.second else []
-    filled = [column for column in filled if column not in second]
+    more_keys = [_other_key(filled, *each) for each in wanted.more_keys.items()]
+    filled = [column for column in filled if column not in more_keys]
     key = _key([column for column in filled if column.role == "key"], filled, wanted)
     values = _values([column for column in filled if column.role != "key"], filled, wanted)
     _require_meant(values, wanted)
-    _refuse_impostors([*second, *values], wanted)
+    _refuse_impostors([*more_keys, *values], wanted)
     remarks = [
         f"{column} was ignored (if rightly, say {option(column.index, IGNORE)})"
         for column in filled
         if column not in (key, *values) and (column.text or column.below)
     ]
-    return [key, *second, *values], remarks + _guesses(values, wanted)
+    return [key, *more_keys, *values], remarks + _guesses(values, wanted)
 
 
-def _second(filled: Sequence[ColumnHeading], dimension: Dimension, heading: str) -> ColumnHeading:
+def _other_key(filled: Sequence[ColumnHeading], dimension: Dimension, heading: str) -> ColumnHeading:
     def is_one(column: ColumnHeading) -> bool:
         return fits(f"1 {column.unit}" if column.unit else next(iter(column.sample), ""), dimension)
 
@@ -138,7 +139,7 @@ def _require_meant(values: Sequence[ColumnHeading], wanted: Wanted) -> None:
 
 
 def _refuse_impostors(columns: Sequence[ColumnHeading], wanted: Wanted) -> None:
-    names = *(wanted.second or ())[1:], wanted.heading()
+    names = *wanted.more_keys.values(), wanted.heading()
     for column, name, (pattern, fix) in zip(columns, names, wanted.impostors, strict=False):
         if re.search(pattern, column.wording, re.IGNORECASE):
             raise InputError(f"{column} {fix} If it is that already, say {column.suggestion(name)}.")

@@ -12,7 +12,7 @@ from hpcdsmc.units import AREA, Dimension, parse
 
 FACTOR = "factor"  # in place of a unit
 
-Dimensions = tuple[Dimension, ...]  # of the key, of the values, and of any second key
+Dimensions = tuple[Dimension, ...]  # of the key, of the values, and of any other key
 
 _UNIT = re.compile(
     r".*[(\[]([^(\[]*)[)\]]|.*?[(\[](.*)[)\]]|[^/]*/(.*)|.* in (.*)|.*_([^_]{2,}|[sWKDJ])_?", re.IGNORECASE

@@ -12,7 +12,6 @@ import numpy as np
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.bound_cloud import degeneracy_temperature, peak_over_gaussian
-from hpcdsmc.case.scales import bound_at
 from hpcdsmc.observables.trap_history import just_before, samples_until, steady
 from hpcdsmc.potentials.wells.bound_gas import BoundGas
 
@@ -54,6 +53,6 @@ def _interpolated(
     knots, values = np.unique(np.r_[even, sides].clip(0, len(times) - 1)).astype(int), []
     for knot in knots.tolist():
         gas = replace(case.gas, temperature=float(temperatures[knot]))
-        bound = bound_at(gas, setup, float(instants[knot])) if gas.temperature > 0 else None
+        bound = setup.bound_at(gas, float(instants[knot])) if gas.temperature > 0 else None
         values.append(figure(bound, knot) if bound else math.nan)
     return np.exp(np.interp(np.arange(len(times)), knots, np.log(values)))

@@ -10,7 +10,7 @@ import numpy as np
 from hpcdsmc.case import Case
 from hpcdsmc.case.bound_cloud import BoundCloud, after_slow_change
 from hpcdsmc.case.quantum_cloud import QuantumCloud, temperature_after_slow_change, true_temperature
-from hpcdsmc.case.scales import bound_at, clouds
+from hpcdsmc.case.scales import clouds
 from hpcdsmc.case.scan import flight_steps_per_second
 from hpcdsmc.case.scheme import calm_until, moves_in, steps_per_second
 from hpcdsmc.case.trap import weightless
@@ -130,7 +130,7 @@ class Forecast:
         if time == BEFORE:
             return first.gas.temperature
         guess = first.temperature * math.sqrt(well.potential.scale / (start.potential.scale or 1) or 1)
-        later = bound_at(replace(first.gas, temperature=guess), self._setup, time)
+        later = self._setup.bound_at(replace(first.gas, temperature=guess), time)
         if later and isinstance(first, QuantumCloud):
             return temperature_after_slow_change(first, later)
         return after_slow_change(first.bound, later) * mass / Boltzmann if later else math.nan

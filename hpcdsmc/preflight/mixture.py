@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
-from hpcdsmc.case.mixture import about_pair, pairs
+from hpcdsmc.case.mixture import about_pair, extreme_times, pairs
 from hpcdsmc.case.quantum_cloud import collision_factor, true_temperature
 from hpcdsmc.case.scales import clouds
 from hpcdsmc.physics import limits, mixture
@@ -112,8 +112,7 @@ def _has_depth(case: Case) -> bool:
 def _of_pair(case: Case, pair: Pair) -> Iterator[str]:
     both, setup = [case.species[name] for name in pair.names], case.setup
     a, b = settled = [clouds(each.gas, each.trap, each.setup)[1] for each in both]
-    ramped = [each for each in setup.schedules if each.events and each not in setup.trap_schedules]
-    times = [0.0, *(pick(each.extremes, key=each.at) for each in ramped for pick in (min, max))]
+    times = extreme_times(setup)
     laws = [
         pair.at(setup.values(t)).scattering(*(each.setup.gas(t, each.gas) for each in both)) for t in times
     ]

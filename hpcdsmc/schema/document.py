@@ -236,6 +236,8 @@ def _fix_for_key(dotted: str, keys: Keys) -> str:
     if name.count(".") < keys.names(kind):
         example = key if key in keys[kind] else next(iter(keys[kind]))
         return f"Name the {kind} and its key, like {titles[kind]}.{example}."
+    if name.count(".") == 1 + keys.names(kind) and respelt(name).rpartition(".")[2] in keys.get(kind, ()):
+        return f"Give {name} whole."
     # A key that several sections have is at home in this one, or else in the first.
     homes = {known: section for section in (*reversed(list(keys)), kind) for known in keys.get(section, ())}
     symbol = None if key.lower() in keys.get(kind, ()) else _SYMBOLS.get(key.lower())

@@ -92,6 +92,7 @@ def test_assignments_replace_and_add(read, pancake):
         ("gas.tilt", "not KEY=VALUE"),
         ("gas.tilt=", "not KEY=VALUE"),
         ("=3", "not KEY=VALUE"),
+        ("trap.frequencies.z=3 Hz", r"Give trap\.frequencies whole"),
         ("sed=3", r"Did you mean 'seed'\? .* as run.seed"),
         ("gas=Er-166", "like gas.species"),
         ("gas.temperature=500", "gas.temperature: 500 has no unit"),

@@ -6,6 +6,7 @@ import tomllib
 from importlib.resources import files
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from hpcdsmc import Case, InputError
@@ -58,6 +59,13 @@ def test_defaults_are_computed_again(vary, keep):
 def test_what_was_given_stays(vary, keep):
     given = {"run.particles": 1234, "run.time_step": "2 us", "run.seed": 5, "loss.lifetime": "1 s"}
     assert keep(vary(given)).replace(DENSE) == vary(given | DENSE)
+
+
+def test_a_column_of_a_data_frame_stands_for_a_list(vary, ramp, tmp_path):
+    rows = {"times": ["0 ms", "1 ms"], "factors": [1.0, 0.5]}
+    columns = {key: pd.Series(each) for key, each in rows.items()}
+    case = vary(ramp("a", "gas.dipole", "table", **columns) | {"run.hold_times": columns["times"]})
+    assert saved(case, tmp_path)["ramp"]["a"].items() > rows.items()
 
 
 def test_a_stored_sequence_keeps_choosing_its_step(lit):
