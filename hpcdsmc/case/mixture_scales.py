@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from hpcdsmc.case import scales
 from hpcdsmc.case.mixture import extreme_times, members, others, pairs
-from hpcdsmc.case.quantum_cloud import collision_factor
 from hpcdsmc.case.scheme import Scheme, calm_until, steps_per_second
 from hpcdsmc.case.setup import Setup
 from hpcdsmc.case.trap import harmonic_approximation
@@ -68,7 +67,7 @@ def from_others(gas: Gas, trap: Trap, setup: Setup, time: float = 0.0) -> dict[s
         clouds = [max(scales.clouds_to_resolve(*each), key=lambda one: one.peak_density) for each in both]
         overlap = greatest_overlap(*(each.density.mean / each.gas.number for each in clouds))
         speed = mean_relative_speed(*(each.thermal_speed for each in clouds))
-        speed *= math.prod(math.sqrt(max(collision_factor(each), 1.0)) for each in clouds)
+        speed *= math.prod(math.sqrt(max(each.collision_factor, 1.0)) for each in clouds)
         for side, name in enumerate(pair.names):
             seen = densities_seen(clouds[side].density.mean, overlap * clouds[1 - side].gas.number)
             collisions, loss = found[name]

@@ -111,7 +111,7 @@ class QuantumCloud(BoundCloud):
     """Its `temperature` is that of a classical gas of the same kinetic energy. Its rates are of attempts."""
 
     filling: Filling
-    collision_factor: float  # the mean of (1 ∓ f₁′)(1 ∓ f₂′), for a constant cross section
+    allowed: float  # the mean of (1 ∓ f₁′)(1 ∓ f₂′), for a constant cross section
 
     @classmethod
     def filled(cls, filling: Filling, omega: Triple | None = None) -> "QuantumCloud":
@@ -137,8 +137,20 @@ class QuantumCloud(BoundCloud):
             square_ratio=float(nodes.volumes @ density**3) / (number * square),
             rate_ratio=float(nodes.volumes @ attempts) / (number * mean),
             filling=filling,
-            collision_factor=float(np.average(factors.allowed, weights=nodes.volumes * attempts)),
+            allowed=float(np.average(factors.allowed, weights=nodes.volumes * attempts)),
         )
+
+    @property
+    def collision_factor(self) -> float:
+        return self.allowed
+
+    @property
+    def peak_collision_factor(self) -> float:
+        return float(collision_factors(-self.filling.log_fugacity, self.filling.sign).allowed)
+
+    @property
+    def true_temperature(self) -> float:
+        return self.filling.thermal * self.gas.mass / Boltzmann
 
     @property
     def phase_space_density(self) -> float:
@@ -149,18 +161,6 @@ class QuantumCloud(BoundCloud):
         if self.bound.well.potential.shapes:
             return super().degeneracy_temperature
         return self._gaussian.degeneracy_temperature
-
-
-def true_temperature(cloud: Equilibrium) -> float:
-    """In K."""
-    if isinstance(cloud, QuantumCloud):
-        return cloud.filling.thermal * cloud.gas.mass / Boltzmann
-    return cloud.temperature
-
-
-def collision_factor(cloud: Equilibrium) -> float:
-    """Its collisions over its attempts."""
-    return cloud.collision_factor if isinstance(cloud, QuantumCloud) else 1.0
 
 
 @lru_cache(maxsize=32)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from hpcdsmc.case.cells import coarseness, preferred_shape
-from hpcdsmc.case.quantum_cloud import collision_factor, harmonic_clouds
+from hpcdsmc.case.quantum_cloud import harmonic_clouds
 from hpcdsmc.case.scheme import USUAL_CELL, Scheme
 from hpcdsmc.case.setup import Setup
 from hpcdsmc.physics.cross_section import EnergyDependence
@@ -82,7 +82,7 @@ def default_particles(
 def rate_factor(gas: Gas, trap: Trap, dependence: EnergyDependence | None) -> float:
     """On both biases, for a cross section that has left its threshold value, and for quantum statistics."""
     cloud = _densest(gas, trap)
-    return (thermal_factor(cloud, dependence) * collision_factor(cloud)) ** 2
+    return (thermal_factor(cloud, dependence) * cloud.collision_factor) ** 2
 
 
 def round_up(count: float) -> int:

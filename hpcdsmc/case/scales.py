@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcdsmc.case.bound_cloud import BoundCloud, after_sudden_change
 from hpcdsmc.case.interaction import STRENGTHS
-from hpcdsmc.case.quantum_cloud import Filling, collision_factor, filling_of, harmonic_clouds, shaped_clouds
+from hpcdsmc.case.quantum_cloud import Filling, filling_of, harmonic_clouds, shaped_clouds
 from hpcdsmc.case.scheme import Scheme, calm_until, steps_per_second
 from hpcdsmc.case.setup import Setup
 from hpcdsmc.physics.constants import Boltzmann
@@ -94,7 +94,7 @@ def collision_rate(gas: Gas, trap: Trap, setup: Setup) -> float:
     Those that Pauli blocking forbids count too.
     """
     return max(
-        elastic_rate(cloud, setup.energy_dependence) * max(collision_factor(cloud), 1.0)
+        elastic_rate(cloud, setup.energy_dependence) * max(cloud.collision_factor, 1.0)
         for cloud in clouds_to_resolve(gas, trap, setup)
     )
 

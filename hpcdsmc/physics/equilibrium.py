@@ -77,6 +77,21 @@ class Equilibrium:
         return self.peak_collision_rate / 2**1.5
 
     @property
+    def collision_factor(self) -> float:
+        """The collisions that happen, over those attempted: a quantum gas blocks or enhances them."""
+        return 1.0
+
+    @property
+    def peak_collision_factor(self) -> float:
+        """Likewise, at the centre."""
+        return 1.0
+
+    @property
+    def true_temperature(self) -> float:
+        """In K. In a quantum gas it differs from the `temperature` that tells the kinetic energy."""
+        return self.temperature
+
+    @property
     def mean_free_path(self) -> float:
         """At the centre."""
         opacity = math.sqrt(2) * self.peak_density * self.gas.scattering.mean

@@ -12,7 +12,7 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.mixture import in_keys_of, pairs
 from hpcdsmc.case.mixture_scales import longest_step
-from hpcdsmc.case.quantum_cloud import QuantumCloud, collision_factor, true_temperature
+from hpcdsmc.case.quantum_cloud import QuantumCloud
 from hpcdsmc.case.scales import clouds
 from hpcdsmc.errors import InputError, naming
 from hpcdsmc.io.formats.snapshots import load_snapshot
@@ -20,7 +20,6 @@ from hpcdsmc.io.resuming import settled
 from hpcdsmc.physics.equilibrium import Equilibrium, elastic_rate, thermal_factor
 from hpcdsmc.physics.limits import mean_fields
 from hpcdsmc.physics.mixture import FIRST
-from hpcdsmc.physics.quantum import collision_factors
 from hpcdsmc.potentials.wells.well import frequencies
 from hpcdsmc.preflight import resources, summary
 from hpcdsmc.preflight.forecast import Forecast, Stage
@@ -87,7 +86,7 @@ def regime(case: Case) -> str:
 
 def _regime(case: Case, with_others: float) -> str:
     cloud = clouds(case.gas, case.trap, case.setup)[1]
-    rate = elastic_rate(cloud, case.setup.energy_dependence) * collision_factor(cloud) + with_others
+    rate = elastic_rate(cloud, case.setup.energy_dependence) * cloud.collision_factor + with_others
     if rate < 0.3 * min(cloud.omega):
         return "collisionless"
     return "hydrodynamic" if rate > 3 * max(cloud.omega) else "crossover"
@@ -125,27 +124,25 @@ def _all_scales(case: Case) -> dict[str, float]:
     found = joined({name: _scales(each) | _loss_scales(each) for name, each in case.species.items()})
     for pair in pairs(case.setup):
         found |= {f"{pair.name}.{key}": value for key, value in pair_scales(case, pair).items()}
-    if pairs(case.setup):
-        found = {key: value for key, value in found.items() if not key.endswith((".steps", "_particle_step"))}
-        found["steps"] = round(max(each.work()[0] for each in resources.forecasts(case)))
-    return found
+    works = (each.work() for each in resources.forecasts(case))
+    return found | {"steps": round(max(each.steps for each in works))}
 
 
 def _scales(case: Case) -> dict[str, float]:
     gas, run, setup = case.gas, case.run, case.setup
     first, final = clouds(gas, case.trap, setup)
     most = max(
-        elastic_rate(cloud, setup.energy_dependence) * collision_factor(cloud) for cloud in (first, final)
+        elastic_rate(cloud, setup.energy_dependence) * cloud.collision_factor for cloud in (first, final)
     )
     factor = thermal_factor(final, setup.energy_dependence)
     return {
-        "final_temperature_K": true_temperature(final),
+        "final_temperature_K": final.true_temperature,
         **{f"sigma_{axis}_m": float(width) for axis, width in zip("xyz", _widths(case, final), strict=True)},
         "dipole_length_m": gas.scattering.dipole_length,
         "mean_cross_section_m2": gas.scattering.mean * factor,
         "peak_density_m3": final.peak_density,
-        "collision_rate_per_s": final.collision_rate * factor * collision_factor(final),
-        "mean_free_path_m": final.mean_free_path / (factor * _central_factor(final))
+        "collision_rate_per_s": final.collision_rate * factor * final.collision_factor,
+        "mean_free_path_m": final.mean_free_path / (factor * final.peak_collision_factor)
         if gas.scattering.mean
         else math.inf,
         "degeneracy_temperature_K": final.degeneracy_temperature,
@@ -155,17 +152,8 @@ def _scales(case: Case) -> dict[str, float]:
         **({"log_fugacity": final.filling.log_fugacity} if isinstance(final, QuantumCloud) else {}),
         **{f"{kind}_mean_field_K": each * final.peak_density for kind, each in mean_fields(gas).items()},
         "time_step_s": run.time_step,
-        "steps": round(Forecast(case).work()[0]),
         "particles": run.particles,
-        "collisions_per_particle_step": most * run.time_step / 2,
-    }
-
-
-def _central_factor(cloud: Equilibrium) -> float:
-    """Of quantum statistics, on the collisions at the centre."""
-    if not isinstance(cloud, QuantumCloud):
-        return 1.0
-    return float(collision_factors(-cloud.filling.log_fugacity, cloud.filling.sign).allowed)
+    } | ({"collisions_per_particle_step": most * run.time_step / 2} if case.whole is case else {})
 
 
 def _widths(case: Case, cloud: Equilibrium) -> Floats:
@@ -185,7 +173,7 @@ def _loss_scales(case: Case) -> dict[str, float]:
     rates = {"one_body_time_s": one, "two_body_time_s": two, "three_body_time_s": three}
     scales = {name: 1 / rate for name, rate in rates.items() if rate}
     if two + three:
-        elastic = elastic_rate(cloud, case.setup.energy_dependence) * collision_factor(cloud)
+        elastic = elastic_rate(cloud, case.setup.energy_dependence) * cloud.collision_factor
         scales["elastic_to_inelastic"] = elastic / (two + three)
     return scales
 

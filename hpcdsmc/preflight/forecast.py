@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcdsmc.case import Case
 from hpcdsmc.case.bound_cloud import BoundCloud, after_slow_change
-from hpcdsmc.case.quantum_cloud import QuantumCloud, temperature_after_slow_change, true_temperature
+from hpcdsmc.case.quantum_cloud import QuantumCloud, temperature_after_slow_change
 from hpcdsmc.case.scales import clouds
 from hpcdsmc.case.scan import flight_steps_per_second
 from hpcdsmc.case.scheme import calm_until, moves_in, steps_per_second
@@ -42,10 +43,25 @@ class Stage:
     eta: float  # the depth over that temperature
 
 
+class Work(NamedTuple):
+    steps: float
+    moves: float  # in the trap
+    events: float  # of pairs, for each particle
+
+
+@dataclass(frozen=True)
+class Others:
+    """What the other species of a mixture add, at the start."""
+
+    collisions: float = 0.0  # of a molecule, in a second
+    passing: float = 0.0  # 1/s, the speed of clouds that swing through each other, over their widths
+    damping: float = 0.0  # 1/s, of that swing
+
+
 class Forecast:
-    def __init__(self, case: Case, with_others: float = 0.0) -> None:
-        """Of one species. In a mixture a molecule also collides `with_others` so often, at the start."""
-        self._case, self._setup, self._with_others = case, case.setup, with_others
+    def __init__(self, case: Case, others: Others | None = None) -> None:
+        """Of one species."""
+        self._case, self._setup, self._others = case, case.setup, others or Others()
         self._held_until = min(case.setup.release, case.run.duration)
         self._clouds = clouds(case.gas, case.trap, case.setup)
 
@@ -70,10 +86,10 @@ class Forecast:
                 return time
         return None
 
-    def work(self) -> tuple[float, float, float]:
-        """The steps and moves of the run, and the pair events per particle, if the gas kept its number."""
+    def work(self) -> Work:
+        """Of the run, if the gas kept its number."""
         run, steps, moves, events = self._case.run, 0.0, 0.0, 0.0
-        calm = calm_until(self._setup, self._case.trap)
+        calm = calm_until(self._case.whole.setup, self._case.whole.trap)
         for time, span in self._stretches():
             omega, rate = self._rates(time, self._setup.release)
             needed = max(
@@ -82,13 +98,13 @@ class Forecast:
             step = 1 / needed if run.adaptive_step else run.time_step
             steps, events = steps + span / step, events + span * rate / 2
             moves += span / step * (1 if run.scheme == "plain" else moves_in(self._setup, omega * step))
-        return steps if run.adaptive_step else run.steps, moves, events
+        return Work(steps if run.adaptive_step else run.steps, moves, events)
 
-    def flight_work(self) -> tuple[float, float]:
-        """The steps of all flights of a scan, and their pair events per particle."""
+    def flight_work(self) -> Work:
+        """Of all flights of a scan."""
         run, steps, events = self._case.run, 0.0, 0.0
         if not run.hold_times:
-            return steps, events
+            return Work(0.0, 0.0, 0.0)
         looks = run.hold_times[:: 1 + len(run.hold_times) // _FLIGHTS_SEEN]
         edges = [0.0, *(run.times_of_flight[-1] * np.geomspace(1e-3, 1, _STRETCHES)).tolist()]
         for hold, (early, late) in product(looks, pairwise(edges)):
@@ -97,7 +113,7 @@ class Forecast:
             steps += (late - early) * max(resolving, flight_steps_per_second(omega, rate))
             events += (late - early) * rate / 2
         each = len(run.hold_times) / len(looks)
-        return steps * each + run.images + _STEPS_TO_LET_GO * len(run.hold_times), events * each
+        return Work(steps * each + run.images + _STEPS_TO_LET_GO * len(run.hold_times), 0.0, events * each)
 
     def _potential(self, time: float) -> Potential:
         return self._setup.potential(time, self._case.gas.mass)
@@ -126,7 +142,7 @@ class Forecast:
         first, mass = self._clouds[0], self._case.gas.mass
         start = find_well(self._potential(BEFORE)) or well
         if not (isinstance(first, BoundCloud) and self._setup.form.shapes):
-            return true_temperature(first) * math.cbrt(math.prod(well.omega) / math.prod(start.omega))
+            return first.true_temperature * math.cbrt(math.prod(well.omega) / math.prod(start.omega))
         if time == BEFORE:
             return first.gas.temperature
         guess = first.temperature * math.sqrt(well.potential.scale / (start.potential.scale or 1) or 1)
@@ -165,8 +181,11 @@ class Forecast:
         gas = setup.gas(time, settled.gas)
         cloud = replace(settled, gas=gas, omega=(x, y, z), temperature=scale * settled.temperature)
         growth = np.hypot(1, np.array(cloud.omega) * (time - held))  # of the widths, in flight
-        rate = (elastic_rate(cloud, setup.energy_dependence) + self._with_others * scale**2) / growth.prod()
-        return max(fastest / growth.max(), setup.rate(time)), float(rate)
+        rate = (
+            elastic_rate(cloud, setup.energy_dependence) + self._others.collisions * scale**2
+        ) / growth.prod()
+        passing = self._others.passing * math.exp(-self._others.damping * held)
+        return max(max(fastest, passing) / growth.max(), setup.rate(time)), float(rate)
 
 
 def _hertz(omega: Triple) -> Triple:

@@ -8,7 +8,6 @@ import numpy as np
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.mixture import about_pair, extreme_times, pairs
-from hpcdsmc.case.quantum_cloud import collision_factor, true_temperature
 from hpcdsmc.case.scales import clouds
 from hpcdsmc.physics import limits, mixture
 from hpcdsmc.physics.constants import Boltzmann, hbar
@@ -21,6 +20,7 @@ from hpcdsmc.processes.loss import Loss
 from hpcdsmc.units import readable
 
 _APART = 0.1  # of the overlap that two clouds would have about one centre
+_PERIODS_SEEN = 10  # of the slowest frequency, for the mean speed of a swing
 
 
 def pair_scales(case: Case, pair: Pair) -> dict[str, float]:
@@ -31,7 +31,7 @@ def pair_scales(case: Case, pair: Pair) -> dict[str, float]:
     overlap = mixture.overlap(spread + other_spread, here - there)
     scattering = pair.scattering(*(each.setup.gas(0.0, each.gas) for each in both))
     speed = mixture.mean_relative_speed(a.thermal_speed, b.thermal_speed)
-    factor = math.sqrt(collision_factor(a) * collision_factor(b))
+    factor = math.sqrt(a.collision_factor * b.collision_factor)
     collisions = a.gas.number * b.gas.number * overlap * scattering.mean * speed * factor
     found = {
         "scattering_length_m": pair.scattering_length,
@@ -52,6 +52,32 @@ def collisions_with_others(case: Case, name: str) -> float:
     """Of a molecule of that species, in a second."""
     own = (pair for pair in pairs(case.setup) if name in pair.names)
     return sum(pair_scales(case, pair)[f"{name}.collision_rate_per_s"] for pair in own)
+
+
+def relative_swing(case: Case, pair: Pair) -> tuple[float, float]:
+    """In 1/s: the mean speed, over their widths, of two clouds that start displaced, and its damping.
+
+    However far they swing, they collide about half as often as they would at rest about one centre.
+    An amplitude decays at half the rate of the drag.
+    """
+    both = [case.species[name] for name in pair.names]
+    slowest = min(omega for each in both for omega in each.trap.omega)
+    times = np.linspace(0, min(case.run.duration, _PERIODS_SEEN * math.tau / slowest), 997)
+    if not (drift := _velocities(both[0], times) - _velocities(both[1], times)).any():
+        return 0.0, 0.0
+    widths = np.hypot(*(clouds(each.gas, each.trap, each.setup)[1].widths for each in both))
+    scales, reduced = pair_scales(case, pair), mixture.reduced_mass(*(each.gas for each in both))
+    drag = sum(
+        scales[f"{name}.collision_rate_per_s"] * reduced / each.gas.mass
+        for name, each in zip(pair.names, both, strict=True)
+    )
+    return float(np.mean(np.max(np.abs(drift) / widths, axis=1))), drag / 4
+
+
+def _velocities(case: Case, times: Floats) -> Floats:
+    """Of the centre of one species, with a row for each time."""
+    start, phases = case.setup.start, np.outer(times, case.trap.omega)
+    return np.cos(phases) * start.velocity - np.sin(phases) * np.multiply(case.trap.omega, start.displacement)
 
 
 def _gaussian(case: Case, cloud: Equilibrium) -> tuple[Floats, Floats]:
@@ -130,7 +156,7 @@ def _of_pair(case: Case, pair: Pair) -> Iterator[str]:
         )
     per_density = 2 * math.pi * hbar**2 * abs(strongest.scattering_length) / (reduced * Boltzmann)
     for name, own, other in zip(pair.names, settled, settled[::-1], strict=True):
-        if (share := per_density * other.peak_density / true_temperature(own)) > limits.NOTABLE_MEAN_FIELD:
+        if (share := per_density * other.peak_density / own.true_temperature) > limits.NOTABLE_MEAN_FIELD:
             yield (
                 f"{name} feels a mean field of up to {share:.2g} k_B T from the other. The simulation leaves "
                 "it out, and it shifts widths and frequencies."

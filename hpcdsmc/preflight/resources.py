@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import psutil
 
 from hpcdsmc.case import Case
-from hpcdsmc.case.mixture import others
+from hpcdsmc.case.mixture import others, pairs
 from hpcdsmc.case.mixture_scales import from_others
 from hpcdsmc.errors import InputError
-from hpcdsmc.preflight.forecast import Forecast
+from hpcdsmc.preflight.forecast import Forecast, Others, Work
 from hpcdsmc.preflight.machine import slowness
+from hpcdsmc.preflight.mixture import relative_swing
 
 if TYPE_CHECKING:
     from hpcdsmc.parallel.world import World
@@ -33,30 +34,32 @@ MOST_PER_RANK = 10**9  # half of what a rank can index, to leave room for uneven
 
 def seconds_needed(case: Case, ranks: int) -> float:
     """A rough figure, for cores as fast and as busy as this one is."""
-    works = [(*each.work(), *each.flight_work()) for each in forecasts(case)]
-    steps, flown = (max(each[index] for each in works) for index in (0, 3))
+    works = [(each.work(), each.flight_work()) for each in forecasts(case)]
+    # All species take the steps of the one that needs most.
+    steps, flown = (max(each.steps for each in kind) for kind in zip(*works, strict=True))
     return (_MIXING if len(works) > 1 else 1) * sum(
-        _seconds_of(alone, ranks, steps, flown, moves, events + flight_events)
-        for alone, (_, moves, events, _, flight_events) in zip(case.species.values(), works, strict=True)
+        _seconds_of(alone, ranks, held._replace(steps=steps), flights._replace(steps=flown))
+        for alone, (held, flights) in zip(case.species.values(), works, strict=True)
     )
 
 
 def forecasts(case: Case) -> list[Forecast]:
     """Of each species."""
-    with_others = from_others(case.gas, case.trap, case.setup)
-    return [Forecast(alone, with_others[name][0]) for name, alone in case.species.items()]
+    rates = from_others(case.gas, case.trap, case.setup)
+    swing = max((relative_swing(case, pair) for pair in pairs(case.setup)), default=(0.0, 0.0))
+    return [Forecast(alone, Others(rates[name][0], *swing)) for name, alone in case.species.items()]
 
 
 def all_particles(case: Case) -> int:
     return sum(each.run.particles for each in case.species.values())
 
 
-def _seconds_of(case: Case, ranks: int, steps: float, flown: float, moves: float, events: float) -> float:
+def _seconds_of(case: Case, ranks: int, held: Work, flights: Work) -> float:
     """For one species."""
-    shapes = len(case.setup.form.shapes)
+    shapes, steps, flown = len(case.setup.form.shapes), held.steps, flights.steps
     per_particle = (steps + _FLIGHT_STEP * flown) * _SECONDS_PER_SORT[case.run.scheme]
-    per_particle += events * _SECONDS_PER_COLLISION
-    per_particle += moves * (_SECONDS_PER_MOVE * bool(case.features) + shapes * _SECONDS_PER_SHAPE)
+    per_particle += (held.events + flights.events) * _SECONDS_PER_COLLISION
+    per_particle += held.moves * (_SECONDS_PER_MOVE * bool(case.features) + shapes * _SECONDS_PER_SHAPE)
     per_particle += (steps + flown) * _SECONDS_PER_OCCUPATION * case.gas.quantum_statistics
     interpreter, arrays = slowness()
     fixed = steps * (_SECONDS_PER_GENERAL_STEP if case.features else _SECONDS_PER_STEP)

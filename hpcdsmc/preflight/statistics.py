@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from hpcdsmc.case import Case
-from hpcdsmc.case.quantum_cloud import QuantumCloud, collision_factor
+from hpcdsmc.case.quantum_cloud import QuantumCloud
 from hpcdsmc.case.scales import clouds, start_filling
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.constants import Boltzmann
@@ -19,9 +19,7 @@ def expected_collision_factor(case: Case) -> float:
     if clouds(case.gas, case.trap, case.setup)[1].phase_space_density < _CLASSICAL:
         return 1.0
     first, final = clouds(replace(case.gas, quantum_statistics=True), case.trap, case.setup)
-    return (
-        collision_factor(final) if isinstance(first, QuantumCloud) and first.filling.holds_all else math.nan
-    )
+    return final.collision_factor if isinstance(first, QuantumCloud) and first.filling.holds_all else math.nan
 
 
 def require_quantum_start(case: Case) -> None:

@@ -9,7 +9,6 @@ from hpcdsmc.case import resolution as estimates
 from hpcdsmc.case.cells import relative_size
 from hpcdsmc.case.mixture import about
 from hpcdsmc.case.mixture_scales import longest_step
-from hpcdsmc.case.quantum_cloud import true_temperature
 from hpcdsmc.case.scales import clouds, strongest
 from hpcdsmc.case.scheme import USUAL_CELL
 from hpcdsmc.physics import limits
@@ -79,7 +78,7 @@ def _degeneracy(case: Case) -> Iterator[str]:
 
 def _mean_field(case: Case) -> Iterator[str]:
     states = clouds(case.gas, case.trap, case.setup)
-    crowding = max(state.peak_density / true_temperature(state) for state in states)
+    crowding = max(state.peak_density / state.true_temperature for state in states)
     fields = limits.mean_fields(strongest(case.gas, case.setup))
     if (share := crowding * sum(fields.values())) > limits.NOTABLE_MEAN_FIELD:
         kinds = " and ".join(kind for kind, size in fields.items() if size)

@@ -10,7 +10,7 @@ from hpcdsmc import display
 from hpcdsmc.analysis.observe import Observables, is_observable, observe
 from hpcdsmc.case import Case, interaction
 from hpcdsmc.case.mixture import said_of
-from hpcdsmc.case.quantum_cloud import harmonic_clouds, true_temperature
+from hpcdsmc.case.quantum_cloud import harmonic_clouds
 from hpcdsmc.models.axes import AXES, subscript, width_label
 from hpcdsmc.models.records import thermal_widths
 from hpcdsmc.observables.trap_history import trap_history
@@ -96,7 +96,7 @@ def case_rows(case: Case) -> Iterator[tuple[str, str]]:
         trap = "not harmonic at the start"
     yield "trap", trap + ", with gravity" * ("gravity" in case.features)
     first = ", ".join(readable(each, "K") for each in setup.start.temperatures or (gas.temperature,))
-    last = readable(true_temperature(_settled(case)), "K")
+    last = readable(_settled(case).true_temperature, "K")
     yield (
         "temperature",
         f"{first}, and in the end {last}" if setup.stays_gaussian else f"{first} at the start",

@@ -146,6 +146,15 @@ def test_the_step_resolves_the_lightest_species_and_the_collisions_between_them(
     assert steps[2] < steps[0] / 100
 
 
+def test_check_counts_the_steps_of_clouds_that_swing_through_each_other():
+    """In half a period they pass through twice the displacement, by 0.03 of their joint width a step."""
+    omega = math.tau * 125 * math.sqrt(MASSES)
+    swing = {"species.K.displacement": ["0 um", "0 um", "1 mm"], "pair.gas.K.scattering_length": "0 a0"}
+    case = rb_k(swing, duration=f"{5 * math.pi / omega} s", sample_every=None)
+    width = math.sqrt(Boltzmann * 3e-6 / case.gas.mass) / (math.tau * 125)
+    assert hpcdsmc.check(case).scales["steps"] == pytest.approx(5 * 2e-3 / (0.03 * width), rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
