@@ -179,4 +179,4 @@ def _text(measure: Measure, estimate: Estimate | None) -> str:
 
 
 def _share(change: float) -> str:
-    return display.minus(f"{change:+.1%}") if math.isfinite(change) else NONE
+    return display.minus(f"{change:+z.1%}") if math.isfinite(change) else NONE

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import time
 from dataclasses import replace
+from importlib.resources import files
 from pathlib import Path
 
 import launching
@@ -135,7 +136,9 @@ def test_figures_that_are_not_of_the_whole_ramp_are_said_to_be_so(done):
 
 
 def test_a_density_that_is_sought_at_a_low_eta_is_said_to_rest_on_the_model(done):
-    beams = hpcdsmc.load_trace(STORED.parent / "run-v1-experiment").case
+    beams = Case.from_toml(
+        str(files("hpcdsmc_jobs") / "cases" / "fermi_sea.toml"), {"gas.temperature": "700 nK"}
+    )
     assert not list(conclusion._rough_densities(replace(done, case=beams)))
     dense = replace(done, goal=replace(done.goal, objective=goals.find("psd", beams)))
     assert not list(conclusion._rough_densities(dense))
