@@ -13,7 +13,6 @@ from hpcdsmc.case import Case
 from hpcdsmc.case.mixture import in_keys_of, pairs
 from hpcdsmc.case.mixture_scales import longest_step
 from hpcdsmc.case.quantum_cloud import QuantumCloud
-from hpcdsmc.case.scales import clouds
 from hpcdsmc.errors import InputError, naming
 from hpcdsmc.io.formats.snapshots import load_snapshot
 from hpcdsmc.io.resuming import settled
@@ -22,7 +21,7 @@ from hpcdsmc.physics.limits import mean_fields
 from hpcdsmc.physics.mixture import FIRST
 from hpcdsmc.potentials.wells.well import frequencies
 from hpcdsmc.preflight import resources, summary
-from hpcdsmc.preflight.forecast import Forecast, Stage
+from hpcdsmc.preflight.forecast import Forecast, Stage, clouds_of
 from hpcdsmc.preflight.mixture import collisions_with_others, pair_scales
 from hpcdsmc.preflight.statistics import expected_collision_factor, require_quantum_start
 from hpcdsmc.preflight.warnings import case_warnings
@@ -85,7 +84,7 @@ def regime(case: Case) -> str:
 
 
 def _regime(case: Case, with_others: float) -> str:
-    cloud = clouds(case.gas, case.trap, case.setup)[1]
+    cloud = clouds_of(case)[1]
     rate = elastic_rate(cloud, case.setup.energy_dependence) * cloud.collision_factor + with_others
     if rate < 0.3 * min(cloud.omega):
         return "collisionless"
@@ -129,8 +128,8 @@ def _all_scales(case: Case) -> dict[str, float]:
 
 
 def _scales(case: Case) -> dict[str, float]:
-    gas, run, setup = case.gas, case.run, case.setup
-    first, final = clouds(gas, case.trap, setup)
+    first, final = clouds_of(case)
+    gas, run, setup = final.gas, case.run, case.setup
     most = max(
         elastic_rate(cloud, setup.energy_dependence) * cloud.collision_factor for cloud in (first, final)
     )
@@ -167,7 +166,7 @@ def _widths(case: Case, cloud: Equilibrium) -> Floats:
 
 def _loss_scales(case: Case) -> dict[str, float]:
     """Each time is N/|Ṅ| by that loss alone."""
-    cloud = clouds(case.gas, case.trap, case.setup)[1]
+    cloud = clouds_of(case)[1]
     loss = next(iter(case.setup.parts(Loss)), Loss()).at(case.setup.values(0.0))
     one, two, three = loss.rates(cloud.temperature, *cloud.density)
     rates = {"one_body_time_s": one, "two_body_time_s": two, "three_body_time_s": three}

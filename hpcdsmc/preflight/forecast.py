@@ -16,7 +16,7 @@ from hpcdsmc.case.scan import flight_steps_per_second
 from hpcdsmc.case.scheme import calm_until, moves_in, steps_per_second
 from hpcdsmc.case.trap import weightless
 from hpcdsmc.physics.constants import Boltzmann
-from hpcdsmc.physics.equilibrium import elastic_rate
+from hpcdsmc.physics.equilibrium import Equilibrium, elastic_rate
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.potential import Potential
@@ -58,12 +58,17 @@ class Others:
     damping: float = 0.0  # 1/s, of that swing
 
 
+def clouds_of(case: Case) -> tuple[Equilibrium, Equilibrium]:
+    """One species before t = 0, and once it has settled. Both have the interaction that it has from t = 0."""
+    return clouds(case.setup.gas(0.0, case.gas), case.trap, case.setup)
+
+
 class Forecast:
     def __init__(self, case: Case, others: Others | None = None) -> None:
         """Of one species."""
         self._case, self._setup, self._others = case, case.setup, others or Others()
         self._held_until = min(case.setup.release, case.run.duration)
-        self._clouds = clouds(case.gas, case.trap, case.setup)
+        self._clouds = clouds_of(case)
 
     def stages(self) -> dict[str, Stage | None]:
         """At the "start" and, if the trap changes, at the "end" of that. None stands for an empty trap."""

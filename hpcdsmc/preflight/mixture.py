@@ -8,13 +8,13 @@ import numpy as np
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.mixture import about_pair, extreme_times, pairs
-from hpcdsmc.case.scales import clouds
 from hpcdsmc.physics import limits, mixture
 from hpcdsmc.physics.constants import Boltzmann, hbar
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.mixture import FIRST, Pair
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.potentials.wells.well import find_well
+from hpcdsmc.preflight.forecast import clouds_of
 from hpcdsmc.processes.heating import Heating
 from hpcdsmc.processes.loss import Loss
 from hpcdsmc.units import readable
@@ -26,7 +26,7 @@ _PERIODS_SEEN = 10  # of the slowest frequency, for the mean speed of a swing
 def pair_scales(case: Case, pair: Pair) -> dict[str, float]:
     """Rates are for a molecule of each species, under its name."""
     both, pair = [case.species[name] for name in pair.names], pair.at(case.setup.values(0.0))
-    a, b = settled = [clouds(each.gas, each.trap, each.setup)[1] for each in both]
+    a, b = settled = [clouds_of(each)[1] for each in both]
     (here, spread), (there, other_spread) = map(_gaussian, both, settled)
     overlap = mixture.overlap(spread + other_spread, here - there)
     scattering = pair.scattering(*(each.setup.gas(0.0, each.gas) for each in both))
@@ -65,7 +65,7 @@ def relative_swing(case: Case, pair: Pair) -> tuple[float, float]:
     times = np.linspace(0, min(case.run.duration, _PERIODS_SEEN * math.tau / slowest), 997)
     if not (drift := _velocities(both[0], times) - _velocities(both[1], times)).any():
         return 0.0, 0.0
-    widths = np.hypot(*(clouds(each.gas, each.trap, each.setup)[1].widths for each in both))
+    widths = np.hypot(*(clouds_of(each)[1].widths for each in both))
     scales, reduced = pair_scales(case, pair), mixture.reduced_mass(*(each.gas for each in both))
     drag = sum(
         scales[f"{name}.collision_rate_per_s"] * reduced / each.gas.mass
@@ -137,7 +137,7 @@ def _has_depth(case: Case) -> bool:
 
 def _of_pair(case: Case, pair: Pair) -> Iterator[str]:
     both, setup = [case.species[name] for name in pair.names], case.setup
-    a, b = settled = [clouds(each.gas, each.trap, each.setup)[1] for each in both]
+    a, b = settled = [clouds_of(each)[1] for each in both]
     times = extreme_times(setup)
     laws = [
         pair.at(setup.values(t)).scattering(*(each.setup.gas(t, each.gas) for each in both)) for t in times

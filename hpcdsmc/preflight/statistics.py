@@ -8,6 +8,7 @@ from hpcdsmc.case.quantum_cloud import QuantumCloud
 from hpcdsmc.case.scales import clouds, start_filling
 from hpcdsmc.errors import InputError
 from hpcdsmc.physics.constants import Boltzmann
+from hpcdsmc.preflight.forecast import clouds_of
 from hpcdsmc.units import readable
 
 FEWEST_PARTICLES = 2000  # for the 30 numbers of the occupation
@@ -16,7 +17,7 @@ _CLASSICAL = 1e-3  # a phase-space density that changes the collisions by less t
 
 def expected_collision_factor(case: Case) -> float:
     """Of the settled gas, whether or not the run has it. NaN if it is too degenerate to say."""
-    if clouds(case.gas, case.trap, case.setup)[1].phase_space_density < _CLASSICAL:
+    if clouds_of(case)[1].phase_space_density < _CLASSICAL:
         return 1.0
     first, final = clouds(replace(case.gas, quantum_statistics=True), case.trap, case.setup)
     return final.collision_factor if isinstance(first, QuantumCloud) and first.filling.holds_all else math.nan
@@ -32,7 +33,7 @@ def require_quantum_start(case: Case) -> None:
         return
     gas, filling = case.gas, start_filling(case.gas, case.setup)
     key = "start.temperatures" if case.setup.start.temperatures else "gas.temperature"
-    scale = clouds(gas, case.trap, case.setup)[0].degeneracy_temperature
+    scale = clouds_of(case)[0].degeneracy_temperature
     depth, temperature = filling.nodes.depth, readable(filling.thermal * gas.mass / Boltzmann, "K", 3)
     if filling.log_fugacity * filling.thermal > depth or (math.isnan(scale) and not filling.holds_all):
         raise InputError(

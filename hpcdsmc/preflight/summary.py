@@ -143,7 +143,7 @@ def _collisions(case: Case, scales: dict[str, float], regime: str | None) -> Row
     if not (regime or scales["mean_cross_section_m2"]):
         return [("rate", "none")]
     rows = [
-        *interaction.rows(case.gas, case.setup.energy_dependence),
+        *interaction.rows(case.setup.gas(0.0, case.gas), case.setup.energy_dependence),
         ("mean cross section", f"{scales['mean_cross_section_m2']:.3g} m²"),
         ("rate", f"{scales['collision_rate_per_s']:.3g} per second and molecule"),
         ("mean free path", f"{_figure(scales['mean_free_path_m'], 'm')} at the centre"),

@@ -17,7 +17,7 @@ from hpcdsmc.physics.cross_section import Tabulated, left_out
 from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.physics.schedule import Schedule
 from hpcdsmc.potentials.wells.quadrature import share_in_arms
-from hpcdsmc.preflight.forecast import Forecast
+from hpcdsmc.preflight.forecast import Forecast, clouds_of
 from hpcdsmc.preflight.mixture import mixture_warnings
 from hpcdsmc.units import readable
 
@@ -62,7 +62,7 @@ def energy_warnings(case: Case, first_row: Mapping[str, float]) -> Iterator[str]
 
 
 def _degeneracy(case: Case) -> Iterator[str]:
-    cloud = max(clouds(case.gas, case.trap, case.setup), key=lambda state: state.phase_space_density)
+    cloud = max(clouds_of(case), key=lambda state: state.phase_space_density)
     density, statistics = cloud.phase_space_density, case.gas.statistics
     if density > limits.NEARLY_DEGENERATE[statistics] and not case.gas.quantum_statistics:
         ratio = cloud.temperature / cloud.degeneracy_temperature
@@ -77,7 +77,7 @@ def _degeneracy(case: Case) -> Iterator[str]:
 
 
 def _mean_field(case: Case) -> Iterator[str]:
-    states = clouds(case.gas, case.trap, case.setup)
+    states = clouds_of(case)
     crowding = max(state.peak_density / state.true_temperature for state in states)
     fields = limits.mean_fields(strongest(case.gas, case.setup))
     if (share := crowding * sum(fields.values())) > limits.NOTABLE_MEAN_FIELD:

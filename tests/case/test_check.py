@@ -63,6 +63,14 @@ def test_the_steps_of_an_adaptive_run_follow_the_trap(vary, ramp):
     assert steps == pytest.approx(math.tau * 60 / 0.48, abs=1)
 
 
+def test_a_dipole_that_is_switched_on_at_once_counts(vary, ramp):
+    switched = check(vary({"gas.dipole": "0 D"} | ramp("on", "gas.dipole", "step", to="0.75 D")))
+    steady = check(vary({}))
+    assert switched.regime == steady.regime == "hydrodynamic"
+    for name in "dipole_length_m", "collision_rate_per_s", "mean_free_path_m":
+        assert switched.scales[name] == steady.scales[name]
+
+
 def test_a_shallow_trap(vary):
     assert "shallow: 2.8 µK deep, so η = 4" in said(vary({"trap.depth": "2.8 uK"}))
     assert "shallow" not in said(vary({"trap.depth": "4 uK"}))

@@ -2,9 +2,11 @@ import math
 import re
 import tomllib
 from contextlib import suppress
+from dataclasses import replace
 
 import experiments
 import mixtures
+import numpy as np
 import pytest
 from mixtures import rb_k
 
@@ -227,6 +229,11 @@ def test_messages_on_one_species_name_its_own_keys():
         hpcdsmc.check(rb_k({"species.K.quantum_statistics": True, "species.K.temperature": "1 nK"}))
     with pytest.raises(InputError, match=r"species\.K\.particles, over all species: 1e\+12"):
         hpcdsmc.check(rb_k({"species.K.particles": 10**12}))
+
+
+def test_a_scan_without_an_image_yet_is_split_by_species_too():
+    empty = hpcdsmc.Trace(dict.fromkeys(["t_s", "gas.number", "K.number"], np.empty(0)))
+    assert list(replace(empty, scan=empty).species["K"].scan.columns) == ["t_s", "number"]
 
 
 def test_one_species_of_a_mixture_is_neither_run_nor_edited():
