@@ -1,4 +1,4 @@
-"""The links of the README and the docs lead somewhere."""
+"""The links of the README and the docs lead somewhere, and the source files that they name exist."""
 
 import re
 from pathlib import Path
@@ -34,6 +34,15 @@ def test_links_reach_their_files_and_headings(page):
         if not file.exists() or (anchor and anchor not in anchors(file))
     ]
     assert broken == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_named_source_files_exist(page):
+    """A path counts from the root of the clone, or of the package."""
+    paths = re.findall(r"[\w/]+/\w+\.py\b", page.read_text("utf-8"))
+    assert [
+        path for path in paths if not ((ROOT / path).exists() or (ROOT / "hpcdsmc" / path).exists())
+    ] == []
 
 
 def test_the_readme_links_to_every_page():
