@@ -61,16 +61,14 @@ def read_named(path: Path, names: Collection[str], columns: Columns = None) -> T
         if not (usable := filled[:, 0] & filled[:, 1:].any(axis=1)).any():
             raise InputError("no row has both a time and a value. Add some, with no # before them.")
     values = rows.values[usable] * [heading.factor for heading in headings]
-    table, remarks = by_time(values), list(rows.remarks)
+    (table, averaged), remarks = by_time(values), list(rows.remarks)
     if not usable.all():
         remarks.append(
             f"for want of a time or a value, nothing was read on {name_lines(rows.lines[~usable])}"
         )
     if (gaps := usable & ~filled[:, [each.name in names for each in headings]].all(axis=1)).any():
         remarks.append(f"a value is missing on {name_lines(rows.lines[gaps])}")
-    if len(table) < len(values):
-        remarks.append(f"repeats were averaged, so {len(values)} rows give {len(table)} times")
-    if remarks:
+    if remarks := remarks + averaged:
         warnings.warn(f"{path}: {'; '.join(remarks)}.", HpcdsmcWarning, stacklevel=2)
     info: dict[str, object] = {
         "units": {each.name: each.unit for each in headings[1:] if each.unit},

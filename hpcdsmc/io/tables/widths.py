@@ -39,10 +39,8 @@ def read_table(path: Path, columns: Columns = None) -> Trace:
     """The table in SI, at strictly increasing times. One warning lists all that was dropped or averaged."""
     with naming(path):
         rows = _without_gaps(read_rows(path, _choose, LARGEST_FILE, columns))
-    table, remarks = by_time(rows.values), rows.remarks
-    if len(table) < len(rows.values):
-        remarks = [*remarks, f"repeats were averaged, so {len(rows.values)} rows give {len(table)} times"]
-    if remarks:
+    table, averaged = by_time(rows.values)
+    if remarks := rows.remarks + averaged:
         warnings.warn(f"{path}: {'; '.join(remarks)}.", HpcdsmcWarning, stacklevel=2)
     by_name = {column.name: values.copy() for column, values in zip(rows.columns, table.T, strict=True)}
     return Trace(by_name, source=str(path), lines=np.column_stack([rows.values[:, 0], rows.lines]))
@@ -71,14 +69,15 @@ def _without_gaps(rows: Rows) -> Rows:
     return Rows(columns, rows.values[np.ix_(usable, used)], rows.lines[usable], remarks)
 
 
-def by_time(table: Floats) -> Floats:
-    """One row for each time, in order."""
+def by_time(table: Floats) -> tuple[Floats, list[str]]:
+    """One row for each time, in order, and a remark if that took averaging."""
     table = table[np.argsort(table[:, 0])]
     t = table[:, 0]
     is_first = np.append(True, t[1:] > t[:-1] + SAME_TIME * np.abs(t[:-1]))
     if is_first.all():
-        return table
-    return np.column_stack([t[is_first] + 0.0, *(_means(values, is_first) for values in table.T[1:])])
+        return table, []
+    means = np.column_stack([t[is_first] + 0.0, *(_means(values, is_first) for values in table.T[1:])])
+    return means, [f"repeats were averaged, so {len(table)} rows give {len(means)} times"]
 
 
 def _means(values: Floats, is_first: Mask) -> Floats:
