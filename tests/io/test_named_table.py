@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hpcdsmc import HpcdsmcWarning, InputError, load_trace
-from hpcdsmc.io.tables.named import quantity
+from hpcdsmc.io.tables.column_units import quantity
 from hpcdsmc.models.variables.inputs import check_units
 
 pytestmark = pytest.mark.filterwarnings("error::hpcdsmc.HpcdsmcWarning")

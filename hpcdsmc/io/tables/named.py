@@ -1,24 +1,20 @@
 """Any columns of a table, by the names in their headings, with or without units."""
 
-import math
 import re
-import unicodedata
 import warnings
-from collections import Counter
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from hpcdsmc import units
 from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.errors import HpcdsmcWarning, InputError, naming, suggestion
 from hpcdsmc.io.tables.choice import hold_time, is_run, one_of_each
+from hpcdsmc.io.tables.column_units import in_si
 from hpcdsmc.io.tables.headings import WidthHeading, recognise
 from hpcdsmc.io.tables.rows import rows_of
 from hpcdsmc.io.tables.widths import LARGEST_FILE, by_time
@@ -27,15 +23,6 @@ from hpcdsmc.tables.names import ColumnNames, Columns, option, written_unit
 from hpcdsmc.tables.reader import name_lines
 from hpcdsmc.trace import Trace
 
-# A closed list, because pint finds a unit in most short words: "au" would be the astronomical unit.
-_PREFIXED = ("s", "m", "K", "Hz", "W", "J", "V", "A", "T", "rad")
-_SI_OF = {prefix + unit: unit for unit in _PREFIXED for prefix in ("", *"pnuμmck")} | {
-    **dict.fromkeys(("MHz", "GHz"), "Hz"),  # any other M is more likely a milli or a micro in capitals
-    **dict.fromkeys(("sec", "seconds", "min", "minutes", "h", "hours", "day", "days", "year", "years"), "s"),
-    **dict.fromkeys(("deg", "degree", "degrees", "°"), "rad"),
-}
-_WORD = re.compile(r"[^\W\d]+|°")
-_MULTIPLE = re.compile(r"[×x*]?\s*(?:1(?:\.0+)?[eE]|10\^|10\*\*)([-+]?\d{1,2})(?!\d)\s*")
 _BARE_TIME = re.compile("t|(?i:(hold_?)?time)")
 _JITTER = 0.05
 _FIX = "Give a table of numbers, saved as CSV or .xlsx, under a header like 't (ms), N, T (nK)'."
@@ -92,52 +79,6 @@ def listed(entries: str | Iterable[str]) -> tuple[str, ...]:
     """Of a list, or of text with commas, or of a list of such texts."""
     text = entries if isinstance(entries, str) else ",".join(entries)
     return tuple(filter(None, map(str.strip, text.split(","))))
-
-
-@cache
-def in_si(unit: str) -> tuple[float, str] | None:
-    """The size of a unit like "mm/s" or "1e5" in SI, and the SI unit. None if it is not known."""
-    text = unicodedata.normalize("NFKC", re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", unit)).replace("−", "-").strip()
-    size = 1.0
-    if multiple := _MULTIPLE.match(text):
-        size, text = float(f"1e{multiple[1]}"), text[multiple.end() :]
-    if not text:
-        return size, ""
-    if _SI_OF.keys() >= set(_WORD.findall(text)):
-        text = re.sub(r"(?<=[^\W\d])(?=-?\d)", "^", text)
-        si = _WORD.sub(lambda word: _SI_OF[word[0]], text)
-        with suppress(InputError):
-            return size * units.parse(f"1 {text}", units.Dimension("", si, "")), si.replace(" / ", "/")
-    return None
-
-
-def is_same_unit(one: str, other: str) -> bool:
-    """However a product is spelled: "1/m^3" is "m^-3"."""
-    return one == other or bool(in_si(one) and in_si(other) and _powers(one) == _powers(other))
-
-
-def _powers(unit: str) -> Counter[str]:
-    powers: Counter[str] = Counter()
-    for stroke, word, power in re.findall(r"(/?)\s*([^\W\d]+)(?:\^(-?\d+))?", unit):
-        powers[word] += int(power or 1) * (-1 if stroke else 1)
-    return powers
-
-
-def quantity(value: object, unit: str, name: str) -> float:
-    """In SI, from a bare number in SI or from text like "500 nK". `unit` is the SI unit, if that is known."""
-    text = str(value).replace("−", "-").strip()
-    own = re.sub(r"^[-+.\d]+([eE][-+]?\d+)?", "", text)
-    number = text.removesuffix(own)
-    size, si = in_si(own) or (1.0, own.strip())
-    if number and si and not is_same_unit(si, unit):
-        fix = f"Give it in {unit}." if unit not in ("", "1") else "Give a bare number, as in the data."
-        raise InputError(f"{name} is {value!r:.60}, which is not in the model's unit. {fix}")
-    with suppress(ValueError):
-        if math.isfinite(result := size * float(number)):
-            return result
-    raise InputError(
-        f'{name} is {value!r:.60}. Give a finite number in SI, or one with a unit, like "500 nK".'
-    )
 
 
 def _is_unit(cell: str) -> bool:

@@ -11,7 +11,7 @@ from scipy.interpolate import PchipInterpolator
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError, suggestion
-from hpcdsmc.io.tables.named import is_same_unit
+from hpcdsmc.io.tables.column_units import is_same_unit
 from hpcdsmc.kernels.products import Grid
 from hpcdsmc.models.prediction import check_steps
 from hpcdsmc.models.variables.terms import TIME

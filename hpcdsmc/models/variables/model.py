@@ -16,7 +16,7 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError, suggestion
 from hpcdsmc.io.formats.traces import load_trace
-from hpcdsmc.io.tables.named import quantity
+from hpcdsmc.io.tables.column_units import quantity
 from hpcdsmc.models import files
 from hpcdsmc.models.learned import LearnedModel
 from hpcdsmc.models.prediction import Prediction, times_over
