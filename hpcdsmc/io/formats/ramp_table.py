@@ -2,16 +2,17 @@
 
 import csv
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 from hpcdsmc import units
 from hpcdsmc.case import Case
 from hpcdsmc.io.atomic import replacing
-from hpcdsmc.physics.schedule import Schedule
+from hpcdsmc.physics.schedule import Modulation, Ramp, Schedule
 
-_ROWS = 1000  # at most, and over a tenth of that, unless a sine needs more
-_ROWS_PER_PERIOD = 40
-_MOST_ROWS = 100_000
+_EVEN_ROWS = 1000  # at most, and over a tenth of that
+_BEND = 0.1  # of an e-fold or a radian between two rows, so that a straight line is at most 0.13% off
+_MOST_ROWS = 100_000  # of one curve
 _UNITS = {
     units.FREQUENCY: "Hz",
     units.ENERGY: "uK",
@@ -37,12 +38,11 @@ def unit_of(schedule: Schedule) -> tuple[str, float]:
 def rows(case: Case) -> list[tuple[float, ...]]:
     """The time and each ramped value in SI, until the end or the release. A jump has two rows at one time."""
     schedules, end = ramped(case), min(case.run.duration, case.setup.release)
-    periods = (math.tau / sine.omega for each in schedules for sine in each.modulations)
-    step = 10.0 ** math.ceil(math.log10(end / _ROWS)) if end else 1.0
-    step = max(min([step, *(period / _ROWS_PER_PERIOD for period in periods)]), end / _MOST_ROWS)
+    step = 10.0 ** math.ceil(math.log10(end / _EVEN_ROWS)) if end else 1.0
     events = {0.0, end, *(time for time in case.setup.events if time < end)}
     even = (k * step for k in range(math.ceil(end / step)))
-    times = {float(f"{time:.9g}"): time for time in (*even, *events)}
+    between = (time for each in schedules for time in _along_curves(each, step, end))
+    times = {float(f"{time:.9g}"): time for time in (*between, *even, *events)}
     found = []
     for time in sorted(times.values()):
         before, after = (
@@ -50,6 +50,16 @@ def rows(case: Case) -> list[tuple[float, ...]]:
         )
         found += [(time, *before)] * (not all(map(math.isclose, before, after))) + [(time, *after)]
     return found
+
+
+def _along_curves(schedule: Schedule, step: float, end: float) -> Iterator[float]:
+    """More times for each exponential or sine that is too quick for the even `step`."""
+    exponentials = (each for each in schedule.ramps if each.exponential)
+    curves: list[Ramp | Modulation] = [*exponentials, *schedule.modulations]
+    for curve in (each for each in curves if each.rate * step > _BEND):
+        length = min(curve.end, end) - curve.start
+        count = min(math.ceil(length * curve.rate / _BEND), _MOST_ROWS)
+        yield from (curve.start + length * k / count for k in range(count))
 
 
 def write_ramp_table(case: Case, path: Path) -> None:
