@@ -147,13 +147,9 @@ def _runs_in(path: Path) -> list[Path]:
     """The finished runs of a study, or else the path itself."""
     if not is_study(path):
         return [path]
-    runs = hpcdsmc.load_study(path).runs
-    finished = [run.path for run in runs if run.state == "finished"]
-    if not finished:
-        raise InputError(f"{path} has no finished run. Carry the study out with `hpcdsmc study`.")
-    if len(finished) < len(runs):
-        console.warning(f"only {len(finished)} of the {len(runs)} runs in {path} are finished, and used.")
-    return finished
+    from hpcdsmc.batch.study.results import finished_runs
+
+    return [run.path for run in finished_runs(hpcdsmc.load_study(path))]
 
 
 def _print_forms(model: "hpcdsmc.UniversalModel") -> None:

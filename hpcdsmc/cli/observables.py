@@ -8,7 +8,7 @@ import click
 
 from hpcdsmc.analysis.observe import merits, notes, observable_rows, observe
 from hpcdsmc.analysis.study import readings as study_readings
-from hpcdsmc.batch.study.results import load_study
+from hpcdsmc.batch.study.results import finished_runs, load_study
 from hpcdsmc.cli import console
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.formats.exports import write_table
@@ -50,11 +50,7 @@ def of_runs(paths: Sequence[Path], table: Path | None, form: Form, columns: Sequ
 
 
 def of_study(paths: Sequence[Path], table: Path | None, form: Form) -> None:
-    runs = load_study(paths[0]).runs
-    if not (found := study_readings.read(runs)):
-        raise InputError(f"{paths[0]} has no finished run. Carry it on with `hpcdsmc study`.")
-    if (finished := len({each.run.path for each in found})) < len(runs):
-        console.warning(f"only {finished} of the {len(runs)} runs have finished, and the rest are left out.")
+    found = study_readings.read(finished_runs(load_study(paths[0])))
     if table:
         write_table(table, *study_readings.table(found))
     if form == "json":

@@ -59,7 +59,7 @@ class StudyResults:
 
         traces = {
             study_runs.described(own.values): trace
-            for run in self._finished()
+            for run in finished_runs(self)
             for own, trace in readings.by_species(run)
         }
         scans = {label: trace.scan.columns for label, trace in traces.items() if trace.scan}
@@ -73,13 +73,13 @@ class StudyResults:
         """Write a CSV file with a row for each finished run: its swept values and its final observables."""
         if (file := expanded(path)).suffix.lower() != ".csv":
             raise InputError(f"cannot save a study as {file}. End the name in .csv, or go by to_xarray().")
-        write_table(file, *readings.table(readings.read(self._finished())))
+        write_table(file, *readings.table(readings.read(finished_runs(self))))
 
     def to_xarray(self) -> "Dataset":
         """What `save` writes, along `run`. The swept values are coordinates, as the study gives them."""
         import xarray
 
-        found = readings.read(self._finished())
+        found = readings.read(finished_runs(self))
         (header, rows), swept = readings.table(found), {key for each in found for key in each.run.values}
         variables = {
             name: ("run", list(values), {} if name in swept else attributes(name))
@@ -92,15 +92,18 @@ class StudyResults:
         header, *rows = study_runs.overview_rows(self.runs)
         return display.table(f"Study: {self.path}", rows, header, study_runs.failure_messages(self.runs))
 
-    def _finished(self) -> list[RunResult]:
-        if not (finished := [run for run in self.runs if run.state == "finished"]):
-            raise InputError(f"{self.path} has no finished run. Carry it on with `hpcdsmc study`.")
-        if len(finished) < len(self.runs):
-            message = (
-                f"only {len(finished)} of the {len(self.runs)} runs have finished. The rest are left out."
-            )
-            warnings.warn(message, HpcdsmcWarning, stacklevel=3)
-        return finished
+
+def finished_runs(results: StudyResults) -> list[RunResult]:
+    """With a warning if those are not all."""
+    path, runs = results.path, results.runs
+    if not (finished := [run for run in runs if run.state == "finished"]):
+        raise InputError(f"{path} has no finished run. Carry it on with `hpcdsmc study`.")
+    if len(finished) < len(runs):
+        message = (
+            f"only {len(finished)} of the {len(runs)} runs in {path} have finished. The rest are left out."
+        )
+        warnings.warn(message, HpcdsmcWarning, stacklevel=3)
+    return finished
 
 
 @checks_arguments()

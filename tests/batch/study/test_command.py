@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from launching import hpcdsmc
 from studies import study_file
 
-from hpcdsmc import InputError
+from hpcdsmc import HpcdsmcWarning, InputError
 from hpcdsmc.cli import cli
 
 SEEDS = "[sweep]\nrun.seed = [1, 2, 3]\n"
@@ -77,6 +77,16 @@ def test_report_takes_a_study_directory_alone(data, tmp_path):
         invoke(
             "report", data / "formats/study-v1", data / "formats/model-v1.json", "-o", tmp_path / "page.html"
         )
+
+
+def test_unfinished_runs_are_left_out_with_a_word(data, tmp_path):
+    with pytest.warns(HpcdsmcWarning, match=r"only 1 of the \d runs in .*study-v1 have finished"):
+        done = invoke("report", data / "formats/study-v1", "--json")
+    assert len(json.loads(done.stdout)["runs"]) == 1
+    invoke("job", study_file(tmp_path, SEEDS), "-o", waiting := tmp_path / "out")
+    for command in ["report", waiting], ["learn", waiting, "-o", tmp_path / "model.json"]:
+        with pytest.raises(InputError, match="has no finished run"):
+            invoke(*command)
 
 
 def test_check_sums_up_the_bundled_study(tmp_path):
