@@ -18,6 +18,7 @@ from hpcdsmc.cli.options import (
     load_case,
     overrides,
     set_option,
+    wall_time_option,
 )
 from hpcdsmc.errors import InputError
 
@@ -26,10 +27,6 @@ if TYPE_CHECKING:
     from hpcdsmc.batch.convergence.ladder import Rung
     from hpcdsmc.batch.runner import Batch
     from hpcdsmc.batch.study.results import StudyResults
-
-wall_time_option = click.option(
-    "--wall-time", metavar="TIME", help='Stop cleanly within this: "90 min" or 1:30:00.'
-)
 
 
 @click.command()

@@ -1,13 +1,14 @@
 """`optimise`, and the options that `job` shares with it."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from hpcdsmc.cli import console
-from hpcdsmc.cli.batches import starting, wall_time_option
+from hpcdsmc.cli.batches import starting
 from hpcdsmc.cli.options import (
     case_argument,
     column_option,
@@ -15,8 +16,22 @@ from hpcdsmc.cli.options import (
     load_case,
     parse_assignments,
     set_option,
+    wall_time_option,
 )
-from hpcdsmc.errors import HpcdsmcError
+from hpcdsmc.errors import HpcdsmcError, InputError
+
+
+def _only_one(_: click.Context, option: click.Parameter, names: tuple[str, ...]) -> str | None:
+    """click would keep the last, without a word."""
+    if len(set(names)) > 1:
+        raise InputError(
+            f"--{option.name} names {' and '.join(names):.100}, but only one observable can be sought. "
+            "Limit the others with --require."
+        )
+    return names[0] if names else None
+
+
+_objective_option = partial(click.option, metavar="OBSERVABLE", multiple=True, callback=_only_one)
 
 _OPTIONS = {
     "vary": click.option(
@@ -25,10 +40,8 @@ _OPTIONS = {
         metavar="KEY=LOW..HIGH",
         help='A key to vary: "ramp.cool.duration=0.2 s..2 s".',
     ),
-    "minimise": click.option("--minimise", "--minimize", metavar="OBSERVABLE", help="Like T_over_TF."),
-    "maximise": click.option(
-        "--maximise", "--maximize", metavar="OBSERVABLE", help="Like phase_space_density."
-    ),
+    "minimise": _objective_option("--minimise", "--minimize", help="Like T_over_TF."),
+    "maximise": _objective_option("--maximise", "--maximize", help="Like phase_space_density."),
     "require": click.option(
         "--require",
         multiple=True,

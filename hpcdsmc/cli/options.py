@@ -25,6 +25,9 @@ column_option = click.option(
     metavar="HEADING=NAME",
     help='Name a column of a table: "t_odt=hold time (ms)". Or by number: "2=power (W)", "3=ignore".',
 )
+wall_time_option = click.option(
+    "--wall-time", metavar="TIME", help='Stop at a checkpoint within this: "90 min" or 1:30:00.'
+)
 
 
 def directory_option(description: str) -> Callable[[Any], Any]:

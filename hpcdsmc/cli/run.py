@@ -8,7 +8,14 @@ import click
 
 import hpcdsmc
 from hpcdsmc.cli import console
-from hpcdsmc.cli.options import case_argument, column_option, directory_option, load_case, set_option
+from hpcdsmc.cli.options import (
+    case_argument,
+    column_option,
+    directory_option,
+    load_case,
+    set_option,
+    wall_time_option,
+)
 
 
 @click.command()
@@ -17,7 +24,7 @@ from hpcdsmc.cli.options import case_argument, column_option, directory_option, 
 @set_option
 @column_option
 @click.option("--resume", is_flag=True, help="Go on from the directory's last checkpoint, if it has one.")
-@click.option("--wall-time", metavar="TIME", help='Stop at a checkpoint within this: "90 min" or 1:30:00.')
+@wall_time_option
 @console.progress_option
 @console.json_option
 def run(

@@ -14,6 +14,7 @@ from hpcdsmc import Case, InputError
 from hpcdsmc.analysis.optimisation.goals import of_sequence, read_limit
 from hpcdsmc.batch.optimisation.problem import pose
 from hpcdsmc.batch.optimisation.question import Question
+from hpcdsmc.cli import cli
 from hpcdsmc.io.formats.ramp_table import write_ramp_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
@@ -183,6 +184,12 @@ def test_bounds_that_leave_no_trap_or_change_nothing_are_refused(beams, tmp_path
         hpcdsmc.optimise(knife(late), tmp_path, vary={"ramp.late.factor": "0.1..1"}, maximise="number")
 
 
+@pytest.mark.parametrize("command", ["optimise", "job"])
+def test_a_second_objective_does_not_replace_the_first(command):
+    with pytest.raises(InputError, match="--minimise names T and duration, but only one"):
+        cli([command, "case.toml", "-o", "out", "--minimise=T", "--minimize=duration"])
+
+
 def test_a_job_gets_the_question_as_options():
     question = QUESTION | {"vary": {"ramp.cool.to": ("1 uK", "5 uK")}, "knots": None}
     assert Question(**question).options() == [
@@ -210,3 +217,19 @@ def test_the_table_of_a_ramp_reads_back_as_that_ramp(tmp_path):
     times = [0.00777, 0.02234, 0.02235, 0.03]
     expected = [6 * (2 / 3) ** (7.77 / 20), 4, 2, 2]
     assert [again.at(time) / Boltzmann * 1e6 for time in times] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "quick",
+    [
+        {"shape": "exponential", "to": "0.5 uK"},
+        {"shape": "sine", "frequency": "2 kHz", "amplitude": 0.1},
+    ],
+)
+def test_lines_between_the_rows_follow_a_quick_ramp_before_a_long_hold(quick, tmp_path):
+    ramp = {"target": "trap.depth", "duration": "20 ms", **quick}
+    case = knife({"ramp": None, "run.duration": "20 s"}).replace({"ramp.quick": ramp})
+    write_ramp_table(case, tmp_path / "ramp.csv")
+    table, times = np.loadtxt(tmp_path / "ramp.csv", delimiter=",", skiprows=1), np.linspace(0, 25, 777)
+    depths = [case.setup.schedule("trap.depth").at(time / 1e3) / Boltzmann * 1e6 for time in times]
+    assert np.interp(times, *table.T) == pytest.approx(depths, rel=1.3e-3)
