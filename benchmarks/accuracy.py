@@ -17,8 +17,7 @@ from typing import NamedTuple
 
 import click
 import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import least_squares
+from damping import damping_rates
 from tables import print_table, spread
 from timing import CHECKOUT, environment, measure, processor
 
@@ -63,20 +62,6 @@ def run(folder: Path, released: Path, aspect: float, rung: Rung, seed: int) -> T
     return hpcdsmc.load_trace(output)
 
 
-def damping_rates(trace: hpcdsmc.Trace) -> tuple[float, float]:
-    """Of the axial and the radial mode, in 1/s, from a fit of two damped oscillations to σ⊥² and σz²."""
-    squares = np.column_stack([trace.width("perp"), trace.width("z")]) ** 2
-    squares /= squares.std(axis=0)
-
-    def misfit(modes: NDArray[np.float64]) -> NDArray[np.float64]:
-        waves = np.exp(np.outer(trace.t, -modes[:2] + 1j * modes[2:]))
-        basis = np.column_stack([np.ones(len(trace)), waves.real, waves.imag])
-        return np.ravel(basis @ np.linalg.lstsq(basis, squares)[0] - squares)
-
-    axial, radial, _, _ = least_squares(misfit, [100, 30, 2100, 780]).x
-    return axial, radial
-
-
 @dataclass(frozen=True)
 class Ladder:
     """An estimate is a weighted sum of the runs."""
@@ -88,6 +73,11 @@ class Ladder:
         case = self.traces[self.rungs.index(rung)].case
         assert case
         return case
+
+    @property
+    def design(self) -> Design:
+        particles = np.array([float(rung.particles) for rung in self.rungs])
+        return Design(particles, np.ones(len(particles)), float)
 
     def mean(self, rung: Rung) -> Floats:
         return np.array([each == rung for each in self.rungs]) / len(rung.seeds)
@@ -101,8 +91,7 @@ class Ladder:
 
     def distances(self, weights: Floats) -> Iterator[str]:
         """Δ2 of each width from the plain limit, in %, with the noise taken out; and that noise."""
-        particles = np.array([float(rung.particles) for rung in self.rungs])
-        design, limit = Design(particles, np.ones(len(particles)), float), self.limit("released")
+        design, limit = self.design, self.limit("released")
         for axis in "perp", "z":
             fit = WidthFit(design, np.array([trace.width(axis) for trace in self.traces]))
             motion = fit.size(limit).value / 100
@@ -114,11 +103,9 @@ class Ladder:
             Trace({k: v[trace.t <= FITTED * 1.001] for k, v in trace.columns.items()})
             for trace in self.traces
         )
-        particles = np.array([float(rung.particles) for rung in self.rungs])
-        design = Design(particles, np.ones(len(particles)), float)
         for rates in np.transpose(list(map(damping_rates, early))):
-            scatter = np.sqrt(np.mean((design.repeats @ rates) ** 2))
-            yield _with_error(Measured(weights @ rates, scatter * design.noise_gain(weights)))
+            scatter = np.sqrt(np.mean((self.design.repeats @ rates) ** 2))
+            yield _with_error(Measured(weights @ rates, scatter * self.design.noise_gain(weights)))
 
 
 def _with_error(estimate: Measured) -> str:

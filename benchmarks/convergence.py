@@ -6,16 +6,17 @@ It takes about 45 core-minutes, with or without mpirun. Runs are kept in FOLDER,
 where it stopped.
 """
 
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import click
 import matplotlib
 import numpy as np
-from accuracy import damping_rates
+from damping import damping_rates
+from gases import NAK
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 from scipy.optimize import curve_fit
@@ -32,29 +33,20 @@ from hpcdsmc.case.resolution import expected_bias, shown_bias
 from hpcdsmc.parallel.world import World
 from hpcdsmc.report import style
 
-NAK = {"species": "NaK-40", "number": 5e5, "temperature": "700 nK", "dipole": "0.75 D"}
-
 
 def paper(aspect_ratio: float, quench_factor: float = 2, **run: Any) -> Case:
     trap = {"mean_frequency": "100 Hz", "aspect_ratio": aspect_ratio, "quench_factor": quench_factor}
-    return Case.from_dict(
-        {
-            "gas": NAK,
-            "trap": trap,
-            "run": {"duration": "100 ms", "sample_every": "0.1 ms", "scheme": "plain"} | run,
-        }
-    )
+    return _plain(NAK, trap, {"duration": "100 ms"} | run)
 
 
 def other(gas: dict[str, Any], before: Sequence[int], after: Sequence[int], **run: Any) -> Case:
     trap = {"initial_frequencies": [f"{f} Hz" for f in before], "frequencies": [f"{f} Hz" for f in after]}
-    return Case.from_dict(
-        {
-            "gas": gas,
-            "trap": trap,
-            "run": {"duration": "20 ms", "sample_every": "0.1 ms", "scheme": "plain"} | run,
-        }
-    )
+    return _plain(gas, trap, {"duration": "20 ms"} | run)
+
+
+def _plain(gas: dict[str, Any], trap: dict[str, Any], run: dict[str, Any]) -> Case:
+    run = {"sample_every": "0.1 ms", "scheme": "plain"} | run
+    return Case.from_dict({"gas": gas, "trap": trap, "run": run})
 
 
 class Shape(NamedTuple):
@@ -272,6 +264,8 @@ def percent(estimate: Measured) -> str:
     return f"{100 * estimate.value:.1f} ± {100 * estimate.error:.1f}"
 
 
+@click.command(help=__doc__)
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 def main(folder: Path) -> None:
     warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
     orders, cells = order_runs(folder), cell_runs(folder)
@@ -321,4 +315,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__))
+    main()

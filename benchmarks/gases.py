@@ -6,14 +6,14 @@ from typing import Any
 from hpcdsmc import Case
 from hpcdsmc.physics.equilibrium import Equilibrium
 
-_NAK = {"species": "NaK-40", "number": 5e5, "temperature": "700 nK", "dipole": "0.75 D"}
+NAK = {"species": "NaK-40", "number": 5e5, "temperature": "700 nK", "dipole": "0.75 D"}
 _TRAP = {"mean_frequency": "100 Hz", "aspect_ratio": 8}
 _RUN = {"duration": "1 s", "time_step": "20 us"}
 
 
 def dipolar(particles: int, **run: Any) -> Case:
     """The paper's λ = 8 experiment, quench included, and sampled at every fifth step."""
-    return _case(_NAK, _TRAP | {"quench_factor": 2}, particles, "0.1 ms", run)
+    return _case(NAK, _TRAP | {"quench_factor": 2}, particles, "0.1 ms", run)
 
 
 def crossed_beams(particles: int) -> Case:
@@ -26,7 +26,7 @@ def crossed_beams(particles: int) -> Case:
     }
     ramp = {"target": "beam.*.power", "shape": "linear", "duration": "1 s", "factor": 0.5}
     sections = {"beam": {axis: beam | {"direction": axis} for axis in "xy"}, "ramp": {"down": ramp}}
-    return _case(_NAK | {"temperature": "816.7 nK"}, {"gravity": True}, particles, "0.1 ms", {}, **sections)
+    return _case(NAK | {"temperature": "816.7 nK"}, {"gravity": True}, particles, "0.1 ms", {}, **sections)
 
 
 def hard_spheres(particles: int, collisions: float, **run: Any) -> Case:

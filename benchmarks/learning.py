@@ -1,11 +1,12 @@
 """How fast and how well the learners learn: `python benchmarks/learning.py [--accuracy] [--reweighting]`."""
 
-import argparse
 import time
 from itertools import product
 from pathlib import Path
 
+import click
 import numpy as np
+from tables import print_table
 
 import hpcdsmc
 from hpcdsmc import Case, Trace
@@ -14,9 +15,9 @@ REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference"
 RATIOS = ("0.13", "0.32", "2", "8")
 LEARNERS = ("mstls", "pysindy-weak")
 WIDTHS = ("perp", "z")
-HEADER = (
-    "| learner | λ | floor | ansatz | `pi` | unrefined | half | noisy | coarse | rest "
-    "| `av` | pressure | `nd` | paper |"
+FIGURES = (
+    *("floor", "ansatz", "`pi`", "unrefined", "half", "noisy", "coarse", "rest"),
+    *("`av`", "pressure", "`nd`", "paper"),
 )
 
 
@@ -60,12 +61,11 @@ def speed() -> None:
 
 def accuracy() -> None:
     """Δ2 in percent against the whole clean trace, for the worse of the two widths."""
-    print(HEADER, "|---" * (HEADER.count("|") - 1) + "|", sep="\n")
-    for learner in LEARNERS:
-        for ratio in RATIOS:
-            print(
-                "|", " | ".join([learner, ratio, *_accuracy_row(reference(ratio), learner)]), "|", flush=True
-            )
+    rows = (
+        [learner, ratio, *_accuracy_row(reference(ratio), learner)]
+        for learner, ratio in product(LEARNERS, RATIOS)
+    )
+    print_table(["learner", "λ", *FIGURES], rows)
 
 
 def _accuracy_row(trace: Trace, learner: str) -> list[str]:
@@ -102,25 +102,28 @@ def _accuracy_row(trace: Trace, learner: str) -> list[str]:
 
 def reweighting() -> None:
     """Δ2 in percent of `pi` before refinement, against the clean trace, for the worse width."""
-    print(f"| data | `reweight` | {' | '.join(f'λ = {ratio}' for ratio in RATIOS)} |")
-    print("|---" * (2 + len(RATIOS)) + "|")
+    rows = []
     for (label, level, seeds), on in product([("as it is", 0, 1), ("noisy", 0.05, 3)], (False, True)):
         cells = []
         for trace in map(reference, RATIOS):
             copies = (noisy(trace, level, seed) for seed in range(seeds))
             models = (hpcdsmc.learn(each, options={"reweight": on}, refine=False) for each in copies)
             cells.append(f"{100 * np.mean([max(model.delta2(trace).values()) for model in models]):.1f}")
-        print(f"| {label} | {str(on).lower()} | {' | '.join(cells)} |", flush=True)
+        rows.append([label, str(on).lower(), *cells])
+    print_table(["data", "`reweight`", *(f"λ = {ratio}" for ratio in RATIOS)], rows)
+
+
+@click.command(help=__doc__)
+@click.option("--accuracy", "scores", is_flag=True, help="Score the reference traces. It takes minutes.")
+@click.option("--reweighting", "reweights", is_flag=True, help="Score mstls with and without WENDy.")
+def main(scores: bool, reweights: bool) -> None:
+    if scores:
+        accuracy()
+    if reweights:
+        reweighting()
+    if not (scores or reweights):
+        speed()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--accuracy", action="store_true", help="score the reference traces; takes minutes")
-    parser.add_argument("--reweighting", action="store_true", help="score mstls with and without WENDy")
-    chosen = parser.parse_args()
-    if chosen.accuracy:
-        accuracy()
-    if chosen.reweighting:
-        reweighting()
-    if not (chosen.accuracy or chosen.reweighting):
-        speed()
+    main()

@@ -7,7 +7,6 @@ deliberate numerical errors, in six core-minutes. Those runs and the figures are
 """
 
 import math
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -16,12 +15,12 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
+import click
 import matplotlib.style
 import numpy as np
+from damping import oscillations
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
-from scipy.optimize import least_squares
 from tables import print_table
 
 import hpcdsmc
@@ -29,6 +28,7 @@ from hpcdsmc.analysis.monomials import bulk_coefficients, describe, modes, visco
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import ByWidth, worst
 from hpcdsmc.analysis.study.series import RatioRuns, series_in
+from hpcdsmc.arrays import Floats
 from hpcdsmc.engine import decomposition
 from hpcdsmc.models.ansatz import ansatz_equations, ansatz_for
 from hpcdsmc.models.axes import CYLINDRICAL
@@ -38,8 +38,6 @@ from hpcdsmc.physics.equilibrium import Equilibrium
 from hpcdsmc.report import style
 from hpcdsmc.report.comparison_section import ratio_axis
 from hpcdsmc.report.study.series_section import SEEDS, draw_errors
-
-Floats = NDArray[np.float64]
 
 
 class Control(NamedTuple):
@@ -87,16 +85,7 @@ class Gas:
 
         Its linearised modes are less sure, since its linear and cubic damping can stand in for each other.
         """
-        prediction = self.pi.predict()
-        squares = np.column_stack([prediction.width(axis) for axis in CYLINDRICAL]) ** 2
-        squares /= squares.std(axis=0)
-
-        def misfit(guess: Floats) -> Floats:
-            waves = np.exp(np.outer(prediction.t, 1j * math.tau * guess[::2] - guess[1::2]))
-            basis = np.column_stack([np.ones(len(waves)), waves.real, waves.imag])
-            return np.ravel(basis @ np.linalg.lstsq(basis, squares)[0] - squares)
-
-        return least_squares(misfit, modes(*_at_rest(self.av)).ravel()).x.reshape(2, 2)
+        return oscillations(self.pi.predict(), modes(*_at_rest(self.av)))
 
     @property
     def viscous(self) -> Floats:
@@ -109,7 +98,7 @@ class Gas:
     def published(self) -> "Gas":
         av, pi = published_model(self.av), published_model(self.pi)
         if av is None or pi is None:
-            sys.exit(f"The study is not the paper's.\n\n{__doc__}")
+            raise click.UsageError("STUDY is not that of `hpcdsmc example paper`.")
         return Gas(self.ratio, av, pi)
 
 
@@ -130,7 +119,7 @@ def simulate(point: RatioRuns, control: Control, folder: Path) -> hpcdsmc.Trace:
     }
     case = hpcdsmc.Case.from_dict(point.runs[0].case.to_dict(), changes)
     sides = 1 / np.array(case.trap.omega) if control.like_the_cloud else np.ones(3)
-    with patch.object(decomposition, "cell_shape", lambda *_: sides):
+    with patch.object(decomposition, decomposition.cell_shape.__name__, lambda *_: sides):
         return hpcdsmc.simulate(case, folder / control.folder / f"aspect_ratio={point.ratio:g}", resume=True)
 
 
@@ -294,11 +283,14 @@ def damping(sides: Sides) -> Figure:
     return figure
 
 
+@click.command(help=__doc__)
+@click.argument("study", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 def main(study: Path, folder: Path) -> None:
     warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
     runs = [run for run in hpcdsmc.load_study(study).runs if run.state == "finished"]
     if any(model.state != "finished" for run in runs for model in run.models) or not series_in(runs):
-        sys.exit(f"The study lacks models.\n\n{__doc__}")
+        raise click.UsageError(f"{study} lacks models. Let `hpcdsmc study` finish it.")
     points = series_in(runs)[0].points
     sides = gases(points, folder)
     print_errors(points)
@@ -310,4 +302,4 @@ def main(study: Path, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:])) if len(sys.argv) == 3 else sys.exit(__doc__)
+    main()

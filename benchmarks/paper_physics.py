@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 import numpy as np
-from accuracy import damping_rates
+from damping import damping_rates
 from tables import print_table
 
 import hpcdsmc

@@ -22,26 +22,13 @@ from timing import CHECKOUT, environment, processor
 from hpcdsmc import Case
 from hpcdsmc.physics.equilibrium import Equilibrium
 
-PARTICLES, STEPS = 500_000, 5
-# It runs in either checkout, and takes some steps for each line that it reads.
-WORKER = f"""
-import json, sys, time
-from hpcdsmc import Case
-from hpcdsmc.engine.simulation import Simulation
-from hpcdsmc.parallel.world import World
-for line in sys.stdin:
-    if line.strip():
-        simulation = Simulation(Case.from_dict(json.loads(line)), World.alone())
-    start = time.process_time()
-    for _ in range({STEPS}):
-        simulation.step()
-    print(1e9 * (time.process_time() - start) / {STEPS * PARTICLES}, flush=True)
-"""
+PARTICLES = 500_000
+STEPPING = Path(__file__).with_name("stepping.py")
 
 
 class Worker:
     def __init__(self, stack: ExitStack, tree: Path | None) -> None:
-        command, pipe = [sys.executable, "-c", WORKER], subprocess.PIPE
+        command, pipe = [sys.executable, str(STEPPING)], subprocess.PIPE
         self._process = stack.enter_context(
             subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment(tree))
         )

@@ -12,7 +12,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from time import thread_time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from timing import mpirun
 from traffic import SETTLING
@@ -21,6 +21,7 @@ from hpcdsmc import Case
 from hpcdsmc.engine.jit_warmup import compile_kernels
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.engine.stopping import Stopper
+from hpcdsmc.engine.stopwatch import Stopwatch
 from hpcdsmc.parallel.world import World
 
 # Assumed: an ordinary InfiniBand cluster with full nodes, and Python's own cost in each call.
@@ -93,11 +94,11 @@ def replayed_seconds(records: list[list[Event]]) -> float:
 class _Recorder:
     """It wraps the methods by which a world talks, and stands in for a stopwatch."""
 
-    def __init__(self, world: Any) -> None:
+    def __init__(self, world: World) -> None:
         self.events, self._phase, self._since = list[Event](), "", thread_time()
         self._sources: dict[int, int] = {}
-        for name in "_reduce", "sum_before", "announce", "send", "receive", "wait":
-            setattr(world, name, self._wrapped(name, getattr(world, name)))
+        for method in world._reduce, world.sum_before, world.announce, world.send, world.receive, world.wait:
+            setattr(world, method.__name__, self._wrapped(method.__name__, method))
 
     def __call__(self, phase: str) -> "_Recorder":
         self._phase = phase
@@ -129,11 +130,11 @@ class _Recorder:
 
 
 def _record_here(case: Case, steps: int) -> None:
-    world: Any = World()
+    world = World()
     compile_kernels(world, case)
-    simulation: Any = Simulation(case, world)
+    simulation = Simulation(case, world)
     stopper, recorder = Stopper(world, math.inf, 0), _Recorder(world)
-    simulation.stopwatch = simulation.decomposition._timed = recorder
+    simulation.stopwatch = simulation.decomposition._timed = cast(Stopwatch, recorder)
     for step in range(SETTLING + steps):
         if step == SETTLING:
             recorder.events.clear()

@@ -1,4 +1,4 @@
-"""Figures as Markdown, ready for docs/performance.md."""
+"""Figures as Markdown, ready for the docs."""
 
 from collections.abc import Iterable, Sequence
 from statistics import median

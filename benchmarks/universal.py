@@ -35,7 +35,7 @@ _WORDS = {
 }
 
 
-@click.group()
+@click.group(help=__doc__)
 def main() -> None:
     warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
 
 from hpcdsmc import Case
@@ -194,7 +195,7 @@ def _in_beams(point: Point, hertz: np.ndarray, mass: float, eta: float) -> Point
 def _run(point: Point, particles: float, seed: int) -> Point:
     """Steps that resolve a trap which is stiffened by the largest factor, and its collisions."""
     case = _case(point)
-    stiffer = max(1.0, *(value for key, value in point.items() if key.endswith(".factor")), 1.0)
+    stiffer = max([1.0, *(value for key, value in point.items() if key.endswith(".factor"))])
     rate = elastic_rate(Equilibrium.initial(case.gas, case.trap), case.setup.energy_dependence)
     pace = max(stiffer * max(case.trap.omega) / _PHASE, math.sqrt(stiffer) * rate / _COLLISIONS)
     steps = next(count for count in (2, 4, 5, 8, 10, 16, 20, 25, 32, 40, 50) if count >= pace * SAMPLE)
@@ -234,7 +235,8 @@ def write(path: Path, heading: str, points: list[Point]) -> None:
     path.write_text("\n".join(lines) + "\n", "utf-8")
 
 
-if __name__ == "__main__":
+@click.command(help=__doc__)
+def main() -> None:
     write(
         ROOT / "jobs" / "cases" / "universal.toml",
         "The study that trains the universal model, from benchmarks/universal_design.py.\n"
@@ -247,3 +249,7 @@ if __name__ == "__main__":
         "Keep them out of all training and choice of form.",
         design(1, 24, 1e6),
     )
+
+
+if __name__ == "__main__":
+    main()

@@ -31,7 +31,7 @@ FOLDER = click.argument("folder", type=click.Path(exists=True, file_okay=False, 
 LEARNERS = ("mstls", "pysindy-weak")
 
 
-@click.group()
+@click.group(help=__doc__)
 def main() -> None:
     warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from gases import NAK
 
 import hpcdsmc
 from hpcdsmc import Case
@@ -55,7 +56,7 @@ def _case(
     before = [frequency / math.sqrt(factor) for frequency, factor in zip(after, factors, strict=True)]
     keys = {"initial_frequencies": before, "frequencies": after}
     sections = {
-        "gas": {"species": "NaK-40", "number": 5e5, "temperature": "700 nK", "dipole": "0.75 D"},
+        "gas": NAK,
         "trap": {key: [f"{pair[axis]:.6f} Hz" for axis in (0, 0, 1)] for key, pair in keys.items()},
         "run": {"duration": "50 ms", "sample_every": "0.1 ms", "particles": 2.5e5} | run,
     }
@@ -68,9 +69,9 @@ def _simulate(case: Case, path: Path) -> None:
     print(path, flush=True)
 
 
-@click.command()
+@click.command(help=__doc__)
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--processes", default=2, show_default=True)
+@click.option("--processes", type=click.IntRange(1), default=2, show_default=True)
 def main(folder: Path, processes: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     wanted = {
