@@ -1,7 +1,7 @@
 """How the cases are put to the engine: at which size, and with which deliberate fault."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdsmc import Case
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case.scheme import Scheme
 from hpcdsmc.engine.simulation import Simulation
+from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 from verification.gases import THERMAL_SPEED, Molecules
-from verification.results import Array
 
 FAULTS = (
     "half-cross-section",
@@ -24,7 +25,7 @@ FAULTS = (
     "equal-weights",
     "unblocked-partners",
 )
-_NEVER = 10**6  # steps
+NEVER = 10**6  # steps
 
 T = TypeVar("T")
 
@@ -55,36 +56,41 @@ class Bench:
         particles: int,
         cell_particles: int | None = None,
         initial_omega: ArrayLike | None = None,
-        sample_steps: int = _NEVER,
+        sample_steps: int = NEVER,
     ) -> Case:
         if self.fault == "half-cross-section":
             number /= 2  # the engine knows only its product with the cross section
         if self.fault == "isotropic":
             molecules = molecules.isotropic
         trap = {
-            "frequencies": _frequencies(omega),
-            "initial_frequencies": _frequencies(omega if initial_omega is None else initial_omega),
+            "frequencies": hertz(omega),
+            "initial_frequencies": hertz(omega if initial_omega is None else initial_omega),
         }
-        run = {
-            "time_step": f"{time_step} s",
-            "sample_every": f"{sample_steps * time_step} s",
-            "duration": f"{_NEVER // sample_steps * sample_steps * time_step} s",
-            "particles": particles,
-            "scheme": self.scheme,
-        } | ({"cell_particles": cell_particles} if cell_particles else {})
+        run = self.run_table(time_step, particles, sample_steps)
+        run |= {"cell_particles": cell_particles} if cell_particles else {}
         return Case.from_dict({"gas": molecules.table(number), "trap": trap, "run": run})
 
+    def run_table(self, time_step: float, particles: int, sample_steps: int = NEVER) -> dict[str, str | int]:
+        """The [run] section of a case that does not end by itself."""
+        return {
+            "time_step": f"{time_step} s",
+            "sample_every": f"{sample_steps * time_step} s",
+            "duration": f"{NEVER // sample_steps * sample_steps * time_step} s",
+            "particles": particles,
+            "scheme": self.scheme,
+        }
 
-def _frequencies(omega: ArrayLike) -> list[str]:
+
+def hertz(omega: ArrayLike) -> list[str]:
     return [f"{value / math.tau} Hz" for value in np.broadcast_to(omega, 3)]
 
 
-def trapped_number(molecules: Molecules, collision_rate: float, widths: Array) -> float:
+def trapped_number(molecules: Molecules, collision_rate: float, widths: Floats) -> float:
     """How many molecules a Gaussian cloud holds, if its mean density gives them this rate of collisions."""
     return molecules.density(collision_rate) * (4 * math.pi) ** 1.5 * float(widths.prod())
 
 
-def thermal_widths(omega: ArrayLike) -> Array:
+def thermal_widths(omega: ArrayLike) -> Floats:
     return THERMAL_SPEED / np.broadcast_to(np.asarray(omega, float), 3)
 
 
@@ -98,28 +104,47 @@ def start(case: Case) -> Simulation:
     return Simulation(case, World.alone())
 
 
+def particles_at(coordinates: Iterable[Floats], case: Case) -> Particles:
+    """From x, y, z, vx, vy and vz."""
+    particles = Particles(case.run.particles, margin=case.run.cell_particles)
+    particles.ids[:] = np.arange(case.run.particles)
+    put(particles.coordinates, coordinates)
+    return particles
+
+
+def put(arrays: Iterable[Floats], values: Iterable[Floats]) -> None:
+    for array, each in zip(arrays, values, strict=True):
+        array[:] = each
+
+
 def advance(simulation: Simulation, steps: int) -> None:
     for _ in range(steps):
         simulation.step()
 
 
-def trace(simulation: Simulation, steps: int) -> dict[str, Array]:
+def trace(simulation: Simulation, steps: int) -> dict[str, Floats]:
     """The rows that the engine gives in so many steps, by column."""
     rows = [simulation.first_row(), *filter(None, (simulation.step() for _ in range(steps)))]
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def mean_squares(components: Sequence[Array]) -> Array:
+def mean_squares(components: Sequence[Floats]) -> Floats:
     return np.array([values @ values / len(values) for values in components])
 
 
-def softened_omega(case: Case) -> Array:
+def kurtosis(velocity: Sequence[Floats]) -> float:
+    """⟨v⁴⟩/⟨v²⟩², averaged over the axes."""
+    squares = np.square(velocity)
+    return float(np.mean(np.mean(squares * squares, axis=1) / squares.mean(axis=1) ** 2))
+
+
+def softened_omega(case: Case) -> Floats:
     """The motion conserves the energy of a trap with these frequencies exactly."""
     omega, by_verlet = np.array(case.trap.omega), case.run.scheme == "plain"
     return omega * np.sqrt(1 - by_verlet * (omega * case.run.time_step) ** 2 / 4)
 
 
-def quiet_normal(generator: np.random.Generator, rows: int, count: int) -> Array:
+def quiet_normal(generator: np.random.Generator, rows: int, count: int) -> Floats:
     """Normal numbers whose rows have exactly zero mean, unit variance and no correlation."""
     sample = generator.standard_normal((rows, count))
     sample -= sample.mean(axis=1, keepdims=True)

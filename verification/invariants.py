@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from hpcdsmc.arrays import Floats
 from verification.bench import Bench, advance, mean_squares, start, thermal_widths, trace, trapped_number
 from verification.gases import IDEAL, SCATTERERS, THERMAL_SPEED
 from verification.periodic import PeriodicBox, box_case
-from verification.results import Array, Panel, Series
+from verification.results import Panel, Series
 
 _OMEGA = math.tau * np.array([70.0, 110.0, 200.0])
 _TIME_STEP, _STEPS, _SAMPLE_STEPS = 10e-6, 1500, 50
@@ -38,7 +39,7 @@ def conservation(bench: Bench) -> list[Panel]:
     return [Panel("Conservation", "", "relative change", series, ticks=list(SCATTERERS))]
 
 
-def _momentum_and_energy(box: PeriodicBox) -> Array:
+def _momentum_and_energy(box: PeriodicBox) -> Floats:
     return np.append(np.mean(box.particles.velocity, axis=1), mean_squares(box.particles.velocity).sum())
 
 
@@ -83,7 +84,7 @@ def collisionless_quench(bench: Bench) -> list[Panel]:
     )
     rows = trace(start(case), _STEPS)
 
-    def variance(axis: int, times: Array) -> Array:
+    def variance(axis: int, times: Floats) -> Floats:
         return np.cos(_OMEGA[axis] * times) ** 2 + (np.sin(_OMEGA[axis] * times) / ratios[axis]) ** 2
 
     series = [

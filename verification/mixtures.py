@@ -12,12 +12,17 @@ from scipy.constants import Boltzmann, g, hbar
 from scipy.integrate import quad
 
 from hpcdsmc import Case
+from hpcdsmc.arrays import Floats
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.processes import interspecies
 from verification.bench import (
+    NEVER,
     Bench,
     advance,
+    hertz,
+    kurtosis,
     mean_squares,
+    put,
     replicas,
     start,
     thermal_widths,
@@ -25,14 +30,13 @@ from verification.bench import (
     trapped_number,
 )
 from verification.gases import HARD_SPHERES, MASS, MEAN_RELATIVE_SPEED, TEMPERATURE, THERMAL_SPEED
-from verification.results import Array, Panel, Series, mean_and_error
+from verification.results import Panel, Series, mean_and_error
 from verification.theory.mixtures import Cloud, collisions, heat_flow, local_relaxation
 from verification.theory.quantum import TRAP, Gas
 
 _OMEGA = math.tau * 100
 _SHAPE = np.array([0.8, 1.0, 1.25])  # of the trap's frequencies, over their mean
 _NUMBER = 1e6
-_NEVER = 10**6  # steps
 
 
 class _Second(NamedTuple):
@@ -89,13 +93,13 @@ def _tables(bench: Bench, second: _Second) -> dict[str, Any]:
     a, b, cross_section = _clouds(second)
     return {
         "gas": _hard_spheres(a),
-        "species": {"b": _hard_spheres(b) | {"frequencies": _hertz(b.omega)}},
+        "species": {"b": _hard_spheres(b) | {"frequencies": hertz(b.omega)}},
         "pair": {"gas": {"b": _pair(bench, cross_section, second.dipolar)}},
-        "trap": {"frequencies": _hertz(a.omega), "gravity": second.sagged},
+        "trap": {"frequencies": hertz(a.omega), "gravity": second.sagged},
     }
 
 
-def _first_flow(bench: Bench, second: _Second, point: int) -> tuple[Array, Array]:
+def _first_flow(bench: Bench, second: _Second, point: int) -> tuple[Floats, Floats]:
     """The second's loss of heat over theory's, in short rounds that each begin from the thermal start."""
     a, b, cross_section = _clouds(second)
     time, rounds, flows = _INSTANT / local_relaxation(a, b, cross_section), bench.size(60, 30), []
@@ -109,13 +113,12 @@ def _first_flow(bench: Bench, second: _Second, point: int) -> tuple[Array, Array
             with _faulty(bench):
                 simulation.mixing.collide(simulation, simulation.decomposition, interspecies.Span(0.0, time))
             squares.append(mean_squares(velocities[3:]).sum())
-            for values, first in zip(velocities, thermal, strict=True):
-                values[:] = first
+            put(velocities, thermal)
         flows.append(b.number * b.mass / 2 * (mean_squares(thermal[3:]).sum() - np.mean(squares)) / time)
     return mean_and_error(np.divide(flows, heat_flow(a, b, cross_section)))
 
 
-def _speed(bench: Bench, second: _Second, point: int) -> tuple[Array, Array]:
+def _speed(bench: Bench, second: _Second, point: int) -> tuple[Floats, Floats]:
     """The time that theory takes to reach the simulated temperatures, over the time that the run took."""
     a, b, cross_section = _clouds(second)
     heat = a.number * a.temperature + b.number * b.temperature
@@ -139,7 +142,7 @@ def _speed(bench: Bench, second: _Second, point: int) -> tuple[Array, Array]:
     return mean_and_error(speeds)
 
 
-def _temperature(rows: Mapping[str, Array], name: str, cloud: Cloud) -> Array:
+def _temperature(rows: Mapping[str, Floats], name: str, cloud: Cloud) -> Floats:
     """From its energy about its centre."""
     squares = (
         (omega * rows[f"{name}.sigma_{axis}_m"]) ** 2 + rows[f"{name}.vrms_{axis}_m_s"] ** 2
@@ -193,8 +196,8 @@ def _labelled(bench: Bench, share: float, particles: int, softening: float, samp
     """Each label has so many particles. With no `share` there is one label, on twice as many."""
     number = trapped_number(HARD_SPHERES, _RINGING_RATE, thermal_widths(_OMEGA))
     trap = {
-        "frequencies": _hertz(np.full(3, _OMEGA)),
-        "initial_frequencies": _hertz(_OMEGA * np.array([1, 1, softening])),
+        "frequencies": hertz(_OMEGA),
+        "initial_frequencies": hertz(_OMEGA * np.array([1, 1, softening])),
     }
     tables: dict[str, Any] = {"gas": HARD_SPHERES.table((1 - share) * number), "trap": trap}
     if share:
@@ -203,7 +206,7 @@ def _labelled(bench: Bench, share: float, particles: int, softening: float, samp
     return _case(bench, tables, _RINGING_STEP, particles * (1 if share else 2), sample_steps)
 
 
-def _labelled_rate(bench: Bench, share: float, particles: int, point: int) -> tuple[Array, Array]:
+def _labelled_rate(bench: Bench, share: float, particles: int, point: int) -> tuple[Floats, Floats]:
     """Of the molecules with the second label, in equilibrium."""
     case, steps, rates = _labelled(bench, share, particles, 1.0, 10), 10, []
     for simulation in map(start, replicas(case, 8, point)):
@@ -213,7 +216,7 @@ def _labelled_rate(bench: Bench, share: float, particles: int, point: int) -> tu
     return mean_and_error(np.divide(rates, _RINGING_RATE))
 
 
-def _ringing(bench: Bench, share: float, particles: int, point: int) -> tuple[Array, Array]:
+def _ringing(bench: Bench, share: float, particles: int, point: int) -> tuple[Floats, Floats]:
     """The mean square of the second label's quadrupole, over nearly three of its periods."""
     name, squares = "b." * bool(share), []
     for simulation in map(
@@ -245,7 +248,7 @@ def spin_states(bench: Bench) -> list[Panel]:
     return [Panel("Two spin states at 0.25 T_F", "numbers", "⟨v⁴⟩/⟨v²⟩² over theory", series, ticks=ticks)]
 
 
-def _kurtoses(bench: Bench, imbalance: float, point: int) -> tuple[Array, Array]:
+def _kurtoses(bench: Bench, imbalance: float, point: int) -> tuple[Floats, Floats]:
     gas, step = Gas(1, TRAP, _DEGENERACY), 0.3 / _OMEGA
     number, spread = gas.phase_space * (Boltzmann * TEMPERATURE / (hbar * _OMEGA)) ** 3, gas.mean(1)
     density = number / ((4 * math.pi * spread) ** 1.5 * (THERMAL_SPEED / _OMEGA) ** 3)
@@ -255,7 +258,7 @@ def _kurtoses(bench: Bench, imbalance: float, point: int) -> tuple[Array, Array]
         "gas": state | {"number": number, "quantum_statistics": True},
         "species": {"b": state | {"number": imbalance * number}},
         "pair": {"gas": {"b": _pair(bench, cross_section)}},
-        "trap": {"frequencies": _hertz(_OMEGA * _SHAPE)},
+        "trap": {"frequencies": hertz(_OMEGA * _SHAPE)},
     }
     case, found = _case(bench, tables, step, bench.size(50_000, 12_000)), []
     for simulation in map(start, replicas(case, bench.size(4, 3), point)):
@@ -267,26 +270,14 @@ def _kurtoses(bench: Bench, imbalance: float, point: int) -> tuple[Array, Array]
 
 def _kurtosis_after_step(simulation: Simulation) -> list[float]:
     simulation.step()
-    squares = (np.square(each.particles.velocity) for each in simulation.components)
-    return [np.mean(np.mean(each * each, axis=1) / each.mean(axis=1) ** 2) for each in squares]
+    return [kurtosis(each.particles.velocity) for each in simulation.components]
 
 
 def _case(
-    bench: Bench, tables: dict[str, Any], step: float, particles: int, sample_steps: int = _NEVER
+    bench: Bench, tables: dict[str, Any], step: float, particles: int, sample_steps: int = NEVER
 ) -> Case:
-    run = {
-        "time_step": f"{step} s",
-        "sample_every": f"{sample_steps * step} s",
-        "duration": f"{_NEVER // sample_steps * sample_steps * step} s",
-        "particles": particles,
-        "cell_particles": 32 if bench.scheme == "corrected" else 8,
-        "scheme": bench.scheme,
-    }
-    return Case.from_dict(tables | {"run": run})
-
-
-def _hertz(omega: Array) -> list[str]:
-    return [f"{each / math.tau} Hz" for each in omega]
+    cells = {"cell_particles": 32 if bench.scheme == "corrected" else 8}
+    return Case.from_dict(tables | {"run": bench.run_table(step, particles, sample_steps) | cells})
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 from hpcdsmc import Case
+from hpcdsmc.arrays import Floats
 from hpcdsmc.engine.simulation import Simulation
 from verification.bench import (
     Bench,
@@ -20,7 +21,7 @@ from verification.bench import (
     trapped_number,
 )
 from verification.gases import HARD_SPHERES
-from verification.results import Array, Panel, Series, mean_and_error
+from verification.results import Panel, Series, mean_and_error
 from verification.theory.moments import axial_response
 
 _OMEGA = 100 * math.tau
@@ -29,7 +30,7 @@ _MONOPOLE_STEPS = 120  # to a period of the trap, which is two of the mode
 _CIGAR = np.array([10.0, 10.0, 1.0])  # ω/ω_z
 _KICK = 0.25
 _CIGAR_STEP, _CIGAR_SAMPLE_STEPS = 0.02, 10  # ω_z Δt
-_CIGAR_TIMES: Array = np.arange(41, dtype=np.float64) * _CIGAR_SAMPLE_STEPS * _CIGAR_STEP
+_CIGAR_TIMES: Floats = np.arange(41, dtype=np.float64) * _CIGAR_SAMPLE_STEPS * _CIGAR_STEP
 _HYDRODYNAMIC = 10  # γ/ω_z, from which the damping is small and takes three times the seeds
 
 
@@ -55,7 +56,7 @@ def monopole(bench: Bench) -> list[Panel]:
     ]
 
 
-def _breathe(bench: Bench, number: float, particles: int, point: int) -> tuple[Array, Array]:
+def _breathe(bench: Bench, number: float, particles: int, point: int) -> tuple[Floats, Floats]:
     """The frequency over ω and the share of the amplitude that is kept, and their errors."""
     time_step = math.tau / _OMEGA / _MONOPOLE_STEPS
     case = bench.case(
@@ -78,7 +79,7 @@ def _complex_amplitude(simulation: Simulation) -> complex:
     return complex(np.sum((omega * np.array(particles.position) + 1j * np.array(particles.velocity)) ** 2))
 
 
-def _towards_no_cells(label: str, sizes: Array, kept: Array, error: Array) -> list[Series]:
+def _towards_no_cells(label: str, sizes: Floats, kept: Floats, error: Floats) -> list[Series]:
     line, covariance = np.polyfit(sizes, np.log(kept), 1, w=kept / error, cov="unscaled")
     fine = np.linspace(0, sizes.max(), 20)
     return [
@@ -93,7 +94,7 @@ def cigar(bench: Bench) -> list[Panel]:
     found = np.array([_slow_mode(bench, rate, point) for point, rate in enumerate(rates)])
     fine, degree = np.geomspace(0.07, 40, bench.size(25, 8)), bench.size(8, 6)
 
-    def theory(values: Array, degree: int) -> Array:
+    def theory(values: Floats, degree: int) -> Floats:
         traces = (axial_response(HARD_SPHERES, _CIGAR, rate, _CIGAR_TIMES, degree) for rate in values)
         return np.transpose([_fit_mode(each) for each in traces])
 
@@ -115,7 +116,7 @@ def cigar(bench: Bench) -> list[Panel]:
     ]
 
 
-def _slow_mode(bench: Bench, rate: float, point: int) -> tuple[Array, Array]:
+def _slow_mode(bench: Bench, rate: float, point: int) -> tuple[Floats, Floats]:
     omega = _OMEGA * _CIGAR
     case = bench.case(
         HARD_SPHERES,
@@ -133,23 +134,23 @@ def _slow_mode(bench: Bench, rate: float, point: int) -> tuple[Array, Array]:
     return _jackknife(_fit_mode, np.array(responses))
 
 
-def _kicked(case: Case, kick: float) -> Array:
+def _kicked(case: Case, kick: float) -> Floats:
     simulation = start(case)
     simulation.particles.velocity[2][:] += kick * _OMEGA * simulation.particles.position[2]
     widths = trace(simulation, round(_CIGAR_TIMES[-1] / _CIGAR_STEP))["sigma_z_m"]
     return (widths / widths[0]) ** 2
 
 
-def _fit_mode(response: Array) -> Array:
+def _fit_mode(response: Floats) -> Floats:
     """The frequency and the damping rate, over ω_z."""
 
-    def damped(t: Array, frequency: float, damping: float, amplitude: float, phase: float) -> Array:
+    def damped(t: Floats, frequency: float, damping: float, amplitude: float, phase: float) -> Floats:
         return amplitude * np.exp(-damping * t) * np.sin(frequency * t + phase)
 
     return curve_fit(damped, _CIGAR_TIMES, response, [1.8, 0.1, 1, 0.01])[0][:2]
 
 
-def _jackknife(estimate: Callable[[Array], Array], samples: Array) -> tuple[Array, Array]:
+def _jackknife(estimate: Callable[[Floats], Floats], samples: Floats) -> tuple[Floats, Floats]:
     """The estimate from the mean of the samples, and its standard error."""
     partial = [estimate(np.delete(samples, index, axis=0).mean(axis=0)) for index in range(len(samples))]
     return estimate(samples.mean(axis=0)), np.std(partial, axis=0) * math.sqrt(len(samples) - 1)

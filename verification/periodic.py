@@ -6,16 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdsmc import Case
+from hpcdsmc.arrays import Floats
 from hpcdsmc.engine.decomposition import Decomposition
 from hpcdsmc.engine.motion import HarmonicMotion
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.parallel.box import Box
-from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 from hpcdsmc.processes.ensemble import Ensemble
-from verification.bench import Bench, mean_squares, quiet_normal
+from verification.bench import Bench, mean_squares, particles_at, quiet_normal
 from verification.gases import MEAN_RELATIVE_SPEED, THERMAL_SPEED, Molecules
-from verification.results import Array
 
 COLLISION_RATE = 100.0  # per molecule and second, in every box
 MEAN_FREE_PATH = MEAN_RELATIVE_SPEED / math.sqrt(2) / COLLISION_RATE
@@ -46,7 +45,7 @@ class _Tiling(Decomposition):
     def fitting_box(self, ensemble: Ensemble) -> Box:
         return Box(tuple((SIDES / 2).tolist()), tuple(SIDES.tolist()))
 
-    def follow(self, ensemble: Ensemble, centre: Array, widths: Array) -> None:
+    def follow(self, ensemble: Ensemble, centre: Floats, widths: Floats) -> None:
         pass
 
 
@@ -62,13 +61,9 @@ class PeriodicBox(Simulation):
 
     def __init__(self, case: Case) -> None:
         count, generator = case.run.particles, np.random.default_rng(case.run.seed)
-        particles = Particles(count, margin=case.run.cell_particles)
-        particles.ids[:] = np.arange(count)
         position = generator.random((3, count)) * SIDES[:, None]
         velocity = THERMAL_SPEED * quiet_normal(generator, 3, count)
-        for values, drawn in zip(particles.coordinates, [*position, *velocity], strict=True):
-            values[:] = drawn
-        super().__init__(case, World.alone(), particles)
+        super().__init__(case, World.alone(), particles_at([*position, *velocity], case))
         self.motion, self.decomposition = _BoxMotion(case), _Tiling(case, self.stopwatch)
         self.box = self.decomposition.fitting_box(self)
 
@@ -76,7 +71,7 @@ class PeriodicBox(Simulation):
         for axis in range(3):
             self._fly(axis)
 
-    def _fly(self, axis: int) -> Array:
+    def _fly(self, axis: int) -> Floats:
         """Returns how many times each particle has left by the upper face, less by the lower."""
         x, v = self.particles.position[axis], self.particles.velocity[axis]
         x += self.case.run.time_step * v
@@ -94,7 +89,7 @@ class StrainedBox(PeriodicBox):
     def __init__(self, case: Case, strain_rates: ArrayLike) -> None:
         super().__init__(case)
         self._cooling = np.exp(-np.asarray(strain_rates) * case.run.time_step)
-        self.pressures: list[Array] = []  # P_ii/p in the middle of each flight
+        self.pressures: list[Floats] = []  # P_ii/p in the middle of each flight
 
     def move(self) -> None:
         before = mean_squares(self.particles.velocity) / THERMAL_SPEED**2
@@ -120,7 +115,7 @@ class ShearedBox(PeriodicBox):
         self._fly(1)
         self._fly(2)
 
-    def _flow(self) -> Array:
+    def _flow(self) -> Floats:
         return self._shear_rate * (self.particles.position[0] - SIDES[0] / 2)
 
     def _hold_temperature(self) -> None:
@@ -131,7 +126,7 @@ class ShearedBox(PeriodicBox):
             v *= factor
         velocity[1][:] += flow
 
-    def _slide(self, crossings: Array) -> None:
+    def _slide(self, crossings: Floats) -> None:
         y, vy, run = self.particles.position[1], self.particles.velocity[1], self.case.run
         crossed = np.flatnonzero(crossings)
         slip = self._shear_rate * SIDES[0] * crossings[crossed]

@@ -8,13 +8,14 @@ import numpy as np
 from scipy.constants import Boltzmann, hbar
 
 from hpcdsmc import Case
+from hpcdsmc.arrays import Floats
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.kernels.blocking import CROWDING, Blocking
 from hpcdsmc.processes.elastic import ATTEMPTS, COLLISIONS
-from verification.bench import Bench, advance, replicas, start
+from verification.bench import Bench, advance, kurtosis, replicas, start
 from verification.gases import MASS, MEAN_RELATIVE_SPEED, TEMPERATURE, THERMAL_SPEED
 from verification.periodic import SIDES, PeriodicBox
-from verification.results import Array, Panel, Series, mean_and_error
+from verification.results import Panel, Series, mean_and_error
 from verification.theory.quantum import BOX, TRAP, Gas, collision_factor
 
 # The share of attempts that Pauli blocking allows, by T/T_F. theory.quantum.collision_factor confirms them.
@@ -30,14 +31,13 @@ _OMEGA = math.tau * 100
 _ATTEMPTS_PER_STEP = 0.5  # of a particle, roughly
 _ATTEMPTS, _LAST = 50, 10
 _BLUR = 1.25  # the factor on the velocities of a blurred occupation
-_NEVER = 10**6  # steps
 
 
 def fixed_point(bench: Bench) -> list[Panel]:
     panels = []
     for point, gas in enumerate((Gas(1, TRAP, 0.25), Gas(-1, TRAP, 1.1))):
         case = degenerate_case(bench, gas, bench.size(100_000, 30_000))
-        runs = [_kurtosis(_begin(bench, gas, each)) for each in replicas(case, bench.size(6, 3), point)]
+        runs = [_kurtoses(_begin(bench, gas, each)) for each in replicas(case, bench.size(6, 3), point)]
         (curve, error), attempts = mean_and_error(runs), np.arange(_ATTEMPTS + 1)
         name, last = _name(gas), mean_and_error(np.mean(np.array(runs)[:, -_LAST:], axis=1))
         series = [
@@ -49,13 +49,12 @@ def fixed_point(bench: Bench) -> list[Panel]:
     return panels
 
 
-def _kurtosis(simulation: Simulation) -> Array:
-    """Averaged over the axes, after each whole number of attempted collisions of a particle."""
+def _kurtoses(simulation: Simulation) -> Floats:
+    """After each whole number of attempted collisions of a particle."""
     attempts: list[float] = []
     values = []
     while not attempts or attempts[-1] < _ATTEMPTS:
-        squares = np.square(simulation.particles.velocity)
-        values.append(np.mean(np.mean(squares * squares, axis=1) / squares.mean(axis=1) ** 2))
+        values.append(kurtosis(simulation.particles.velocity))
         attempts.append(2 * simulation.ledger[ATTEMPTS] / simulation.case.gas.number)
         simulation.step()
     return np.interp(np.arange(_ATTEMPTS + 1), attempts, values)
@@ -101,7 +100,7 @@ def _factors(bench: Bench, kind: Gas, theory: dict[float, float]) -> Series:
     return Series(_PLACES[kind.power], ratios, list(theory.values()), measured, error, 0.01, curve=curve)
 
 
-def _factor(bench: Bench, gas: Gas, particles: int) -> tuple[Array, Array]:
+def _factor(bench: Bench, gas: Gas, particles: int) -> tuple[Floats, Floats]:
     """Collisions over attempts, once the gas has had time to leave its start, and the standard error."""
     factors, steps = [], bench.size(12, 6)
     for case in replicas(degenerate_case(bench, gas, particles), 4, round(100 * gas.ratio)):
@@ -112,7 +111,7 @@ def _factor(bench: Bench, gas: Gas, particles: int) -> tuple[Array, Array]:
     return mean_and_error(factors)
 
 
-def _events(simulation: Simulation) -> Array:
+def _events(simulation: Simulation) -> Floats:
     simulation.elastic.book(simulation)
     return np.array([simulation.ledger[COLLISIONS], simulation.ledger[ATTEMPTS]])
 
@@ -182,8 +181,7 @@ def degenerate_case(bench: Bench, gas: Gas, particles: int, stiffening: float = 
             "initial_frequencies": [f"{each} rad/s" for each in omega],
             "frequencies": [f"{each} rad/s" for each in omega * np.sqrt([1, 1, stiffening])],
         },
-        "run": {"time_step": f"{step} s", "particles": particles, "scheme": bench.scheme}
-        | dict.fromkeys(("sample_every", "duration"), f"{_NEVER * step} s"),
+        "run": bench.run_table(step, particles),
     }
     case = Case.from_dict(tables)
     return replace(case, gas=replace(case.gas, quantum_statistics=True))
@@ -196,7 +194,7 @@ def _begin(bench: Bench, gas: Gas, case: Case) -> Simulation:
         assert occupation
         sharp = occupation.blocking
 
-        def blurred(flow: Array | None = None) -> Blocking:
+        def blurred(flow: Floats | None = None) -> Blocking:
             """As a histogram with wide bins has it: as many particles, over a wider range of velocities."""
             exact = sharp(flow)
             rows = exact.table.rows.copy()

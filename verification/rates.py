@@ -7,11 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.engine.simulation import Simulation
 from verification.bench import (
     Bench,
     advance,
     mean_squares,
+    put,
     replicas,
     softened_omega,
     start,
@@ -20,7 +22,7 @@ from verification.bench import (
 )
 from verification.gases import HARD_SPHERES, SCATTERERS, THERMAL_SPEED, Molecules, bosons, fermions
 from verification.periodic import COLLISION_RATE, PeriodicBox, box_case
-from verification.results import Array, Panel, Series, mean_and_error
+from verification.results import Panel, Series, mean_and_error
 from verification.theory.collisions import relaxation_rates
 
 _OMEGA = math.tau * np.array([90.0, 100.0, 115.0])
@@ -31,7 +33,7 @@ _COLLISIONS_PER_STEP, _SLOPE_BIAS = 0.01, 0.02
 _FINE_TILTS = np.linspace(0, 90, 91)
 
 # By the axis that is excited and the one that is watched (Bohn and Jin, Phys. Rev. A 89, 022702).
-FERMION_NUMBERS: dict[str, Callable[[Array], Array]] = {
+FERMION_NUMBERS: dict[str, Callable[[Floats], Floats]] = {
     "zx": lambda tilt: 56 / (33 - 17 * np.cos(4 * tilt)),
     "zy": lambda tilt: 14 / (3 + np.cos(2 * tilt)),
     "zz": lambda tilt: 112 / (45 + 4 * np.cos(2 * tilt) - 17 * np.cos(4 * tilt)),
@@ -41,7 +43,7 @@ FERMION_NUMBERS: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def boson_number(a: float, tilt: Array) -> Array:
+def boson_number(a: float, tilt: Floats) -> Floats:
     """N_zx, for a scattering length in units of a_d."""
     return 14 * (45 * a**2 + 4) / (252 * a**2 + 96 * a + 13 + 3 * np.cos(4 * tilt))
 
@@ -71,7 +73,7 @@ def anisotropy_decay(bench: Bench) -> list[Panel]:
         slopes = initial_slopes(boxes, temperatures, omega=np.zeros(3), trials=bench.size(60, 15))
         found.append(mean_and_error(-slopes[:, 2] / (temperatures[2] - 1) / COLLISION_RATE))
 
-    def theory(values: Array) -> Array:
+    def theory(values: Floats) -> Floats:
         return np.array([relaxation_rates(HARD_SPHERES, _temperatures(2, value))[2] for value in values])
 
     fine, (measured, error) = np.geomspace(0.17, 5.5, 12), np.transpose(found)
@@ -124,13 +126,13 @@ def relaxation_time(bench: Bench) -> list[Panel]:
     return [Panel("Hard spheres, relaxation time", "heated axis", "γτ", [series], ticks=list("xyz"))]
 
 
-def _series(label: str, formula: Callable[[Array], Array], tilts: Array, found: Array) -> Series:
+def _series(label: str, formula: Callable[[Floats], Floats], tilts: Floats, found: Floats) -> Series:
     curve = _FINE_TILTS, formula(np.radians(_FINE_TILTS))
     measured, error = found.T
     return Series(label, tilts, formula(np.radians(tilts)), measured, error, _SLOPE_BIAS, curve=curve)
 
 
-def _over_tilts(bench: Bench, molecules: Molecules, axis: int, tilts: Array, family: int) -> Array:
+def _over_tilts(bench: Bench, molecules: Molecules, axis: int, tilts: Floats, family: int) -> Floats:
     """By tilt, then the value or its error, then the axis that is watched."""
     return np.array(
         [
@@ -140,7 +142,7 @@ def _over_tilts(bench: Bench, molecules: Molecules, axis: int, tilts: Array, fam
     )
 
 
-def rethermalisation_numbers(bench: Bench, molecules: Molecules, axis: int, point: int) -> Array:
+def rethermalisation_numbers(bench: Bench, molecules: Molecules, axis: int, point: int) -> Floats:
     """N_ij for j = x, y and z, and their errors, from a dilute trap that is hot along the axis i."""
     temperatures, rate = _temperatures(axis, _HEATING), _COLLISIONS_PER_STEP / _TIME_STEP
     number = trapped_number(molecules, rate, thermal_widths(_OMEGA) * np.sqrt(temperatures))
@@ -154,12 +156,12 @@ def rethermalisation_numbers(bench: Bench, molecules: Molecules, axis: int, poin
     return np.array([numbers, np.abs(numbers * error / rates)])
 
 
-def _temperatures(axis: int, heating: float) -> Array:
+def _temperatures(axis: int, heating: float) -> Floats:
     """Over their mean."""
     return 3 * np.where(np.arange(3) == axis, heating, 1) / (2 + heating)
 
 
-def initial_slopes(gases: Iterable[Simulation], temperatures: Array, omega: Array, trials: int) -> Array:
+def initial_slopes(gases: Iterable[Simulation], temperatures: Floats, omega: Floats, trials: int) -> Floats:
     """For each gas, the mean of d(v_j² + ω_j² r_j²)/dt over many trials of its first step, in k_B T/(m s)."""
     slopes = []
     for gas in gases:
@@ -167,14 +169,13 @@ def initial_slopes(gases: Iterable[Simulation], temperatures: Array, omega: Arra
         first = stretch[:, None] * gas.particles.coordinates
         energies = []
         for _ in range(trials):
-            for values, initial in zip(gas.particles.coordinates, first, strict=True):
-                values[:] = initial
+            put(gas.particles.coordinates, first)
             gas.step()
             energies.append(_energies(gas.particles.coordinates, omega))
         slopes.append((np.mean(energies, axis=0) - _energies(list(first), omega)) / gas.case.run.time_step)
     return np.array(slopes)
 
 
-def _energies(coordinates: list[Array], omega: Array) -> Array:
+def _energies(coordinates: list[Floats], omega: Floats) -> Floats:
     squares = mean_squares(coordinates)
     return (omega**2 * squares[:3] + squares[3:]) / THERMAL_SPEED**2

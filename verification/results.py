@@ -5,12 +5,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing
-
-Array = NDArray[np.float64]
 
 FORMAT_VERSION = 1
 STANDARD_ERRORS = 3
@@ -36,14 +35,14 @@ class Series:
             raise ValueError(f"{self.label}: the bias must be between 0 and {MOST_BIAS}")
 
     @property
-    def columns(self) -> Array:
+    def columns(self) -> Floats:
         """x, theory, measured, error and scale, with a value for each point."""
         scale = self.theory if self.scale is None else self.scale
         columns = np.atleast_1d(self.x, self.theory, self.measured, self.error, np.abs(scale))
         return np.array(np.broadcast_arrays(*columns), float)
 
     @property
-    def strain(self) -> Array:
+    def strain(self) -> Floats:
         """Each point's distance from theory over the distance allowed. Infinite if it has no value."""
         _, theory, measured, error, scale = self.columns
         allowed = STANDARD_ERRORS * error + (self.bias or 0) * scale
@@ -100,7 +99,7 @@ class Result:
         return result
 
 
-def mean_and_error(samples: ArrayLike) -> tuple[Array, Array]:
+def mean_and_error(samples: ArrayLike) -> tuple[Floats, Floats]:
     """The mean over independent samples along the first axis, and its standard error."""
     values = np.asarray(samples, float)
     return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))

@@ -11,13 +11,14 @@ from scipy.constants import Boltzmann, hbar
 from scipy.integrate import trapezoid
 
 from hpcdsmc import Case
+from hpcdsmc.arrays import Floats
 from hpcdsmc.kernels.deflection import deflect, mark_colliding
 from hpcdsmc.processes.pair_law import pair_law
 from verification.bench import Bench, replicas
 from verification.gases import DIPOLE_LENGTH, MASS, MEAN_RELATIVE_SPEED, TEMPERATURE, THERMAL_SPEED, Molecules
 from verification.periodic import COLLISION_RATE, PeriodicBox, box_case
 from verification.rates import initial_slopes
-from verification.results import Array, Panel, Series, mean_and_error
+from verification.results import Panel, Series, mean_and_error
 from verification.theory import born, eikonal
 from verification.theory.born import Pair, mean_section
 from verification.viscosity import stretch
@@ -64,7 +65,7 @@ def angles(bench: Bench) -> list[Panel]:
 
 
 def _chi_squared(
-    case: Case, pair: Pair, direction: Array, count: int, generator: np.random.Generator
+    case: Case, pair: Pair, direction: Floats, count: int, generator: np.random.Generator
 ) -> tuple[float, int]:
     """The pairs that do not collide are one more bin, and the fixed total takes one away."""
     (law, peak, _), chosen = pair_law(case.gas, None), np.empty(count, np.uint32)
@@ -83,22 +84,24 @@ class _Law(NamedTuple):
     pair: Pair
     section: dict[str, Any]  # [scattering]
     # dσ/dΩ at _ENERGIES and _U, averaged over the dipoles' direction, over its value at threshold.
-    relative: Callable[[], Array]
+    relative: Callable[[], Floats]
 
 
-def _eikonal(pair: Pair) -> Array:
+def _eikonal(pair: Pair) -> Floats:
     contact, whole = 8 * math.pi * pair.scattering_length**2, mean_section(pair)
     sections, shares = eikonal.folded(pair, np.sqrt(MASS * Boltzmann * TEMPERATURE * _ENERGIES) / hbar, _U)
     return (contact + shares / np.hypot(1 / (whole - contact), 1 / sections)[:, None]) / whole
 
 
-def _peaked(energies: Array, u: Array) -> Array:
+def _peaked(energies: Floats, u: Floats) -> Floats:
     """Made up: it falls with the energy, and turns forward."""
     width = 1 / (1 + energies[:, None])
     return width + 2 * (1 - width) * np.exp(-u / width)
 
 
-def _angle_table(pair: Pair, energies: Array, relative: Callable[[Array, Array], Array]) -> dict[str, Any]:
+def _angle_table(
+    pair: Pair, energies: Floats, relative: Callable[[Floats, Floats], Floats]
+) -> dict[str, Any]:
     degrees = np.arange(0, 91, 1.5)
     values = mean_section(pair) / math.tau * relative(energies, 1 - np.cos(np.radians(degrees)))
     return {
@@ -128,7 +131,7 @@ def _laws() -> dict[str, _Law]:
     }
 
 
-def _slopes(law: _Law) -> Array:
+def _slopes(law: _Law) -> Floats:
     """d⟨v_j²⟩/dt = (n/4) ⟨g ∫ dσ (g′_j² − g_j²)⟩, over k_BT/m and the collision rate at threshold."""
     relative = law.relative()
     floor = relative.min(axis=1)

@@ -10,11 +10,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.errors import InputError
 from hpcdsmc.io.atomic import replacing
 from verification.bench import Bench, quiet_normal, replicas, start, thermal_widths, trace, trapped_number
 from verification.gases import HARD_SPHERES, MASS, TEMPERATURE, THERMAL_SPEED
-from verification.results import Array, Panel, Series, mean_and_error
+from verification.results import Panel, Series, mean_and_error
 
 STORED = Path(__file__).parent / "data" / "sparta_quench.csv"
 
@@ -71,12 +72,12 @@ def quench(bench: Bench) -> list[Panel]:
     ]
 
 
-def _observables(widths: Sequence[Array], collisions: Array) -> list[Array]:
+def _observables(widths: Sequence[Floats], collisions: Floats) -> list[Floats]:
     x, y, z = widths
     return [np.sqrt((x**2 + y**2) / 2) / _WIDTHS[0], z / _WIDTHS[2], collisions]
 
 
-def _our_runs(bench: Bench) -> list[list[Array]]:
+def _our_runs(bench: Bench) -> list[list[Floats]]:
     case = replace(bench, scheme="plain").case(
         HARD_SPHERES,
         _NUMBER,
@@ -93,7 +94,7 @@ def _our_runs(bench: Bench) -> list[list[Array]]:
     ]
 
 
-def _run_all(program: Path, bench: Bench) -> Array:
+def _run_all(program: Path, bench: Bench) -> Floats:
     """SPARTA's traces. They are also left in the folder, in the form of the stored ones."""
     versions, runs = zip(*(_run(program, seed) for seed in range(1, _RUNS + 1)), strict=True)
     header = (
@@ -106,7 +107,7 @@ def _run_all(program: Path, bench: Bench) -> Array:
     return np.vstack(runs)
 
 
-def _run(program: Path, seed: int) -> tuple[str, Array]:
+def _run(program: Path, seed: int) -> tuple[str, Floats]:
     with TemporaryDirectory() as folder:
         _write_input(Path(folder), seed)
         try:

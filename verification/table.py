@@ -48,4 +48,4 @@ def _row(series: Series, ticks: list[str]) -> tuple[str, ...]:
 
 
 def _share(value: float, sign: str = "") -> str:
-    return f"{value:{sign}.2%}" if abs(value) >= 1e-4 else f"{value:{sign}.0e}"
+    return f"{value:{sign}.2%}" if abs(value) >= 1e-4 or not value else f"{value:{sign}.0e}"

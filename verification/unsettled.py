@@ -13,14 +13,14 @@ import numpy as np
 from scipy.stats import norm, qmc
 
 from hpcdsmc import Case
+from hpcdsmc.arrays import Floats
 from hpcdsmc.engine.simulation import Simulation
-from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.equilibrium import Equilibrium
-from verification.bench import Bench, replicas, thermal_widths
+from verification.bench import Bench, particles_at, put, replicas, thermal_widths
 from verification.gases import THERMAL_SPEED
 from verification.quantum import degenerate_case
-from verification.results import Array, mean_and_error
+from verification.results import mean_and_error
 from verification.theory.born import Pair
 from verification.theory.quantum import TRAP, Gas
 
@@ -37,16 +37,16 @@ class State:
     depth: float = math.inf  # k_BT; the states above are emptied
     kept: float = 1.0  # the share of the molecules that a loss leaves
     kick: float = 0.0  # half of them get it along x, and the others its opposite
-    motion: Array = field(default_factory=lambda: np.eye(6))  # on (r, v), which keeps its volume
+    motion: Floats = field(default_factory=lambda: np.eye(6))  # on (r, v), which keeps its volume
 
-    def occupation(self, points: Array) -> Array:
+    def occupation(self, points: Floats) -> Floats:
         """Of rows of (r, v)."""
         before, kick = points @ np.linalg.inv(self.motion).T, self.kick * np.eye(6)[3]
         energies = np.array([np.sum((before - each) ** 2, axis=1) / 2 for each in (kick, -kick)])
         filled = self.sea.occupation(energies.clip(max=600)) * (energies < self.depth)
         return self.kept * np.mean(filled, axis=0)
 
-    def draw(self, count: int, seed: int) -> tuple[Array, float]:
+    def draw(self, count: int, seed: int) -> tuple[Floats, float]:
         """Rows of (r, v), and the share of the sea's molecules that they stand for."""
         generator, energies = np.random.default_rng(seed), np.linspace(0, 40, 40_001)
         below = np.cumsum(energies**2 * self.sea.occupation(energies))
@@ -113,11 +113,7 @@ def simulated_share(state: State, case: Case) -> tuple[float, float, float]:
     case = replace(case, gas=replace(case.gas, number=share * case.gas.number))
     # Lengths are those of the trap's mean frequency, so that a map of (r, v) is the same on every axis.
     scales = np.r_[thermal_widths(case.trap.mean_omega), [THERMAL_SPEED] * 3]
-    particles = Particles(len(points), margin=case.run.cell_particles)
-    particles.ids[:] = np.arange(len(points))
-    for values, drawn in zip(particles.coordinates, (points * scales).T, strict=True):
-        values[:] = drawn
-    simulation = Simulation(case, World.alone(), particles)
+    simulation = Simulation(case, World.alone(), particles_at((points * scales).T, case))
     row, occupation = simulation.first_row(), simulation.elastic.occupation
     headroom = state.depth * case.gas.temperature / row["quantum_temperature_K"] - row["log_fugacity"]
     assert occupation
@@ -127,8 +123,7 @@ def simulated_share(state: State, case: Case) -> tuple[float, float, float]:
     for _ in range(_ROUNDS):
         simulation.clock.steps += 1  # for new random numbers
         events += simulation.elastic.collide(simulation, _ATTEMPTS / rate)[0], occupation.attempts[0]
-        for values, first in zip(simulation.particles.velocity, velocities, strict=True):
-            values[:] = first
+        put(simulation.particles.velocity, velocities)
     return float(events[0] / events[1]), row["occupation_misfit"], headroom
 
 

@@ -7,12 +7,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from hpcdsmc import Case
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case.scheme import Scheme
 from hpcdsmc.physics.ansatz import fermion_viscosity_matrix
 from verification.bench import Bench, advance, replicas
 from verification.gases import DIPOLE_LENGTH, HARD_SPHERES, MASS, THERMAL_SPEED, Molecules, fermions
 from verification.periodic import CELL_PARTICLES, COLLISION_RATE, ShearedBox, StrainedBox, box_case
-from verification.results import Array, Panel, Series, mean_and_error
+from verification.results import Panel, Series, mean_and_error
 from verification.theory.moments import viscosity_matrix
 
 HARD_SPHERE_FACTOR = 1.016  # the viscosity over its first Chapman-Enskog approximation
@@ -28,7 +29,7 @@ def _relaxation_time(molecules: Molecules, length_squared: float) -> float:
     return viscosity / (molecules.density(COLLISION_RATE) * MASS * THERMAL_SPEED**2)
 
 
-def _blocks(values: Array, count: int) -> Array:
+def _blocks(values: Floats, count: int) -> Floats:
     """Means over stretches of many relaxation times, which are as good as independent."""
     return np.array([block.mean(axis=0) for block in np.array_split(values[_SETTLING:], count)])
 
@@ -48,7 +49,7 @@ def hard_spheres(bench: Bench) -> list[Panel]:
         advance(box, _SETTLING + bench.size(6000, 1000))
         found.append(mean_and_error(-_blocks(np.array(box.fluxes), bench.size(30, 10)) / shear))
 
-    def theory(values: Array) -> Array:
+    def theory(values: Floats) -> Floats:
         return HARD_SPHERE_FACTOR * np.array([shear_thinning(HARD_SPHERE_FACTOR * value) for value in values])
 
     fine, (measured, error) = np.linspace(0, 0.16, 20), np.transpose(found)
@@ -57,7 +58,7 @@ def hard_spheres(bench: Bench) -> list[Panel]:
     return [Panel("Hard spheres (dashed: first order)", "shear rate × μ0/p", "viscosity/μ0", [series])]
 
 
-def higher_orders(tilt: float) -> Array:
+def higher_orders(tilt: float) -> Floats:
     """What the exact solution of the Boltzmann equation adds to the first approximation, M_ij(Θ)."""
     sin, cos = math.sin(tilt), math.cos(tilt)
     axes = np.array([[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]])  # as the dipoles see them
@@ -94,7 +95,7 @@ def dipolar(bench: Bench) -> list[Panel]:
     return panels
 
 
-def _column(bench: Bench, tilt: float, j: int, point: int) -> tuple[Array, Array]:
+def _column(bench: Bench, tilt: float, j: int, point: int) -> tuple[Floats, Floats]:
     molecules = fermions(tilt)
     case = box_case(bench, molecules, bench.size(23_040, 5760), _COLLISIONS_PER_STEP)
     time, strain = (
@@ -129,7 +130,7 @@ def step_error(bench: Bench) -> list[Panel]:
     return [Panel("Hard spheres, strained", "γΔt", "viscosity over theory", each, logarithmic=True)]
 
 
-def stretch(case: Case, axis: int, rate: float, steps: int, blocks: int, point: int) -> Array:
+def stretch(case: Case, axis: int, rate: float, steps: int, blocks: int, point: int) -> Floats:
     """The fall of each P_ii/p, by block. A stretch and a squeeze cancel all that is even in the rate."""
     pressures = []
     for sign, each in zip((1, -1), replicas(case, 2, point), strict=True):

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdsmc.arrays import Floats
 from verification.gases import Molecules
-from verification.results import Array
 
 
 class Deflections(NamedTuple):
     """A quadrature rule. Directions have their components along the first axis."""
 
-    before: Array  # (3, incoming, 1)
-    after: Array  # (3, incoming, outgoing)
-    weights: Array  # (incoming, outgoing): in proportion to dσ, with the sum 1
+    before: Floats  # (3, incoming, 1)
+    after: Floats  # (3, incoming, outgoing)
+    weights: Floats  # (incoming, outgoing): in proportion to dσ, with the sum 1
 
 
 def deflections(molecules: Molecules, degree: int) -> Deflections:
@@ -27,13 +27,13 @@ def deflections(molecules: Molecules, degree: int) -> Deflections:
     return Deflections(before[..., None], after, differential / differential.sum())
 
 
-def _sphere(degree: int) -> tuple[tuple[Array, Array, Array], Array]:
+def _sphere(degree: int) -> tuple[tuple[Floats, Floats, Floats], Floats]:
     cosines, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
     cos, azimuth = np.meshgrid(cosines, np.linspace(0, 2 * np.pi, degree + 1, endpoint=False), indexing="ij")
     return (np.sqrt(1 - cos.ravel() ** 2), cos.ravel(), azimuth.ravel()), weights.repeat(degree + 1)
 
 
-def _differential(molecules: Molecules, before: Array, after: Array) -> Array:
+def _differential(molecules: Molecules, before: Floats, after: Floats) -> Floats:
     """dσ/dΩ over 2a_d² (Bohn and Jin, Phys. Rev. A 89, 022702)."""
     dipole = np.array([np.sin(molecules.tilt), 0, np.cos(molecules.tilt)])
     p, q = (np.tensordot(dipole, k, 1) ** 2 / (k**2).sum(axis=0) for k in (before + after, before - after))
@@ -42,7 +42,7 @@ def _differential(molecules: Molecules, before: Array, after: Array) -> Array:
     return (molecules.scattering_length - molecules.dipolar * (2 / 3 - p - q)) ** 2
 
 
-def relaxation_rates(molecules: Molecules, temperatures: Array) -> Array:
+def relaxation_rates(molecules: Molecules, temperatures: Floats) -> Floats:
     """−Ṫ_j/(T_j − T) of a uniform Gaussian gas, over its rate of collisions at the mean temperature T.
 
     It is exact at any anisotropy.

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.constants import Boltzmann
 
-from verification.results import Array
+from hpcdsmc.arrays import Floats
 
 
 class Cloud(NamedTuple):
     mass: float
     number: float
     temperature: float
-    omega: Array
+    omega: Floats
     gravity: float = 0.0
 
     @property

@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 from scipy.special import comb, factorial, roots_genlaguerre
 
+from hpcdsmc.arrays import Floats
 from verification.gases import Molecules
-from verification.results import Array
 from verification.theory.collisions import deflections
 
 Orders = tuple[int, ...]  # of the polynomial along each axis
 
 
-def _hermite(x: Array, degree: int) -> Array:
+def _hermite(x: Floats, degree: int) -> Floats:
     """The orthonormal polynomials, along the first axis."""
     return np.moveaxis(hermevander(x, degree) / np.sqrt(factorial(np.arange(degree + 1))), -1, 0)
 
@@ -30,10 +30,10 @@ def _basis(degree: int) -> list[Orders]:
     return [orders for orders in product(range(degree + 1), repeat=3) if sum(orders) <= degree]
 
 
-def _pair_brackets(molecules: Molecules, basis: list[Orders], degree: int) -> Array:
+def _pair_brackets(molecules: Molecules, basis: list[Orders], degree: int) -> Floats:
     """The mean over collisions of Δh_a Δh_b, for polynomials h of the relative velocity over √2."""
 
-    def values(velocity: Array) -> Array:
+    def values(velocity: Floats) -> Floats:
         x, y, z = (_hermite(component, degree) for component in velocity)
         return np.array([x[i] * y[j] * z[k] for i, j, k in basis])
 
@@ -47,7 +47,7 @@ def _pair_brackets(molecules: Molecules, basis: list[Orders], degree: int) -> Ar
 
 
 @cache
-def collision_matrix(molecules: Molecules, degree: int) -> Array:
+def collision_matrix(molecules: Molecules, degree: int) -> Floats:
     """K in ċ = −γ K c, for the coefficients c of a uniform gas that collides at the rate γ."""
     basis = _basis(degree)
     even = [orders for orders in basis if sum(orders) % 2 == 0]
@@ -62,7 +62,7 @@ def collision_matrix(molecules: Molecules, degree: int) -> Array:
     return matrix
 
 
-def viscosity_matrix(molecules: Molecules, degree: int, axes: ArrayLike | None = None) -> Array:
+def viscosity_matrix(molecules: Molecules, degree: int, axes: ArrayLike | None = None) -> Floats:
     """μ_iijj in units of p/γ, along three orthogonal `axes`: by default x, y and z."""
     basis, unit = _basis(degree), np.eye(3, dtype=int)
     stresses = np.zeros((3, len(basis)))  # v_i² − v²/3
@@ -75,7 +75,7 @@ def viscosity_matrix(molecules: Molecules, degree: int, axes: ArrayLike | None =
 
 def trap_generator(
     molecules: Molecules, omega: ArrayLike, collision_rate: float, degree: int
-) -> tuple[list[Orders], Array]:
+) -> tuple[list[Orders], Floats]:
     """The polynomials in x, y, z, vx, vy and vz that have the trap's symmetry, and G in ċ = G c."""
     velocities = _basis(degree)
     basis = [
@@ -94,7 +94,7 @@ def trap_generator(
     return basis, _streaming(basis, np.asarray(omega)) - collision_rate * collisions
 
 
-def _streaming(basis: list[Orders], omega: Array) -> Array:
+def _streaming(basis: list[Orders], omega: Floats) -> Floats:
     """Free flight moves one order from a position to its velocity, or back."""
     matrix, unit = np.zeros((len(basis), len(basis))), np.eye(6, dtype=int)
     for (column, orders), axis in product(enumerate(basis), range(3)):
@@ -105,8 +105,8 @@ def _streaming(basis: list[Orders], omega: Array) -> Array:
 
 
 def axial_response(
-    molecules: Molecules, omega: ArrayLike, collision_rate: float, times: Array, degree: int
-) -> Array:
+    molecules: Molecules, omega: ArrayLike, collision_rate: float, times: Floats, degree: int
+) -> Floats:
     """δσ_z²/σ_z² over ε after the kick v_z → v_z + ε ω_z z, at evenly spaced times from 0."""
     basis, generator = trap_generator(molecules, omega, collision_rate, degree)
     state, step = np.zeros(len(basis)), expm(generator * times[1])

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import zeta
 from scipy.stats import norm, qmc
 
-from verification.results import Array
+from hpcdsmc.arrays import Floats
 
 BOX, TRAP = 1.5, 3.0  # the density of states goes as the energy to this power, less one
 
@@ -24,7 +24,7 @@ class Gas(NamedTuple):
     def mu(self) -> float:
         return _chemical_potential(self)
 
-    def occupation(self, energy: Array) -> Array:
+    def occupation(self, energy: Floats) -> Floats:
         return 1 / (np.exp(energy - self.mu) + self.sign)
 
     def mean(self, exponent: int) -> float:
