@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 import numpy as np
+from divergence import unless_divergent
 from tables import print_table
 
 import hpcdsmc
@@ -70,13 +71,8 @@ def accuracy() -> None:
 
 def _accuracy_row(trace: Trace, learner: str) -> list[str]:
     def error(training: Trace = trace, strategy: str = "pi", **choices: object) -> float:
-        try:
-            model = hpcdsmc.learn(training, strategy, learner, **choices)
-        except hpcdsmc.HpcdsmcError as failure:
-            if "diverges" not in str(failure):
-                raise
-            return np.inf
-        return max(model.delta2(trace).values())
+        model = unless_divergent(lambda: hpcdsmc.learn(training, strategy, learner, **choices))
+        return max(model.delta2(trace).values()) if model else np.inf
 
     pi = hpcdsmc.analyse(hpcdsmc.learn(trace, "pi", learner), resamples=0)
     av = hpcdsmc.analyse(hpcdsmc.learn(trace, "av", learner), resamples=0)

@@ -19,6 +19,7 @@ import click
 import matplotlib.style
 import numpy as np
 from damping import oscillations
+from divergence import unless_divergent
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from tables import print_table
@@ -157,10 +158,8 @@ def print_errors(points: Sequence[RatioRuns]) -> None:
 
 def _literal(run: Path) -> ByWidth:
     trace = hpcdsmc.load_trace(run)
-    try:
-        return hpcdsmc.learn(trace, "pi", recipe="paper").delta2(trace)
-    except hpcdsmc.HpcdsmcError:
-        return dict.fromkeys(CYLINDRICAL, math.inf)
+    model = unless_divergent(lambda: hpcdsmc.learn(trace, "pi", recipe="paper"))
+    return model.delta2(trace) if model else dict.fromkeys(CYLINDRICAL, math.inf)
 
 
 def print_comparison(title: str, sides: Sides, cell: Callable[[Gas], str]) -> None:

@@ -12,11 +12,12 @@ from pathlib import Path
 
 import click
 import numpy as np
+from divergence import unless_divergent
 from tables import print_table
 from unseen_runs import ASPECT_RATIOS, EXPERIMENTS, OTHER_SEED, QUENCHES, TRAINING, WITH_FIVE_SEEDS, path_of
 
 import hpcdsmc
-from hpcdsmc import HpcdsmcError, Trace
+from hpcdsmc import Trace
 from hpcdsmc.arrays import Floats
 from hpcdsmc.learning.benchmark import Random
 from hpcdsmc.learning.monomials import fitting
@@ -115,15 +116,15 @@ def strategies(folder: Path) -> None:
 
 
 def _errors_of(learn: Callable[[Trace], LearnedModel], folder: Path, ratio: float) -> list[float]:
-    try:
-        model = learn(_run(folder, ratio, TRAINING))
-    except HpcdsmcError:
-        return [math.inf] * (1 + len(QUENCHES))
-    return [_error(model, _run(folder, ratio, name)) for name in (OTHER_SEED, *QUENCHES)]
+    training, *tests = (_run(folder, ratio, name) for name in (TRAINING, OTHER_SEED, *QUENCHES))
+    model = unless_divergent(lambda: learn(training))
+    return [_error(model, each) if model else math.inf for each in tests]
 
 
 def _run(folder: Path, ratio: float, name: str) -> Trace:
-    return hpcdsmc.load_trace(path_of(folder, ratio, name))
+    if not (path := path_of(folder, ratio, name)).exists():
+        raise click.ClickException(f"{path} is missing. Let `unseen_runs.py {folder}` finish.")
+    return hpcdsmc.load_trace(path)
 
 
 def _error(model: LearnedModel, trace: Trace) -> float:
