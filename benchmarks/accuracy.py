@@ -19,7 +19,7 @@ import click
 import numpy as np
 from damping import damping_rates
 from tables import print_table, spread
-from timing import CHECKOUT, environment, measure, processor
+from timing import RELEASED, environment, measure, processor
 
 import hpcdsmc
 from hpcdsmc import Case, Trace
@@ -150,7 +150,7 @@ def _rows(ladder: Ladder, released: Path, with_damping: bool) -> Iterator[list[s
 
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(file_okay=False, resolve_path=True, path_type=Path))
-@click.option("--released", type=CHECKOUT, required=True)
+@click.option("--released", type=RELEASED, required=True)
 def main(folder: Path, released: Path) -> None:
     click.echo(f"{processor()}\n")
     for aspect, rungs in LADDERS.items():

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import click
 import numpy as np
 from tables import print_table, spread
-from timing import CHECKOUT, environment, mpirun, processor
+from timing import RELEASED, environment, mpirun, processor
 
 import hpcdsmc
 from hpcdsmc.physics.constants import Boltzmann
@@ -72,7 +72,7 @@ def _demo_options(tree: Path) -> list[str]:
 
 
 @click.command(help=__doc__)
-@click.option("--released", type=CHECKOUT, required=True)
+@click.option("--released", type=RELEASED, required=True)
 @click.option("--seeds", type=click.IntRange(2), default=4, show_default=True)
 def main(released: Path, seeds: int) -> None:
     click.echo(f"{processor()}\n")

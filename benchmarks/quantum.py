@@ -17,7 +17,7 @@ import click
 import gases
 import numpy as np
 from tables import print_table, spread
-from timing import CHECKOUT, environment, processor
+from timing import Checkout, environment, processor
 
 from hpcdsmc import Case
 from hpcdsmc.physics.equilibrium import Equilibrium
@@ -66,7 +66,7 @@ def compare(workers: tuple[Worker, Worker], pair: tuple[Case, Case], repeats: in
 
 
 @click.command(help=__doc__)
-@click.option("--before", type=CHECKOUT)
+@click.option("--before", type=Checkout())
 @click.option("--repeats", type=click.IntRange(1), default=7, show_default=True)
 def main(before: Path | None, repeats: int) -> None:
     click.echo(f"{processor()}\n")

@@ -21,7 +21,7 @@ import gases
 import numpy as np
 from sparta import Sparta
 from tables import print_table, spread
-from timing import CHECKOUT, Timing, measure, processor
+from timing import RELEASED, Timing, measure, processor
 
 from hpcdsmc import Case
 
@@ -50,7 +50,7 @@ _RATIOS = [
 
 @click.command(help=__doc__)
 @click.option("--sparta", type=click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path))
-@click.option("--released", type=CHECKOUT)
+@click.option("--released", type=RELEASED)
 @click.option("--repeats", type=click.IntRange(1), default=5, show_default=True)
 def main(sparta: Path | None, released: Path | None, repeats: int) -> None:
     spheres, dipolar = partial(gases.hard_spheres, scheme="plain"), gases.dipolar(PARTICLES, scheme="plain")

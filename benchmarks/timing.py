@@ -17,7 +17,25 @@ from numpy.typing import NDArray
 from hpcdsmc import Case
 
 WARM_UP = 25  # steps
-CHECKOUT = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
+
+
+@dataclass
+class Checkout(click.ParamType):
+    """From any other folder Python would import today's hpcdsmc, which would be compared with itself."""
+
+    version: str | None = None
+    name = "checkout"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        package = Path(value, "hpcdsmc", "__init__.py")
+        if not package.is_file():
+            self.fail(f"there is no {package}. Give the top folder of a clone.")
+        if self.version and f'__version__ = "{self.version}"' not in package.read_text("utf-8"):
+            self.fail(f"{value} is not at release {self.version}. Check that out there.")
+        return Path(value).resolve()
+
+
+RELEASED = Checkout("0.1.0")
 
 
 @dataclass(frozen=True)
