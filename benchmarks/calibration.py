@@ -4,7 +4,6 @@ The laboratory's tables are drawn from simulated traces, which no forward model 
 boson.csv and fermion.csv are the scan.csv that `hpcdsmc run` writes for the cases beside them.
 """
 
-import argparse
 import csv
 import math
 import tempfile
@@ -15,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
 
 import hpcdsmc
@@ -26,6 +26,7 @@ from hpcdsmc.physics.constants import bohr_magneton, bohr_radius
 
 DATA = Path(__file__).parents[1] / "tests" / "data" / "calibration"
 FAULTS = DATA.parent / "faults"
+PARTS = ("scans", "tables", "quenches")
 REGIMES = ("dilute", "hydrodynamic")
 TIMES, REPEATS, NOISE, FAILURES, DRAWS = 25, 4, 0.02, 0.08, 100
 FREE = ("cross_section", "temperature")
@@ -213,21 +214,20 @@ def biases(regime: str, folder: Path) -> tuple[float, float, float]:
     return bias(trace, "universal"), bias(as_simulated, "universal"), bias(trace, "ansatz")
 
 
-def main() -> None:
+@click.command(help=__doc__)
+@click.option("--only", type=click.Choice(PARTS))
+@click.option(
+    "--model", type=click.Choice(["universal", "ansatz"]), default="universal", help="For the quenches."
+)
+@click.option("--draws", type=click.IntRange(2), default=DRAWS, show_default=True)
+@click.option("--tutorial", is_flag=True, help="Print the tutorial's table, and stop.")
+def main(only: str | None, model: str, draws: int, tutorial: bool) -> None:
     from tables import print_table  # beside this script, and not on the path of the tests that import it
 
-    parts = ("scans", "tables", "quenches")
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    parser.add_argument(
-        "--model", default="universal", choices=("universal", "ansatz"), help="for the quenches"
-    )
-    parser.add_argument("--draws", type=int, default=DRAWS)
-    parser.add_argument("--tutorial", action="store_true", help="print the tutorial's table, and stop")
-    options = parser.parse_args()
-    if options.tutorial:
-        return print(tutorial_table(), end="")
-    wanted, draws = [options.only] if options.only else parts, options.draws
+    if tutorial:
+        print(tutorial_table(), end="")
+        return
+    wanted = [only] if only else PARTS
     figures = (
         "within 1σ",
         "without the model's line",
@@ -252,13 +252,12 @@ def main() -> None:
         if "tables" in wanted:
             print_table(("table", "flight", "fit", "truth", "error bars off", "χ²", "s"), other_tables())
         if "quenches" in wanted:
-            rows = ([gas, *coverage(gas, folder, options.model, draws).cells(draws)] for gas in REGIMES)
+            rows = ([gas, *coverage(gas, folder, model, draws).cells(draws)] for gas in REGIMES)
             print_table(("gas", *figures), rows)
             rows = ([gas, *(f"{bias:+.1%}" for bias in biases(gas, folder))] for gas in REGIMES)
             print_table(
                 ("bias without noise", "universal", "of that, the run's cells and step", "ansatz"), rows
             )
-    return None
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ dynamicslab/MultiArm-Pendulum (Kaheman, Fasel, Bramburger, Strom, Kutz and Brunt
 under the MIT licence, © 2022 dynamicslab, and is no part of hpcdsmc.
 """
 
-import argparse
 import math
 import time
 import warnings
@@ -15,6 +14,7 @@ from functools import cache
 from itertools import groupby, product
 from typing import Any
 
+import click
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.io import loadmat
@@ -181,10 +181,16 @@ def pendulum(path: str, learner: str) -> None:
             print("  with the authors' coefficients:", errors(replace(model, equations=theirs)))
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--learner", default="mstls")
-    parser.add_argument("--pendulum", metavar="FILE")
-    arguments = parser.parse_args()
+@click.command(help=__doc__)
+@click.option("--learner", default="mstls", show_default=True)
+@click.option("--pendulum", "measured", type=click.Path(exists=True, dir_okay=False))
+def main(learner: str, measured: str | None) -> None:
     warnings.simplefilter("ignore")
-    pendulum(arguments.pendulum, arguments.learner) if arguments.pendulum else compare(arguments.learner)
+    if measured:
+        pendulum(measured, learner)
+    else:
+        compare(learner)
+
+
+if __name__ == "__main__":
+    main()
