@@ -30,7 +30,7 @@ from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import ByWidth, worst
 from hpcdsmc.analysis.study.series import RatioRuns, series_in
 from hpcdsmc.arrays import Floats
-from hpcdsmc.engine import decomposition
+from hpcdsmc.engine import roots
 from hpcdsmc.models.ansatz import ansatz_equations, ansatz_for
 from hpcdsmc.models.axes import CYLINDRICAL
 from hpcdsmc.models.equations import Equations
@@ -120,7 +120,7 @@ def simulate(point: RatioRuns, control: Control, folder: Path) -> hpcdsmc.Trace:
     }
     case = hpcdsmc.Case.from_dict(point.runs[0].case.to_dict(), changes)
     sides = 1 / np.array(case.trap.omega) if control.like_the_cloud else np.ones(3)
-    with patch.object(decomposition, decomposition.cell_shape.__name__, lambda *_: sides):
+    with patch.object(roots, roots.cell_shape.__name__, lambda *_: sides):
         return hpcdsmc.simulate(case, folder / control.folder / f"aspect_ratio={point.ratio:g}", resume=True)
 
 

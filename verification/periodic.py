@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from hpcdsmc import Case
 from hpcdsmc.arrays import Floats
-from hpcdsmc.engine.decomposition import Decomposition
 from hpcdsmc.engine.motion import HarmonicMotion
+from hpcdsmc.engine.roots import Roots
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.world import World
@@ -41,7 +41,7 @@ def box_case(
     )
 
 
-class _Tiling(Decomposition):
+class _Tiling(Roots):
     def fitting_box(self, ensemble: Ensemble) -> Box:
         return Box(tuple((SIDES / 2).tolist()), tuple(SIDES.tolist()))
 
@@ -64,8 +64,8 @@ class PeriodicBox(Simulation):
         position = generator.random((3, count)) * SIDES[:, None]
         velocity = THERMAL_SPEED * quiet_normal(generator, 3, count)
         super().__init__(case, World.alone(), particles_at([*position, *velocity], case))
-        self.motion, self.decomposition = _BoxMotion(case), _Tiling(case, self.stopwatch)
-        self.box = self.decomposition.fitting_box(self)
+        self.motion, self.decomposition.roots = _BoxMotion(case), _Tiling(case)
+        self.box = self.decomposition.roots.fitting_box(self)
 
     def move(self) -> None:
         for axis in range(3):

@@ -78,8 +78,8 @@ class Component(Ensemble):
         return self, *self.others
 
     @property
-    def is_saturated(self) -> bool:
-        """Whether it is a Bose gas that has reached its transition."""
+    def is_at_transition(self) -> bool:
+        """Whether it is a Bose gas that has begun to condense."""
         return bool(self.elastic.occupation and self.elastic.occupation.is_condensing)
 
     def own_state(self) -> dict[str, Any]:

@@ -78,12 +78,10 @@ def _rates(
     pair: Pair, both: Sequence[Component], clouds: Sequence[Cloud], time: float
 ) -> Iterator[FromOthers]:
     cross_section = pair.scattering(*(each.alone.setup.gas(time, each.alone.gas) for each in both)).mean
-    drift, variances = (
-        clouds[0].mean[3:] - clouds[1].mean[3:],
-        sum(each.covariance.diagonal() for each in clouds),
-    )
+    drift = clouds[0].mean[3:] - clouds[1].mean[3:]
+    variances = clouds[0].covariance.diagonal() + clouds[1].covariance.diagonal()
     speed = math.hypot(mean_relative_speed(*(each.thermal_speed for each in clouds)), *drift)
-    passing = float(np.max(np.abs(drift) / np.sqrt(np.asarray(variances)[:3])))
+    passing = float(np.max(np.abs(drift) / np.sqrt(variances[:3])))
     occupations = (each.elastic.occupation for each in both)
     enhancement = math.prod(math.sqrt(each.enhancement) for each in occupations if each)
     overlap = greatest_overlap(*(each.density.mean / each.species.number for each in both))

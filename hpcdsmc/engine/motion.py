@@ -22,11 +22,8 @@ class Motion:
     """In any potential, as it changes."""
 
     def __init__(self, case: Case) -> None:
-        self._events, self._sample_every, self._scheme = (
-            case.setup.events,
-            case.run.sample_every,
-            case.run.scheme,
-        )
+        self._events = case.setup.events
+        self._sample_every, self._scheme = case.run.sample_every, case.run.scheme
 
     def move(self, ensemble: Component) -> None:
         """Advance the clock, and the particles of all species with it."""
@@ -36,12 +33,8 @@ class Motion:
             self._fly(each, start)
 
     def _fly(self, ensemble: Component, start: float) -> None:
-        clock, particles, species, setup = (
-            ensemble.clock,
-            ensemble.particles,
-            ensemble.species,
-            ensemble.alone.setup,
-        )
+        clock, particles, species = ensemble.clock, ensemble.particles, ensemble.species
+        setup = ensemble.alone.setup
         middle, before, mass = (start + clock.time) / 2, ensemble.potential, species.gas.mass
         after = setup.potential(clock.sides[0], mass)
         halves = 2 * self._moves(setup, clock, middle, before, after)

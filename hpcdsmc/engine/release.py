@@ -12,8 +12,8 @@ from hpcdsmc.case.released import Experiment
 from hpcdsmc.case.scan import flight_steps_per_second
 from hpcdsmc.case.scheme import steps_per_second
 from hpcdsmc.engine.component import Component
-from hpcdsmc.engine.decomposition import THINNEST
 from hpcdsmc.engine.mixing import FromOthers
+from hpcdsmc.engine.roots import THINNEST
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.observables.columns import Row, covariance_columns, trace_row

@@ -9,8 +9,10 @@ from typing import Any
 
 from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.case import Case
+from hpcdsmc.engine.checkpoints import restore
+from hpcdsmc.engine.history import History
 from hpcdsmc.engine.jit_warmup import compile_kernels
-from hpcdsmc.engine.recorder import History, Recorder, restore
+from hpcdsmc.engine.recorder import Recorder
 from hpcdsmc.engine.scan import due_hold_time, take_images
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.engine.stopping import Stopper, wall_seconds

@@ -22,7 +22,6 @@ from hpcdsmc.processes.accounts import EVAPORATED, LOST
 from hpcdsmc.processes.clock import Clock
 from hpcdsmc.processes.interspecies import Span
 from hpcdsmc.processes.loss import LOSS_PER_STEP
-from hpcdsmc.processes.resolution import PROBE_EVERY
 from hpcdsmc.units import readable
 from hpcdsmc.views.meanings import joined
 
@@ -67,7 +66,7 @@ class Simulation(Component):
     @property
     def is_condensing(self) -> bool:
         """Whether a Bose gas has reached its transition, which ends the run."""
-        return any(each.is_saturated for each in self.components)
+        return any(each.is_at_transition for each in self.components)
 
     @property
     def finished(self) -> bool:
@@ -103,7 +102,7 @@ class Simulation(Component):
         with timed("collide"):
             for each in components:
                 each.elastic.in_cells(each)
-            span = Span(clock.time - clock.step / 2, clock.step, is_probed=clock.steps % PROBE_EVERY == 1)
+            span = Span(clock.time - clock.step / 2, clock.step, is_probed=clock.is_probe_due)
             self.mixing.collide(self, self.decomposition, span)
         self.decomposition.review(self)
 
@@ -115,7 +114,7 @@ class Simulation(Component):
             self._in_cells()
         if self.elastic.frame:
             flow = self.elastic.frame.flows[0]
-            self.decomposition.follow(self, flow[CENTRE], flow[WIDTHS])
+            self.decomposition.roots.follow(self, flow[CENTRE], flow[WIDTHS])
 
         with timed("sample"):
             if clock.is_survey_due:

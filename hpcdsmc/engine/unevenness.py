@@ -57,11 +57,8 @@ class Unevenness:
 
     def measure(self, ensemble: Ensemble, correcting: bool) -> None:
         """All ranks call it together."""
-        species, patch, first = ensemble.species, ensemble.patch, ensemble.most_particles
-        families = (
-            patch.ids % np.uint64(first) if species.weight < species.gas.number / first else patch.ids[:0]
-        )
-        counts = ensemble.world.sum(count_pairs(patch.keys, families, ensemble.cells, patch.own))
+        patch = ensemble.patch
+        counts = ensemble.world.sum(count_pairs(patch.keys, ensemble.families, ensemble.cells, patch.own))
         self.add(counts, ensemble.box, correcting)
 
     def add(self, counts: NDArray[np.int64], box: Box | Regions, correcting: bool) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, sliced
 from hpcdsmc.kernels import flight
 from hpcdsmc.kernels.jit import Vectors
 from hpcdsmc.potentials.potential import Potential
@@ -109,7 +109,6 @@ class Flight:
 
 
 def _blocks(position: Vectors, velocity: Vectors) -> Iterator[tuple[slice, Vectors, Vectors]]:
-    (x, y, z), (vx, vy, vz) = position, velocity
-    for first in range(0, len(x), _BLOCK):
+    for first in range(0, len(position[0]), _BLOCK):
         block = slice(first, first + _BLOCK)
-        yield block, (x[block], y[block], z[block]), (vx[block], vy[block], vz[block])
+        yield block, sliced(position, block), sliced(velocity, block)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 _SAME = 1e-12  # times that differ by this share are one
 _SURVEY_EVERY = 20  # steps, at most
+_PROBE_EVERY = 50  # steps
 
 
 @dataclass
@@ -57,3 +58,8 @@ class Clock:
     def is_survey_due(self) -> bool:
         """Whether to look again at what changes slowly: the step that the gas needs, and its particles."""
         return self.at_stop or self.steps % _SURVEY_EVERY == 0
+
+    @property
+    def is_probe_due(self) -> bool:
+        """Whether to measure how finely this step resolves its collisions."""
+        return self.steps % _PROBE_EVERY == 1

@@ -15,7 +15,7 @@ from hpcdsmc.processes.ensemble import Ensemble
 from hpcdsmc.processes.flow_frame import FlowFrame
 from hpcdsmc.processes.occupation import Occupation
 from hpcdsmc.processes.pair_law import cross_section, pair_law, relaxation
-from hpcdsmc.processes.resolution import PROBE_EVERY, Resolution
+from hpcdsmc.processes.resolution import Resolution
 
 COLLISIONS = "collisions"  # the account of pair events between molecules
 ATTEMPTS = "attempted_collisions"  # and of those that there would be without quantum statistics
@@ -39,7 +39,7 @@ class Elastic:
 
     def in_cells(self, ensemble: Ensemble) -> None:
         species, clock = ensemble.species, ensemble.clock
-        probing = clock.steps % PROBE_EVERY == 1
+        probing = clock.is_probe_due
         count, probe = self.collide(ensemble, clock.step, probing)
         self.count += count
         if self._keeps_account:

@@ -79,6 +79,18 @@ class Ensemble:
         """This step's random numbers. Index them by a particle's id or a cell's key, never by its place."""
         return stream_for(self.seed, purpose, self.clock.steps)
 
+    @property
+    def families(self) -> NDArray[np.uint64]:
+        """Of each particle of the patch: twins share one. It is empty until there are twins."""
+        has_twins = self.species.weight < self.species.gas.number / self.most_particles
+        return self.patch.ids % np.uint64(self.most_particles) if has_twins else self.patch.ids[:0]
+
+    @property
+    def stretches(self) -> list[tuple[float, float]]:
+        """The middle and the length of this step on each side of the clock's time, where rates may jump."""
+        spans = self.ahead - self.clock.step, self.ahead
+        return [(self.clock.time + span / 2, abs(span)) for span in spans if span]
+
     def sample(self) -> Sample:
         return Sample(self.world, self.particles, self.most_particles)
 

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcdsmc.arrays import sliced
 from hpcdsmc.kernels.collisions import Cells
 from hpcdsmc.kernels.flow import CENTRE, FLOW_ROWS, SUM_ROWS, Frame, add_flow, measure, refit, scales
 from hpcdsmc.kernels.jit import Vectors
@@ -70,8 +71,8 @@ def _cells_by_zone(ensemble: Ensemble) -> list[Cells]:
 
 
 def _particles(ensemble: Ensemble, start: int, end: int) -> tuple[Vectors, Vectors]:
-    (x, y, z), (vx, vy, vz), some = ensemble.patch.position, ensemble.patch.velocity, slice(start, end)
-    return (x[some], y[some], z[some]), (vx[some], vy[some], vz[some])
+    patch, some = ensemble.patch, slice(start, end)
+    return sliced(patch.position, some), sliced(patch.velocity, some)
 
 
 def _sum_over_ranks(ensemble: Ensemble, frames: list[Frame]) -> None:

@@ -14,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, sliced
 from hpcdsmc.kernels import unlike
 from hpcdsmc.kernels.blocking import COLUMNS, Blocking, Table
 from hpcdsmc.kernels.collisions import Cells
 from hpcdsmc.kernels.flow import CENTRE, FLOW_ROWS, GRADIENT, VELOCITY, add_flow
-from hpcdsmc.kernels.jit import Vectors
 from hpcdsmc.kernels.random import Purpose, fill_uniform
 from hpcdsmc.kernels.sums import size_bound
 from hpcdsmc.physics.mixture import Pair
@@ -103,10 +102,8 @@ class Interspecies:
     def lose(self, encounter: Encounter) -> None:
         """Mark particles of both. As within a species, each is drawn by itself, so partners go on average."""
         a, b = (partner.ensemble for partner in encounter.partners)
-        clock, cells = a.clock, encounter.cells
-        # On each side of the clock's time, where the rates may jump.
-        spans = [span for span in (a.ahead - clock.step, a.ahead) if span]
-        stretches = [(pair, abs(span)) for span in spans if (pair := self.at(clock.time + span / 2)).loses]
+        cells = encounter.cells
+        stretches = [(pair, length) for middle, length in a.stretches if (pair := self.at(middle)).loses]
         if not stretches:
             return
         regions = encounter.keys >> np.uint64(cells.root)
@@ -147,10 +144,8 @@ def _zones(encounter: Encounter) -> Iterator[tuple[int, int, Floats | None]]:
 
 
 def side_of(encounter: Encounter, side: int, first: int, last: int, flow: Floats | None) -> unlike.Side:
-    (ensemble, elastic, starts), other = (
-        encounter.partners[side],
-        encounter.partners[1 - side].ensemble.species,
-    )
+    ensemble, elastic, starts = encounter.partners[side]
+    other = encounter.partners[1 - side].ensemble.species
     patch, own = ensemble.patch, ensemble.species
     return unlike.Side(
         patch.position,
@@ -167,13 +162,8 @@ def _add_flow(one: unlike.Side, other: unlike.Side, flow: Floats | None, sign: f
     if flow is None:
         return
     for side in one, other:
-        position, velocity = (_some(each, side.starts) for each in (side.position, side.velocity))
-        add_flow(position, velocity, 1.0, flow, sign)
-
-
-def _some(vectors: Vectors, starts: NDArray[np.intp]) -> Vectors:
-    x, y, z = (values[starts[0] : starts[-1]] for values in vectors)
-    return x, y, z
+        some = slice(side.starts[0], side.starts[-1])
+        add_flow(sliced(side.position, some), sliced(side.velocity, some), 1.0, flow, sign)
 
 
 class _Balance:
@@ -191,10 +181,8 @@ class _Balance:
         species = [each.species for each in self._ensembles]
         counts, masses = np.array([(each.count, each.number * each.gas.mass) for each in species]).T
         means = self._world.sum([self._before, self._sums()]) / (self._unit * counts[:, None])
-        (old_mean, mean), (old_square, square) = (
-            self._top_speed * means[..., :3],
-            self._top_speed**2 * means[..., 3],
-        )
+        old_mean, mean = self._top_speed * means[..., :3]
+        old_square, square = self._top_speed**2 * means[..., 3]
 
         shift = (masses[:, None] * (old_mean - mean)).sum(axis=0) / masses.sum()
         thermal, of_centre = square - (mean**2).sum(axis=1), ((mean + shift) ** 2).sum(axis=1)

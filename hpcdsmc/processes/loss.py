@@ -119,10 +119,8 @@ class RampedLoss(Loss):
         return self.greatest.steps_per_second(gas, thermal_speed, density)
 
     def _stretches(self, ensemble: Ensemble) -> Iterator[tuple[Loss, float]]:
-        """One on each side of the clock's time, where the rates may jump."""
-        for span in ensemble.ahead - ensemble.clock.step, ensemble.ahead:
-            middle = ensemble.clock.time + span / 2
-            yield self.at({each.name: each.at(middle) for each in self.schedules}), abs(span)
+        for middle, length in ensemble.stretches:
+            yield self.at({each.name: each.at(middle) for each in self.schedules}), length
 
     def check_cell_size(self, particles: int) -> str | None:
         return self.greatest.check_cell_size(particles)

@@ -137,10 +137,8 @@ class Occupation:
         return fit
 
     def _measure(self, fit: Fit) -> Means | None:
-        model, unit = (
-            self._world.on_root(partial(fit.model, self._mass)),
-            2.0 ** min(30, 56 - self._count.bit_length()),
-        )
+        model = self._world.on_root(partial(fit.model, self._mass))
+        unit = 2.0 ** min(30, 56 - self._count.bit_length())
         sums = occupation.measure(
             self._residents, model, self._table, PRODUCTS, unit, self._rows, self._buffers[2]
         )
@@ -170,17 +168,13 @@ def _residents_of(ensemble: Ensemble) -> Residents:
     """All particles of its patch."""
     species, patch, cells, potential = ensemble.species, ensemble.patch, ensemble.cells, ensemble.potential
     regions = patch.keys[cells.starts[:-1]] >> np.uint64(cells.root)
-    densities = (species.weight / ensemble.box.site_volume * ensemble.box.scales)[regions] * PER_LEVEL[
-        cells.levels
-    ]
+    per_site = species.weight / ensemble.box.site_volume * ensemble.box.scales
+    densities = per_site[regions] * PER_LEVEL[cells.levels]
     in_shapes = zero = np.zeros(len(patch.keys))
     if scale := potential.scale:  # over their strength, so that a ramp of all beams leaves it alone
         shapes = Potential(
             shapes=potential.shapes, strengths=tuple(each / scale for each in potential.strengths)
         )
         in_shapes = ensemble.flight.energies(patch.position, (zero, zero, zero), shapes)
-    has_twins = species.weight < species.gas.number / ensemble.most_particles
-    families = patch.ids % np.uint64(ensemble.most_particles) if has_twins else patch.ids[:0]
-    return Residents(
-        (*patch.position, *patch.velocity, in_shapes), cells.starts, densities, patch.own, families
-    )
+    coordinates = *patch.position, *patch.velocity, in_shapes
+    return Residents(coordinates, cells.starts, densities, patch.own, ensemble.families)

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 from hpcdsmc.parallel.cloud import Cloud
 
-PROBE_EVERY = 50  # steps
-
 
 @dataclass
 class Resolution:

@@ -11,7 +11,7 @@ from shapes import SHAPES, beam, quadrature, tables
 
 import hpcdsmc
 from hpcdsmc import Case
-from hpcdsmc.engine import decomposition
+from hpcdsmc.engine import roots
 from hpcdsmc.engine.simulation import Simulation
 from hpcdsmc.kernels.regions import REGION_LEVEL
 from hpcdsmc.parallel.world import World
@@ -92,7 +92,7 @@ def test_cells_along_the_axes_of_the_lab_lose_a_slanted_beam_and_the_run_says_so
     shape = SHAPES["slanted beam"]
     shape = shape._replace(tables=shape.tables | {"run": shape.tables["run"] | {"scheme": "plain"}})
     exact = quadrature(Case.from_dict(shape.tables), shape)
-    with patch.object(decomposition.Decomposition, "begin", one_box), pytest.warns(match=LOSES):
+    with patch.object(roots.Roots, "begin", one_box), pytest.warns(match=LOSES):
         density, _, trace = measured(shape.tables, exact.flux)
     lost, cells = 1 - density / exact.density, trace.info["cells"]
     assert lost > 0.1

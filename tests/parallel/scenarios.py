@@ -96,7 +96,7 @@ def run(case, replacements):
     with ExitStack() as stack:
         stack.enter_context(patch.object(Simulation, "step", logged))
         # It reads only the trace, and takes most of the time when ranks share cores.
-        stack.enter_context(patch("hpcdsmc.engine.recorder.limits_passed", return_value=[]))
+        stack.enter_context(patch("hpcdsmc.engine.diagnosis.limits_passed", return_value=[]))
         for name, replacement in replacements.items():
             stack.enter_context(patch.object(decomposition, name, replacement))
         trace = hpcdsmc.simulate(case)

@@ -7,14 +7,12 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.potential import DARK
 from hpcdsmc.potentials.shape import LAB_AXES, Axes
 from hpcdsmc.potentials.wells import landscape
 from hpcdsmc.potentials.wells.well import Well
-
-Mask = NDArray[np.bool_]
 
 CORNERS = np.array(list(product((0, 1), repeat=3)))
 _GROWTH = 0.22  # a box's size over its distance from the nearest landmark
