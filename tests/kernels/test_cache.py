@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -68,3 +69,14 @@ def test_a_write_that_fails_half_way_does_not_serve_the_code_of_other_types(cach
 def test_doctor_sees_a_full_disk(cache, monkeypatch):
     monkeypatch.setattr(doctor.tempfile, "TemporaryFile", lambda **_: Path("/dev/full").open("wb"))  # noqa: SIM115
     assert any("No space left" in warning for warning in doctor.diagnose(World())["warnings"])
+
+
+def test_kernels_import_only_in_the_form_that_the_cache_follows():
+    """Otherwise a change to a callee or a constant would leave stale machine code in use."""
+    lines = [
+        line for path in Path(jit.__file__).parent.glob("*.py") for line in path.read_text().splitlines()
+    ]
+    ours = [line for line in lines if re.match(r"\s*(from|import) (hpcdsmc|\.)", line)]
+    followed = r"from hpcdsmc\.(kernels\.\w+ import|arrays import (Floats|Ints|Mask|, )+$)"
+    assert ours
+    assert [line for line in ours if not re.match(followed, line)] == []
