@@ -16,10 +16,9 @@ from hpcdsmc.engine.roots import Roots
 from hpcdsmc.engine.shared_cells import SharedCells
 from hpcdsmc.engine.stopwatch import Stopwatch
 from hpcdsmc.engine.unevenness import Unevenness
-from hpcdsmc.kernels.cells import Windows, find_cells
-from hpcdsmc.kernels.collisions import Cells, accumulate_work
+from hpcdsmc.kernels.cells import Cells, Windows, accumulate_work, find_cells
+from hpcdsmc.kernels.population import count_unlike_pairs
 from hpcdsmc.kernels.sums import size_bound
-from hpcdsmc.kernels.unlike import count_unlike_pairs
 from hpcdsmc.parallel import balance
 from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.exchange import Ghosts, Migration

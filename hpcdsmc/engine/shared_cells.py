@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.kernels.collisions import Cells
+from hpcdsmc.kernels.cells import Cells
 from hpcdsmc.parallel.particles import Patch
 
 Keys = NDArray[np.uint64]

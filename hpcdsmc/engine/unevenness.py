@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcdsmc.arrays import Floats
-from hpcdsmc.kernels.collisions import PER_LEVEL, Cells
+from hpcdsmc.kernels.cells import PER_LEVEL, Cells
 from hpcdsmc.kernels.population import CLOSE_BITS, count_pairs
 from hpcdsmc.parallel.box import Box
 from hpcdsmc.parallel.regions import Regions

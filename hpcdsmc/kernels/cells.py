@@ -18,6 +18,45 @@ from hpcdsmc.kernels.morton import KEY_BITS
 _ROOT = KEY_BITS + 1  # the height of the cuts at both ends
 _BLOCK = 4096
 
+PER_LEVEL = 0.5 ** np.arange(KEY_BITS + 1)
+
+
+class Cells(NamedTuple):
+    starts: Array  # cell c holds the particles from starts[c] up to starts[c + 1]
+    levels: Array  # and has 2^levels[c] sites
+    trials: Array  # how many pairs its collisions have tried
+    scales: Array  # for each region, the volume of a typical site over that of its own
+    root: int  # the level of a region, so that keys >> root is its number
+    per_level: Array = PER_LEVEL  # for each level, a site's volume over a cell's
+
+    def between(self, first: int, last: int) -> "Cells":
+        some = slice(first, last)
+        return self._replace(
+            starts=self.starts[first : last + 1], levels=self.levels[some], trials=self.trials[some]
+        )
+
+
+@inline
+def per_volume(cells: Cells, key: int, level: int) -> float:
+    """One over the volume of a cell, in typical sites."""
+    return cells.scales[key >> uint64(cells.root)] * cells.per_level[level]
+
+
+@inline
+def box_name(key: int, level: int) -> int:
+    """Of a cell, the same on every rank: the bits that its keys share, after a 1."""
+    return (key | uint64(1) << uint64(KEY_BITS)) >> uint64(level)
+
+
+@kernel
+def accumulate_work(cells: Cells, per_particle: int, per_trial: int, out: Array) -> None:
+    """What the cells cost, up to and including each."""
+    total = 0
+    for cell in range(len(cells.trials)):
+        size = int(cells.starts[cell + 1] - cells.starts[cell])
+        total += per_particle * size + per_trial * int(cells.trials[cell])
+        out[cell] = total
+
 
 class Windows(NamedTuple):
     """Room to find the cuts in one block of particles."""

@@ -16,43 +16,20 @@ from numba import int32, int64, uint32, uint64
 
 from hpcdsmc.kernels.bits import nearest_integer
 from hpcdsmc.kernels.blocking import Blocking, ceiling, crowding, survey_cell
+from hpcdsmc.kernels.cells import Cells, box_name, per_volume
 from hpcdsmc.kernels.deflection import DRAWS, Law, deflect, mark_colliding
 from hpcdsmc.kernels.jit import Array, Vectors, inline, kernel
 from hpcdsmc.kernels.memory import select
-from hpcdsmc.kernels.morton import KEY_BITS
 from hpcdsmc.kernels.random import STRIDE, draw, uniform
 from hpcdsmc.kernels.speed_table import look_up
 
 _BATCH = 1024  # cells; their particles stay in cache from round to round
 _LANES = 8  # of a vector register, at most
-_MOST_TRIALS = 2**20  # in one cell and step; it is in equilibrium long before
+MOST_TRIALS = 2**20  # in one cell and step; it is in equilibrium long before
 # Of g² over its mean in the cell, beyond which 1 pair in 40,000 of a thermal gas lies.
 _FASTEST = 8.0
 _OCTAVES = 7
 _MOST_RELAXED = 1.4  # e-folds of the stress in a step, beyond which the correction of the trials stays level
-
-PER_LEVEL = 0.5 ** np.arange(KEY_BITS + 1)
-
-
-class Cells(NamedTuple):
-    starts: Array  # cell c holds the particles from starts[c] up to starts[c + 1]
-    levels: Array  # and has 2^levels[c] sites
-    trials: Array  # set by `collide`: how many pairs it tried
-    scales: Array  # for each region, the volume of a typical site over that of its own
-    root: int  # the level of a region, so that keys >> root is its number
-    per_level: Array = PER_LEVEL  # for each level, a site's volume over a cell's
-
-    def between(self, first: int, last: int) -> "Cells":
-        some = slice(first, last)
-        return self._replace(
-            starts=self.starts[first : last + 1], levels=self.levels[some], trials=self.trials[some]
-        )
-
-
-@inline
-def per_volume(cells: Cells, key: int, level: int) -> float:
-    """One over the volume of a cell, in typical sites."""
-    return cells.scales[key >> uint64(cells.root)] * cells.per_level[level]
 
 
 class Rates(NamedTuple):
@@ -88,8 +65,8 @@ class _Survey(NamedTuple):
     mean_g_squared: Array
 
 
-class _Pairs(NamedTuple):
-    """The pairs of one round."""
+class Pairs(NamedTuple):
+    """Those of one round. Each array has room for idle lanes beyond them."""
 
     first: Array
     second: Array
@@ -103,7 +80,7 @@ class _Pairs(NamedTuple):
 class Workspace(NamedTuple):
     batch: _Batch
     queue: _Batch  # the same cells, the busiest first
-    pairs: _Pairs
+    pairs: Pairs
     rounds: Array
     survey: _Survey
 
@@ -117,10 +94,8 @@ class Workspace(NamedTuple):
             _Batch(next(integer), next(integer), next(real), next(stream), next(integer)) for _ in range(2)
         )
         g = next(real), next(real), next(real)
-        pairs = _Pairs(next(integer), next(integer), g, next(stream), next(real), next(integer), next(real))
-        return cls(
-            batch, queue, pairs, np.zeros(_MOST_TRIALS + 1, np.uint32), _Survey(next(real), next(real))
-        )
+        pairs = Pairs(next(integer), next(integer), g, next(stream), next(real), next(integer), next(real))
+        return cls(batch, queue, pairs, np.zeros(MOST_TRIALS + 1, np.uint32), _Survey(next(real), next(real)))
 
 
 @kernel
@@ -160,7 +135,7 @@ def collide(
                 _weigh_by_table(pairs, waiting, rates.effective)
             if blocking is not None:
                 _weigh_by_ceiling(pairs, waiting, queue, blocking)
-            accepted = _accept(pairs, waiting, law)
+            accepted = accept(pairs, waiting, law)
             deflect(pairs.g, pairs.stream, _padded(accepted), law)
             if blocking is not None:
                 accepted = _block(probe.position, velocity, pairs, accepted, own, queue, turn, blocking)
@@ -172,7 +147,7 @@ def collide(
 
 @kernel
 def _survey(batch: _Batch, survey: _Survey, velocity: Vectors, keys: Array, cells: Cells, first: int) -> None:
-    """Fill in each cell, with the name of its box for a stream: the bits that its keys share, after a 1."""
+    """Fill in each cell, with the name of its box for a stream."""
     starts, levels = cells.starts[first:], cells.levels[first : first + _BATCH]
     for cell in range(len(levels)):
         start, end, level = starts[cell], starts[cell + 1], levels[cell]
@@ -180,7 +155,7 @@ def _survey(batch: _Batch, survey: _Survey, velocity: Vectors, keys: Array, cell
         survey.per_volume[cell] = per_volume(cells, key, level)
         batch.start[cell], batch.size[cell] = start, end - start
         batch.g_max_squared[cell] = speed_bound_squared(velocity, start, end)
-        batch.stream[cell] = (key | uint64(1) << uint64(KEY_BITS)) >> uint64(level)
+        batch.stream[cell] = box_name(key, level)
 
 
 @inline
@@ -201,9 +176,8 @@ def speed_bound_squared(velocity: Vectors, start: int, end: int) -> float:
 def _bound_speeds(batch: _Batch, survey: _Survey, count: int, rates: Rates) -> None:
     """In a large cell the strict bound would waste most trials. Collisions conserve the lower one too."""
     for cell in range(count if rates.relaxation else 0):
-        survey.mean_g_squared[cell] = mean = batch.g_max_squared[cell] / max(
-            int32(batch.size[cell]) - 1.0, 1.0
-        )
+        others = max(int32(batch.size[cell]) - 1.0, 1.0)
+        survey.mean_g_squared[cell] = mean = batch.g_max_squared[cell] / others
         batch.g_max_squared[cell] = min(batch.g_max_squared[cell], _FASTEST * mean)
 
 
@@ -239,7 +213,7 @@ def _draw_trials(batch: _Batch, survey: _Survey, reach: float, stream: np.uint64
     """Give each cell its stream, and round its expected number of trials up or down at random."""
     for cell in range(len(trials)):
         batch.stream[cell] = bits = draw(uint64(stream), batch.stream[cell])
-        expected = min(_expected_trials(batch, survey, cell, reach), _MOST_TRIALS - 1.0)
+        expected = min(_expected_trials(batch, survey, cell, reach), MOST_TRIALS - 1.0)
         batch.real[cell] = trials[cell] = int32(expected + uniform(bits, 32, 32))
 
 
@@ -259,7 +233,7 @@ def _draw_corrected_trials(
         x = rates.relaxation * rates.reach * survey.per_volume[cell] * others
         x = min(x * math.sqrt(survey.mean_g_squared[cell]), _MOST_RELAXED)
         excess = 1 + x * (1 / others + x * (1 / 12 + x * x / 80))
-        expected = min(excess * _expected_trials(batch, survey, cell, rates.reach), _MOST_TRIALS / 2)
+        expected = min(excess * _expected_trials(batch, survey, cell, rates.reach), MOST_TRIALS / 2)
         trials[cell] = count = _like_poisson(expected, bits)
         batch.real[cell] = int32(count / excess + uniform(bits, 1, 31))
 
@@ -300,7 +274,7 @@ def _busiest_first(trials: Array, workspace: Workspace) -> Array:
 
 
 @kernel
-def _pick_pairs(queue: _Batch, count: int, turn: int, velocity: Vectors, pairs: _Pairs) -> None:
+def _pick_pairs(queue: _Batch, count: int, turn: int, velocity: Vectors, pairs: Pairs) -> None:
     """Two different particles of each waiting cell, and their relative velocity."""
     for k in range(_padded(count)):
         pairs.stream[k] = stream = queue.stream[k] + uint64(turn * (1 + DRAWS)) * STRIDE
@@ -317,7 +291,7 @@ def _pick_pairs(queue: _Batch, count: int, turn: int, velocity: Vectors, pairs: 
 
 
 @kernel
-def _weigh_by_table(pairs: _Pairs, count: int, effective: Array) -> None:
+def _weigh_by_table(pairs: Pairs, count: int, effective: Array) -> None:
     """Divide each threshold by f(g)²."""
     gx, gy, gz = pairs.g
     for k in range(count):
@@ -326,7 +300,7 @@ def _weigh_by_table(pairs: _Pairs, count: int, effective: Array) -> None:
 
 
 @kernel
-def _weigh_by_ceiling(pairs: _Pairs, count: int, queue: _Batch, blocking: Blocking) -> None:
+def _weigh_by_ceiling(pairs: Pairs, count: int, queue: _Batch, blocking: Blocking) -> None:
     """Let as many pairs of bosons be deflected as could collide. `_block` then keeps those that do."""
     gx, gy, gz = pairs.g
     for k in range(count if blocking.softest else 0):
@@ -335,7 +309,7 @@ def _weigh_by_ceiling(pairs: _Pairs, count: int, queue: _Batch, blocking: Blocki
 
 
 @kernel
-def _accept(pairs: _Pairs, count: int, law: Law) -> int:
+def accept(pairs: Pairs, count: int, law: Law) -> int:
     """Move the pairs that collide to the front, and count them."""
     gx, gy, gz = pairs.g
     mark_colliding(pairs.g, pairs.threshold, _padded(count), law, pairs.chosen)
@@ -350,7 +324,7 @@ def _accept(pairs: _Pairs, count: int, law: Law) -> int:
 def _block(
     position: Vectors,
     velocity: Vectors,
-    pairs: _Pairs,
+    pairs: Pairs,
     count: int,
     own: tuple[int, int],
     queue: _Batch,
@@ -376,9 +350,7 @@ def _block(
 
 
 @kernel
-def _recoil(
-    velocity: Vectors, pairs: _Pairs, count: int, own: tuple[int, int], real: Array, turn: int
-) -> int:
+def _recoil(velocity: Vectors, pairs: Pairs, count: int, own: tuple[int, int], real: Array, turn: int) -> int:
     """Share each change of relative velocity between the partners."""
     vx, vy, vz = velocity
     counted = 0
@@ -392,7 +364,7 @@ def _recoil(
 
 
 @kernel
-def _measure(probe: Probe, pairs: _Pairs, count: int, own: tuple[int, int], real: Array, turn: int) -> None:
+def _measure(probe: Probe, pairs: Pairs, count: int, own: tuple[int, int], real: Array, turn: int) -> None:
     (x, y, z), per_metre, partners, sums = probe
     for k in range(count):
         i, j = pairs.first[pairs.chosen[k]], pairs.second[pairs.chosen[k]]
@@ -407,14 +379,3 @@ def _measure(probe: Probe, pairs: _Pairs, count: int, own: tuple[int, int], real
 def _padded(count: int) -> int:
     """So that no loop ends in a scalar remainder."""
     return (count + _LANES - 1) // _LANES * _LANES
-
-
-@kernel
-def accumulate_work(cells: Cells, per_particle: int, per_trial: int, out: Array) -> None:
-    """What the cells cost, up to and including each."""
-    total = 0
-    for cell in range(len(cells.trials)):
-        total += per_particle * int(cells.starts[cell + 1] - cells.starts[cell]) + per_trial * int(
-            cells.trials[cell]
-        )
-        out[cell] = total

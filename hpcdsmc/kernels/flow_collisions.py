@@ -4,7 +4,8 @@ import numpy as np
 from numba import boolean, int64
 
 from hpcdsmc.kernels.blocking import Blocking
-from hpcdsmc.kernels.collisions import Cells, Probe, Rates, Workspace, collide
+from hpcdsmc.kernels.cells import Cells
+from hpcdsmc.kernels.collisions import Probe, Rates, Workspace, collide
 from hpcdsmc.kernels.deflection import Law
 from hpcdsmc.kernels.flow import Frame, add_flow, measure
 from hpcdsmc.kernels.jit import Array, Vectors, kernel

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64, uint32, uint64
 
-from hpcdsmc.kernels.collisions import Cells, per_volume, speed_bound_squared
+from hpcdsmc.kernels.cells import Cells, per_volume
+from hpcdsmc.kernels.collisions import speed_bound_squared
 from hpcdsmc.kernels.jit import Array, Vectors, inline, kernel
 from hpcdsmc.kernels.morton import KEY_BITS
 from hpcdsmc.kernels.random import draw, uniform
@@ -52,7 +53,7 @@ def count_pairs(keys: Array, families: Array, cells: Cells, own: tuple[int, int]
             continue
         size, first, second, third, close, run, last = end - start, 0, 0, 0, 0, 0, -1
         for i in range(start, end):
-            place = place_in_cell(keys[i], level)
+            place = _place_in_cell(keys[i], level)
             first, second, third = first + (place >> 5), second + (place >> 4 & 1), third + (place >> 3 & 1)
             run, last = (run + 1) * (place == last), place
             close += run
@@ -64,15 +65,42 @@ def count_pairs(keys: Array, families: Array, cells: Cells, own: tuple[int, int]
         for i in range(start, min(end, len(families))):
             for j in range(start, i):
                 if families[i] == families[j]:
-                    apart = place_in_cell(keys[i], level) ^ place_in_cell(keys[j], level)
+                    apart = _place_in_cell(keys[i], level) ^ _place_in_cell(keys[j], level)
                     counts[0, region, level] -= 1
-                    counts[1, region, level] -= 3 - 2 * ((apart >> 5) + (apart >> 4 & 1) + (apart >> 3 & 1))
+                    counts[1, region, level] -= _excess(apart)
                     counts[2, region, level] -= apart == 0
     return counts
 
 
+@kernel
+def count_unlike_pairs(
+    keys: tuple[Array, Array], starts: tuple[Array, Array], cells: Cells, own: tuple[int, int]
+) -> Array:
+    """As `count_pairs`, of one particle from each of two species. `own` is that of the first."""
+    counts = np.zeros((3, len(cells.scales), KEY_BITS + 1), np.int64)
+    for cell, level in enumerate(cells.levels):
+        if level < CLOSE_BITS:
+            continue
+        for i in range(max(starts[0][cell], own[0]), min(starts[0][cell + 1], own[1])):
+            here, excess, close = _place_in_cell(keys[0][i], level), 0, 0
+            for j in range(starts[1][cell], starts[1][cell + 1]):
+                apart = here ^ _place_in_cell(keys[1][j], level)
+                excess, close = excess + _excess(apart), close + (apart == 0)
+            region, others = keys[0][i] >> uint64(cells.root), starts[1][cell + 1] - starts[1][cell]
+            counts[0, region, level] += others
+            counts[1, region, level] += excess
+            counts[2, region, level] += close
+    return counts
+
+
 @inline
-def place_in_cell(key: int, level: int) -> int:
+def _excess(apart: int) -> int:
+    """Of the halves that two particles share over those that they do not. Their places differ by `apart`."""
+    return 3 - 2 * ((apart >> 5) + (apart >> 4 & 1) + (apart >> 3 & 1))
+
+
+@inline
+def _place_in_cell(key: int, level: int) -> int:
     """Which sixty-fourth of its cell a key is in."""
     return int64(key >> uint64(level - CLOSE_BITS)) & (2**CLOSE_BITS - 1)
 

@@ -40,6 +40,19 @@ def cross_sums(position: Vectors, centre: Triple, scale: Triple, unit: float) ->
 
 
 @kernel
+def velocity_sums(velocity: Vectors, scale: float, unit: float) -> Array:
+    """Σ of the three components and of the square of scale × v, each term in whole multiples of 1/unit."""
+    (vx, vy, vz), sum_x, sum_y, sum_z, squares = velocity, 0, 0, 0, 0
+    for i in range(len(vx)):
+        x, y, z = scale * vx[i], scale * vy[i], scale * vz[i]
+        sum_x += nearest_integer(unit * x)
+        sum_y += nearest_integer(unit * y)
+        sum_z += nearest_integer(unit * z)
+        squares += nearest_integer(unit * (x * x + y * y + z * z))
+    return np.array([sum_x, sum_y, sum_z, squares])
+
+
+@kernel
 def extremes(values: Array) -> tuple[float, float]:
     """The least and the greatest. Compared as integers, which vectorises where floats would not."""
     low, high = _ordered(int64(bits_of(np.inf))), _ordered(int64(bits_of(-np.inf)))

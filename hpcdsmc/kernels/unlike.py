@@ -16,12 +16,10 @@ from numba import int64, uint64
 
 from hpcdsmc.kernels.bits import nearest_integer
 from hpcdsmc.kernels.blocking import CROWDING, Blocking, crowding, entry, place
-from hpcdsmc.kernels.collisions import Cells, per_volume
-from hpcdsmc.kernels.deflection import DRAWS, Law, deflect, mark_colliding
+from hpcdsmc.kernels.cells import Cells, box_name, per_volume
+from hpcdsmc.kernels.collisions import MOST_TRIALS, Pairs, accept
+from hpcdsmc.kernels.deflection import DRAWS, Law, deflect
 from hpcdsmc.kernels.jit import Array, Triple, Vectors, inline, kernel
-from hpcdsmc.kernels.memory import select
-from hpcdsmc.kernels.morton import KEY_BITS
-from hpcdsmc.kernels.population import CLOSE_BITS, place_in_cell
 from hpcdsmc.kernels.random import STRIDE, draw, uniform
 from hpcdsmc.kernels.triples import dot, row_of
 
@@ -30,7 +28,6 @@ from hpcdsmc.kernels.triples import dot, row_of
 COLLIDED, ATTEMPTED, DISTANCE, TALLIES = range(4)
 
 _BATCH = 1024  # cells
-_MOST_TRIALS = 2**20  # in one cell and step; it is in equilibrium long before
 _PICK, _LUCK, _RECOIL, _PER_TRIAL = range(DRAWS + 1, DRAWS + 5)  # draws; the time is 0, then the deflection
 
 
@@ -56,18 +53,7 @@ class _Open(NamedTuple):
     rate: Array  # trials in a step, over g_max
     left: Array  # the share of the step that is still to come
     stream: Array
-
-
-class _Trials(NamedTuple):
-    """Those of one round."""
-
-    slot: Array  # among the open cells
-    first: Array
-    second: Array
-    g: Vectors
-    stream: Array
-    threshold: Array
-    chosen: Array
+    slots: Array  # among these, of the cell of each pair in a round
 
 
 @kernel
@@ -75,23 +61,23 @@ def collide_unlike(
     a: Side, b: Side, keys: Array, cells: Cells, law: Law, reach: float, stream: np.uint64, per_metre: float
 ) -> Array:
     """`keys` has one of each cell, and `reach` is w σ_max Δt over the volume of a site. Gives the tallies."""
-    tallies, real = np.zeros(TALLIES, np.int64), np.empty((7, _BATCH + 8))
+    tallies, real = np.zeros(TALLIES, np.int64), np.zeros((7, _BATCH + 8))
     whole, streams = np.empty((5, _BATCH + 8), np.uint32), np.empty((2, _BATCH + 8), np.uint64)
-    batch = _Open(
-        whole[0], np.empty((_BATCH, 3)), np.empty((_BATCH, 2)), real[0], real[1], real[2], streams[0]
-    )
-    trials = _Trials(whole[1], whole[2], whole[3], (real[3], real[4], real[5]), streams[1], real[6], whole[4])
+    centres, reaches = np.empty((_BATCH, 3)), np.empty((_BATCH, 2))
+    batch = _Open(whole[0], centres, reaches, real[0], real[1], real[2], streams[0], whole[1])
+    g, no_ceilings = (real[3], real[4], real[5]), np.empty(0)  # here each cell has one
+    pairs = Pairs(whole[2], whole[3], g, streams[1], real[6], whole[4], no_ceilings)
     for first in range(0, len(keys), _BATCH):
         waiting = _open(batch, a, b, keys, cells, first, reach, stream)
         for slot in range(waiting):
-            trials.slot[slot] = slot
-        for _ in range(_MOST_TRIALS):
-            waiting = _next_trials(trials, waiting, batch, a, b, cells.trials)
+            batch.slots[slot] = slot
+        for _ in range(MOST_TRIALS):
+            waiting = _next_trials(pairs, waiting, batch, a, b, cells.trials)
             if waiting == 0:
                 break
-            accepted = _accept(trials, waiting, law)
-            deflect(trials.g, trials.stream, accepted, law)
-            _recoil(trials, accepted, batch, a, b, per_metre, tallies)
+            accepted = accept(pairs, waiting, law)
+            deflect(pairs.g, pairs.stream, accepted, law)
+            _recoil(pairs, accepted, batch, a, b, per_metre, tallies)
     return tallies
 
 
@@ -113,7 +99,7 @@ def _open(
         batch.reach[count, 1] = _furthest(b.velocity, of_b, centre)
         batch.ceiling[count] = _ceiling(a.blocking, of_a) * _ceiling(b.blocking, of_b)
         batch.rate[count] = pairs * reach * per_volume(cells, key, level) * batch.ceiling[count]
-        batch.stream[count] = draw(uint64(stream), (key | uint64(1) << uint64(KEY_BITS)) >> uint64(level))
+        batch.stream[count] = draw(uint64(stream), box_name(key, level))
         count += 1
     return count
 
@@ -147,23 +133,21 @@ def _ceiling(blocking: Blocking, span: tuple[int, int]) -> float:
 
 
 @kernel
-def _next_trials(trials: _Trials, waiting: int, batch: _Open, a: Side, b: Side, tried: Array) -> int:
+def _next_trials(pairs: Pairs, waiting: int, batch: _Open, a: Side, b: Side, tried: Array) -> int:
     """A pair from each waiting cell whose next trial is within the step. Returns how many those are."""
-    (ax, ay, az), (bx, by, bz), (gx, gy, gz), count = a.velocity, b.velocity, trials.g, 0
+    (ax, ay, az), (bx, by, bz), (gx, gy, gz), count = a.velocity, b.velocity, pairs.g, 0
     for k in range(waiting):
-        slot = trials.slot[k]
+        slot = batch.slots[k]
         stream, cell = batch.stream[slot], batch.cell[slot]
         bits, g_max = draw(stream, 0), batch.reach[slot, 0] + batch.reach[slot, 1]
         batch.left[slot] += math.log(uniform(bits, 32, 32)) / (batch.rate[slot] * g_max)
         if batch.left[slot] > 0:
             pick = draw(stream, _PICK)
-            i, j = (
-                _one_of(a.starts, cell, uniform(pick, 0, 32)),
-                _one_of(b.starts, cell, uniform(pick, 32, 32)),
-            )
-            trials.slot[count], trials.first[count], trials.second[count] = slot, i, j
+            i = _one_of(a.starts, cell, uniform(pick, 0, 32))
+            j = _one_of(b.starts, cell, uniform(pick, 32, 32))
+            batch.slots[count], pairs.first[count], pairs.second[count] = slot, i, j
             gx[count], gy[count], gz[count] = ax[i] - bx[j], ay[i] - by[j], az[i] - bz[j]
-            trials.stream[count], trials.threshold[count] = stream, (uniform(bits, 0, 32) * g_max) ** 2
+            pairs.stream[count], pairs.threshold[count] = stream, (uniform(bits, 0, 32) * g_max) ** 2
             batch.stream[slot] = stream + uint64(_PER_TRIAL) * STRIDE
             tried[cell] += 1
             count += 1
@@ -176,25 +160,13 @@ def _one_of(starts: Array, cell: int, luck: float) -> int:
 
 
 @kernel
-def _accept(trials: _Trials, count: int, law: Law) -> int:
-    """Move the relative velocities and the streams of the pairs that collide to the front, and count them."""
-    gx, gy, gz = trials.g
-    mark_colliding(trials.g, trials.threshold, count, law, trials.chosen)
-    accepted = select(trials.chosen, count)
-    for row in range(accepted):
-        k = trials.chosen[row]
-        trials.stream[row], gx[row], gy[row], gz[row] = trials.stream[k], gx[k], gy[k], gz[k]
-    return accepted
-
-
-@kernel
 def _recoil(
-    trials: _Trials, count: int, batch: _Open, a: Side, b: Side, per_metre: float, tallies: Array
+    pairs: Pairs, count: int, batch: _Open, a: Side, b: Side, per_metre: float, tallies: Array
 ) -> None:
     """Share out each change of relative velocity that the final states allow."""
     for row in range(count):
-        k, change, stream = trials.chosen[row], _of(trials.g, row), trials.stream[row]
-        slot, i, j = trials.slot[k], trials.first[k], trials.second[k]
+        k, change, stream = pairs.chosen[row], _of(pairs.g, row), pairs.stream[row]
+        slot, i, j = batch.slots[k], pairs.first[k], pairs.second[k]
         new_a, new_b, is_own = _kicked(a, i, change), _kicked(b, j, change), a.own[0] <= i < a.own[1]
         luck = uniform(draw(stream, _LUCK), 13, 51) * batch.ceiling[slot]
         tallies[ATTEMPTED] += is_own and luck < 1
@@ -238,40 +210,3 @@ def _of(vectors: Vectors, i: int) -> Triple:
 def _squared_distance(one: Triple, other: Triple) -> float:
     apart = one[0] - other[0], one[1] - other[1], one[2] - other[2]
     return dot(apart, apart)
-
-
-@kernel
-def velocity_sums(velocity: Vectors, scale: float, unit: float) -> Array:
-    """Σ of the three components and of the square of scale × v, each term in whole multiples of 1/unit."""
-    (vx, vy, vz), sum_x, sum_y, sum_z, squares = velocity, 0, 0, 0, 0
-    for i in range(len(vx)):
-        x, y, z = scale * vx[i], scale * vy[i], scale * vz[i]
-        sum_x += nearest_integer(unit * x)
-        sum_y += nearest_integer(unit * y)
-        sum_z += nearest_integer(unit * z)
-        squares += nearest_integer(unit * (x * x + y * y + z * z))
-    return np.array([sum_x, sum_y, sum_z, squares])
-
-
-@kernel
-def count_unlike_pairs(
-    keys: tuple[Array, Array], starts: tuple[Array, Array], cells: Cells, own: tuple[int, int]
-) -> Array:
-    """As `population.count_pairs`, of one particle from each of two species. `own` is that of the first."""
-    counts = np.zeros((3, len(cells.scales), KEY_BITS + 1), np.int64)
-    for cell, level in enumerate(cells.levels):
-        if level < CLOSE_BITS:
-            continue
-        for i in range(max(starts[0][cell], own[0]), min(starts[0][cell + 1], own[1])):
-            here, differing, close = place_in_cell(keys[0][i], level), 0, 0
-            for j in range(starts[1][cell], starts[1][cell + 1]):
-                apart = here ^ place_in_cell(keys[1][j], level)
-                differing, close = (
-                    differing + (apart >> 5) + (apart >> 4 & 1) + (apart >> 3 & 1),
-                    close + (apart == 0),
-                )
-            region, others = keys[0][i] >> uint64(cells.root), starts[1][cell + 1] - starts[1][cell]
-            counts[0, region, level] += others
-            counts[1, region, level] += 3 * others - 2 * differing
-            counts[2, region, level] += close
-    return counts

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from hpcdsmc.kernels.collisions import Cells, Probe, Rates, Workspace, collide
+from hpcdsmc.kernels.cells import Cells
+from hpcdsmc.kernels.collisions import Probe, Rates, Workspace, collide
 from hpcdsmc.kernels.flow import Frame
 from hpcdsmc.kernels.flow_collisions import collide_in_frame
 from hpcdsmc.kernels.random import Purpose

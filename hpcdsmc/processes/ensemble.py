@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.kernels.collisions import Cells
+from hpcdsmc.kernels.cells import Cells
 from hpcdsmc.kernels.population import count_neighbours
 from hpcdsmc.kernels.random import Purpose, stream_for
 from hpcdsmc.parallel.box import Box

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from hpcdsmc.arrays import sliced
-from hpcdsmc.kernels.collisions import Cells
+from hpcdsmc.kernels.cells import Cells
 from hpcdsmc.kernels.flow import CENTRE, FLOW_ROWS, SUM_ROWS, Frame, add_flow, measure, refit, scales
 from hpcdsmc.kernels.jit import Vectors
 from hpcdsmc.processes.ensemble import Ensemble

@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 from hpcdsmc.arrays import Floats, sliced
 from hpcdsmc.kernels import unlike
 from hpcdsmc.kernels.blocking import COLUMNS, Blocking, Table
-from hpcdsmc.kernels.collisions import Cells
+from hpcdsmc.kernels.cells import Cells
 from hpcdsmc.kernels.flow import CENTRE, FLOW_ROWS, GRADIENT, VELOCITY, add_flow
 from hpcdsmc.kernels.random import Purpose, fill_uniform
-from hpcdsmc.kernels.sums import size_bound
+from hpcdsmc.kernels.sums import size_bound, velocity_sums
 from hpcdsmc.physics.mixture import Pair
 from hpcdsmc.physics.schedule import Schedule
 from hpcdsmc.processes.accounts import EXCHANGED, LOST, LOST_ENERGY
@@ -196,4 +196,4 @@ class _Balance:
 
     def _sums(self) -> list[NDArray[np.int64]]:
         scale = 1 / self._top_speed
-        return [unlike.velocity_sums(each.particles.velocity, scale, self._unit) for each in self._ensembles]
+        return [velocity_sums(each.particles.velocity, scale, self._unit) for each in self._ensembles]

@@ -15,7 +15,7 @@ import numpy as np
 from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.kernels import occupation
 from hpcdsmc.kernels.blocking import Blocking
-from hpcdsmc.kernels.collisions import PER_LEVEL
+from hpcdsmc.kernels.cells import PER_LEVEL
 from hpcdsmc.kernels.flow import CENTRE, GRADIENT, VELOCITY
 from hpcdsmc.kernels.occupation import Residents
 from hpcdsmc.parallel.moments import Bounds

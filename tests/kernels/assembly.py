@@ -35,7 +35,7 @@ HOT = [
     (cells.find_cells, (word, numba.int64, numba.int64, index, byte, windows), "vpmaxub"),
     (collisions._draw_trials, (batch, survey, numba.float64, numba.uint64, index), "vsqrtpd"),
     (collisions._pick_pairs, (batch, numba.int64, numba.int64, vectors, pairs), "vpmul(?:udq|lq)"),
-    (collisions._accept, (pairs, numba.int64, law), "vdivpd"),
+    (collisions.accept, (pairs, numba.int64, law), "vdivpd"),
     (deflection.deflect, (vectors, word, numba.int64, law), "vsqrtpd"),
     (deflection._mark_by_born, (vectors, real, numba.int64, born, index), "vdivpd"),
     (deflection._deflect_by_born, (vectors, word, numba.int64, born), "vsqrtpd"),

@@ -23,5 +23,5 @@ def test_hot_loops_use_wide_vectors_and_round_as_their_remainders_do(processor, 
     assert len(found) == 14
     assert [name for name, counts in found.items() if not counts["wide"] or counts["fused"]] == []
     # A caller's code holds that of its callee, beside its own loops.
-    assert found["_accept"]["wide"] > found["_mark_by_born"]["wide"]
+    assert found["accept"]["wide"] > found["_mark_by_born"]["wide"]
     assert found["deflect"]["wide"] > found["_deflect_by_born"]["wide"]

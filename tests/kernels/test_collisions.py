@@ -2,7 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from hpcdsmc.kernels.collisions import Cells, Probe, Rates, Workspace, _like_poisson, collide
+from hpcdsmc.kernels.cells import Cells
+from hpcdsmc.kernels.collisions import Probe, Rates, Workspace, _like_poisson, collide
 from hpcdsmc.physics.scattering import Scattering
 from hpcdsmc.processes.pair_law import kernel_law
 
