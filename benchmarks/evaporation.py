@@ -1,11 +1,14 @@
 """The model of evaporation on ramps that it has not seen: `python benchmarks/evaporation.py FOLDER`.
 
 A run that is in FOLDER already is not simulated again. docs/evaporation.md has the results.
+With --only-times it needs just the training runs, and takes the times alone.
 """
 
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +24,13 @@ from hpcdsmc.kernels.evaporation import Closure
 from hpcdsmc.learning.evaporation.training import with_exempt_terms
 from hpcdsmc.models.evaporation.corrections import PLAIN, closure_of, with_opening
 from hpcdsmc.models.evaporation.history import History
+from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.potentials.wells.well import find_well
 
 LEARNERS = ("mstls", "pysindy-weak")
 UNUSED = {("NaK", "training"): (7,), ("Rb", "training"): (6, 7)}  # ramps of the design, counted from 1
+_ROUNDS = 3
+_SERIAL = count(1)
 
 
 def _runs(folder: Path, gas: str, use: str) -> Iterator[hpcdsmc.Trace]:
@@ -54,60 +60,73 @@ def _at_the_end(tests: Sequence[hpcdsmc.Trace], model: EvaporationModel) -> list
     return cells
 
 
-def _milliseconds(action: Callable[[Case], Any], ramps: Sequence[Case], rounds: int) -> list[float]:
-    """The cases take turns, and are more than the model remembers."""
-    times = []
-    for case in [*ramps] * rounds:
-        start = time.process_time()
-        action(case)
-        times.append(1e3 * (time.process_time() - start))
-    return times
+def _new_case(like: Case) -> Case:
+    """No cache has seen its gas or any of its traps: they differ from all others in the sixth digit."""
+    factor, power = 1 + 1e-6 * next(_SERIAL), like.setup.values(BEFORE)["beam.a.power"]
+    return like.replace({"gas.number": factor * like.gas.number, "beam.a.power": f"{factor * power} W"})
+
+
+def _milliseconds(action: Callable[[], Any]) -> float:
+    start = time.process_time()
+    action()
+    return 1e3 * (time.process_time() - start)
 
 
 def _thorough_depth(case: Case) -> float:
-    well = find_well.__wrapped__(case.setup.potential(case.run.duration / 2, case.gas.mass))
+    well = find_well(case.setup.potential(case.run.duration, case.gas.mass))
     return well.depth if well else 0.0
+
+
+def _times(model: EvaporationModel, ramps: Sequence[Case]) -> list[str]:
+    """Each call gets a case that has only been read. The first call of a model solves its training runs."""
+    first = _milliseconds(model.predict)
+    rounds = [
+        (
+            _milliseconds(partial(model.predict, None, _new_case(like))),
+            _milliseconds(partial(model.course, _new_case(like))),
+            _milliseconds(partial(_new_case, like)),
+        )
+        for like in [*ramps] * _ROUNDS
+    ]
+    searches = [_milliseconds(partial(_thorough_depth, _new_case(like))) for like in ramps]
+    return [*map(spread, zip(*rounds, strict=True)), spread(searches), f"{first:.0f}"]
+
+
+def _errors(gas: str, training: Sequence[hpcdsmc.Trace], model: EvaporationModel, tests: Sequence[History]) -> list[list[str]]:
+    models = {LEARNERS[0]: model} | {each: hpcdsmc.learn(training, "evaporation", each) for each in LEARNERS[1:]}
+    closures = {
+        "plain theory": PLAIN,
+        "with the opening, no weights": with_opening({}),
+        "exempt terms alone": closure_of(with_exempt_terms(model.runs).weights),
+        **{f"`{learner}`, {len(each.weights)} terms": each.closure for learner, each in models.items()},
+        "`mstls`, from the first run alone": hpcdsmc.learn(training[0], "evaporation").closure,
+    }
+    return [[gas, name, *_cells(tests, closure)] for name, closure in closures.items()]
 
 
 @click.command()
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--gas", "gases", multiple=True, type=click.Choice(list(RAMPS)), default=list(RAMPS))
-def main(folder: Path, gases: tuple[str, ...]) -> None:
+@click.option("--only-times", is_flag=True)
+def main(folder: Path, gases: tuple[str, ...], only_times: bool) -> None:
     warnings.simplefilter("ignore", hpcdsmc.HpcdsmcWarning)
     folder.mkdir(parents=True, exist_ok=True)
-    errors, others = [], []
+    errors, ends, times = [], [], []
     for gas in gases:
-        training, tests = (list(_runs(folder, gas, use)) for use in ("training", "test"))
-        models = {learner: hpcdsmc.learn(training, "evaporation", learner) for learner in LEARNERS}
-        model, unseen = models[LEARNERS[0]], [History.of(run) for run in tests]
-        closures = {
-            "plain theory": PLAIN,
-            "with the opening, no weights": with_opening({}),
-            "exempt terms alone": closure_of(with_exempt_terms(model.runs).weights),
-            **{f"`{learner}`, {len(each.weights)} terms": each.closure for learner, each in models.items()},
-            "`mstls`, from the first run alone": hpcdsmc.learn(training[0], "evaporation").closure,
-        }
-        errors += [[gas, name, *_cells(unseen, closure)] for name, closure in closures.items()]
-        ramps = [run.case for run in unseen]
-        timed = (model.course, 5), (lambda case, own=model: own.predict(case=case), 1), (_thorough_depth, 1)
-        others.append(
-            [gas, *_at_the_end(tests, model), *(spread(_milliseconds(f, ramps, n)) for f, n in timed)]
-        )
-        print(f"{gas}, from {len(training)} runs, on {len(tests)} others:\n{model}\n")
-    print_table(
-        ["gas", "model", *(f"{x}: {y}" for x in "NT" for y in ("median", "typical worst", "worst"))], errors
-    )
-    print_table(
-        [
-            "gas",
-            "final ρ",
-            "final T/T_F or T/T_c",
-            "`course` (ms)",
-            "`predict` (ms)",
-            "one depth of `check` (ms)",
-        ],
-        others,
-    )
+        training = list(_runs(folder, gas, "training"))
+        model = hpcdsmc.learn(training, "evaporation", LEARNERS[0])
+        times.append([gas, *_times(model, cases(gas, "test"))])
+        if not only_times:
+            tests = list(_runs(folder, gas, "test"))
+            errors += _errors(gas, training, model, [History.of(run) for run in tests])
+            ends.append([gas, *_at_the_end(tests, model)])
+            print(f"{gas}, from {len(training)} runs, on {len(tests)} others:\n{model}\n")
+    if not only_times:
+        figures = (f"{x}: {y}" for x in "NT" for y in ("median", "typical worst", "worst"))
+        print_table(["gas", "model", *figures], errors)
+        print_table(["gas", "final ρ", "final T/T_F or T/T_c"], ends)
+    timed = "`predict`", "`course`", "reading the case", "one depth of `check`", "a model's first `predict`"
+    print_table(["gas", *(f"{each} (ms)" for each in timed)], times)
     print(processor())
 
 

@@ -2,9 +2,7 @@
 
 The depth comes from stations along each beam, where the cross section has a trough and perhaps a barrier.
 The volume comes from rays out of the bottom for the core, and from those cross sections for the arms.
-
-A trap is a table of triples: the stiffness matrix, the pull, and for each beam the six rows of
-kernels.gaussian_beam and one that begins with its strength. Energies are in J/kg.
+The trap is a table of kernels.beam_trap.
 """
 
 import math
@@ -12,6 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from hpcdsmc.kernels.beam_trap import (
+    FIRST_BEAM,
+    PULL,
+    ROWS,
+    ZERO,
+    cross,
+    derivatives,
+    energy_at,
+    fill_energies,
+    is_convex,
+    light_at,
+    moved,
+    solve,
+    within,
+)
 from hpcdsmc.kernels.gaussian_beam import decay
 from hpcdsmc.kernels.jit import Array, Triple, inline, kernel
 from hpcdsmc.kernels.triples import dot, row_of
@@ -20,16 +33,15 @@ from hpcdsmc.kernels.triples import dot, row_of
 PER_DEPTH, LEVELS = 32, 65
 HIGHEST = ((LEVELS - 1) / PER_DEPTH) ** 2
 
-_PULL, _FIRST_BEAM, _ROWS = 3, 4, 7
 _STATIONS = 18  # on each side of the bottom
 _FARTHEST = 10.0  # Rayleigh ranges
 _LONGEST_ARM = 2.5  # Rayleigh ranges: without gravity the volume at the rim has no end
 _CORE = 2.0  # its length along a beam, over that of the parabola of the same depth
 _SOFTNESS = 0.25  # of the depth: the heights above it over which the opening is averaged
-_DIFFERENCE = 1e-4  # of a waist
 _RAYS = 96
+_RADII = 1.5 * (1.08 ** np.arange(1, 33) - 1)  # along each, over that of the parabola of the same depth
+_LONGEST_RAY = 12.0
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-_NONE = (0.0, 0.0, 0.0)
 _TROUGH, _BARRIER, _PLACE = 0, 1, 2  # the columns of a station; the place takes three
 
 
@@ -40,19 +52,19 @@ def survey(trap: Array, ceiling: float, bottom: Array, volumes: Array) -> Triple
     Without a well the depth is 0. `bottom` is a guess, which is improved. `volumes` gets the m³ under each
     level in two rows, of the core and of the arms. Anything escapes at the energy `ceiling`.
     """
-    beams = range(_FIRST_BEAM, len(trap), _ROWS)
+    beams = range(FIRST_BEAM, len(trap), ROWS)
     finest = math.inf
     for beam in beams:
         finest = min(finest, math.sqrt(2 / max(trap[beam + 4, 0], trap[beam + 4, 1])))
     frame = (finest, 0.0, 0.0), (0.0, finest, 0.0), (0.0, 0.0, finest)
     point, bend, is_found = _descend(trap, (bottom[0], bottom[1], bottom[2]), frame, 1e-12)
     if not is_found:
-        return _NONE
+        return ZERO
     bottom[0], bottom[1], bottom[2] = point
-    floor, rim, light, nearest = _energy(trap, point), ceiling, 0.0, math.inf
+    floor, rim, light, nearest = energy_at(trap, point), ceiling, 0.0, math.inf
     stations = np.full((len(beams), 2 * _STATIONS + 1, _PLACE + 3), math.inf)
     for index, beam in enumerate(beams):
-        light += _light(trap, beam, point)
+        light += light_at(trap, beam, point)
         if trap[beam + 6, 0] > 0:
             _fill_station(trap, beam, point, stations[index, _STATIONS])
             nearest = min(nearest, stations[index, _STATIONS, _BARRIER] - floor)
@@ -85,7 +97,7 @@ def _way_out(trap: Array, beam: int, floor: float, finest: float, lowest: float,
             if not floor - 1e-9 * abs(floor) <= last[_TROUGH] < math.inf:
                 break
             _fill_station(
-                trap, beam, _moved(_place(last), along, way * finest * step), stations[middle + way * k]
+                trap, beam, moved(_place(last), along, way * finest * step), stations[middle + way * k]
             )
     for way in (-1, 1):
         highest = floor
@@ -131,7 +143,7 @@ def _extreme(trap: Array, beam: int, three: Array, step: float, column: int) -> 
             trial = (best + (low if below > above else high)) / 2
         if not abs(trial - best) > 3e-3:
             break
-        _fill_station(trap, beam, _moved(_place(three[1]), row_of(trap, beam + 3), step * trial), station)
+        _fill_station(trap, beam, moved(_place(three[1]), row_of(trap, beam + 3), step * trial), station)
         value = _signed(station, column)
         if value < least:
             trial, best, value, least = best, trial, least, value
@@ -157,19 +169,19 @@ def _fill_station(trap: Array, beam: int, guess: Triple, station: Array) -> None
     station[:] = math.inf
     if not is_found:
         return
-    station[_TROUGH] = last = _energy(trap, point)
+    station[_TROUGH] = last = energy_at(trap, point)
     station[_PLACE], station[_PLACE + 1], station[_PLACE + 2] = point
-    pull = dot(row_of(trap, _PULL), frame[0]), dot(row_of(trap, _PULL), frame[1]), 0.0
+    pull = dot(row_of(trap, PULL), frame[0]), dot(row_of(trap, PULL), frame[1]), 0.0
     if dot(pull, pull) < 1e-12 * trap[beam + 6, 0] ** 2:
         return
-    give = _solve(bend, pull)
-    downhill, distance = _within(frame, give, 1 / math.sqrt(dot(give, give))), 0.02
-    if _energy(trap, _moved(point, downhill, 0.5)) > _energy(trap, _moved(point, downhill, 0.4)) > last:
+    give = solve(bend, pull)
+    downhill, distance = within(frame, give, 1 / math.sqrt(dot(give, give))), 0.02
+    if energy_at(trap, moved(point, downhill, 0.5)) > energy_at(trap, moved(point, downhill, 0.4)) > last:
         distance = 0.4
     while distance < 6:
-        height = _energy(trap, _moved(point, downhill, 1.25 * distance))
+        height = energy_at(trap, moved(point, downhill, 1.25 * distance))
         if height < last:
-            station[_BARRIER] = _saddle(trap, _moved(point, downhill, distance), frame)
+            station[_BARRIER] = _saddle(trap, moved(point, downhill, distance), frame)
             return
         distance, last = 1.25 * distance, height
 
@@ -178,28 +190,26 @@ def _fill_station(trap: Array, beam: int, guess: Triple, station: Array) -> None
 def _saddle(trap: Array, point: Triple, frame: Any) -> float:
     """The energy of the saddle in a plane, from a point that is close to it."""
     for _ in range(20):
-        slope, bend = _derivatives(trap, point, frame)
-        step = _solve(bend, slope)
+        _, slope, bend = derivatives(trap, point, frame)
+        step = solve(bend, slope)
         size = math.sqrt(dot(step, step))
-        point = _moved(point, _within(frame, step, -1.0), min(1.0, 0.1 / size))
+        point = moved(point, within(frame, step, -1.0), min(1.0, 0.1 / size))
         if size < 1e-2:
-            return _energy(trap, point)
+            return energy_at(trap, point)
     return math.inf
 
 
 @kernel
 def _descend(trap: Array, point: Triple, frame: Any, tolerance: float) -> tuple[Triple, Any, bool]:
     """The minimum along the frame, the curvature there, and whether there is one within the convex part."""
-    slope, bend = _derivatives(trap, point, frame)
-    height, share = _energy(trap, point), 1.0
-    for _ in range(60 * _is_convex(bend)):
-        step = _solve(bend, slope)
+    (height, slope, bend), share = derivatives(trap, point, frame), 1.0
+    for _ in range(60 * is_convex(bend)):
+        step = solve(bend, slope)
         if dot(step, slope) < tolerance * abs(height):
             return point, bend, True
-        trial = _moved(point, _within(frame, step, -1.0), share)
-        new_slope, new_bend = _derivatives(trap, trial, frame)
-        new_height = _energy(trap, trial)
-        if _is_convex(new_bend) and new_height < height:
+        trial = moved(point, within(frame, step, -1.0), share)
+        new_height, new_slope, new_bend = derivatives(trap, trial, frame)
+        if is_convex(new_bend) and new_height < height:
             point, slope, bend, height, share = trial, new_slope, new_bend, new_height, 1.0
         elif share < 3e-3:
             break
@@ -211,18 +221,24 @@ def _descend(trap: Array, point: Triple, frame: Any, tolerance: float) -> tuple[
 @kernel
 def _add_core(trap: Array, bottom: Triple, axes: Any, depth: float, volumes: Array) -> float:
     """Returns the opening."""
-    opening = 0.0
-    normals = _cross(axes[1], axes[2]), _cross(axes[2], axes[0]), _cross(axes[0], axes[1])
+    opening, floor = 0.0, energy_at(trap, bottom)
+    radii, heights = np.empty(len(_RADII)), np.empty(len(_RADII))
+    normals = cross(axes[1], axes[2]), cross(axes[2], axes[0]), cross(axes[0], axes[1])
     share, size = 4 * math.pi / _RAYS, abs(dot(axes[0], normals[0]))
     for ray in range(_RAYS):
         z = (2 * ray + 1) / _RAYS - 1
         across, angle = math.sqrt(1 - z * z), ray * _GOLDEN_ANGLE
         unit = across * math.cos(angle), across * math.sin(angle), z
-        way, normal, longest = _within(axes, unit, 1.0), _within(normals, unit, share), 12.0
-        for beam in range(_FIRST_BEAM, len(trap), _ROWS):
+        way, normal, longest = within(axes, unit, 1.0), within(normals, unit, share), _LONGEST_RAY
+        for beam in range(FIRST_BEAM, len(trap), ROWS):
             if trap[beam + 6, 0] > 0:
                 longest = min(longest, _core_length(trap, beam, axes) / abs(dot(way, row_of(trap, beam + 3))))
-        leaves = _add_ray(trap, bottom, way, longest, depth, share * size / 3, volumes)
+        for i in range(len(radii)):
+            radii[i] = min(_RADII[i], longest)
+        fill_energies(trap, bottom, way, radii, heights)
+        for i in range(len(radii)):
+            heights[i] = (heights[i] - floor) / depth
+        leaves = _add_ray(radii, heights, share * size / 3, volumes)
         opening += leaves * math.sqrt(dot(normal, normal))
     return opening / (_SOFTNESS * depth)
 
@@ -246,13 +262,13 @@ def _add_arms(
             if last <= first or room <= 0:
                 continue
             point, light = _place(station), 0.0
-            for other in range(_FIRST_BEAM, len(trap), _ROWS):
-                light += _light(trap, other, point)
+            for other in range(FIRST_BEAM, len(trap), ROWS):
+                light += light_at(trap, other, point)
             # Beams that run together share their arm.
-            length = (last - first) * _light(trap, beam, point) / light
+            length = (last - first) * light_at(trap, beam, point) / light
             frame = _across(trap, beam, point)
-            axes = _turning_axes(frame, _derivatives(trap, point, frame)[1], light)
-            normal = _cross(axes[0], axes[1])
+            axes = _turning_axes(frame, derivatives(trap, point, frame)[2], light)
+            normal = cross(axes[0], axes[1])
             weight = length * math.pi * math.sqrt(dot(normal, normal))
             for level in range(int(math.sqrt((highest - floor) / depth) * PER_DEPTH) + 1, LEVELS):
                 filled = min(floor + depth * (level / PER_DEPTH) ** 2 - highest, room)
@@ -262,28 +278,28 @@ def _add_arms(
 
 
 @kernel
-def _add_ray(
-    trap: Array, bottom: Triple, way: Triple, longest: float, depth: float, weight: float, volumes: Array
-) -> float:
+def _add_ray(radii: Array, heights: Array, weight: float, volumes: Array) -> float:
     """Add weight r³ under each level. Returns r² where the ray leaves, less if that is over the depth.
 
-    A ray fades out where it levels off on a ridge, so that the sums are continuous.
+    The heights are over the depth. A ray fades out where it levels off on a ridge, so that the sums are
+    continuous.
     """
-    floor, level = _energy(trap, bottom), 1
+    step, level = 0, 1
     radius, height, inside, enclosed, leaves = 0.0, 0.0, 1.0, 0.0, 0.0
-    while level < LEVELS and radius < longest and inside > 0:
-        outer = min(1.08 * radius + 0.12, longest)
-        new = max((_energy(trap, _moved(bottom, way, outer)) - floor) / depth, height + 1e-12)
+    while level < LEVELS and radius < radii[-1] and inside > 0:
+        outer, new = radii[step], max(heights[step], height + 1e-12)
         steepness = (new - height) / (new + height) * (outer + radius) / (outer - radius)
         is_high = min(max((new - 0.8) / 0.15, 0.0), 1.0)
         left = min(inside, 1 - is_high * max(1 - steepness / 0.3, 0.0))
-        leaves += (inside - left) * radius**2 * decay(max(height - 1, 0.0) / _SOFTNESS)
+        if left < inside:
+            leaves += (inside - left) * radius**2 * decay(max(height - 1, 0.0) / _SOFTNESS)
+        widening = (outer**2 - radius**2) / (new - height)
         while level < LEVELS and (level / PER_DEPTH) ** 2 < new:
-            square = radius**2 + (outer**2 - radius**2) * ((level / PER_DEPTH) ** 2 - height) / (new - height)
+            square = radius**2 + widening * ((level / PER_DEPTH) ** 2 - height)
             volumes[level] += weight * (enclosed + left * (square * math.sqrt(square) - radius**3))
             level += 1
         enclosed += left * (outer**3 - radius**3)
-        radius, height, inside = outer, new, left
+        radius, height, inside, step = outer, new, left, step + 1
     for higher in range(level, LEVELS):
         volumes[higher] += weight * enclosed
     return leaves + inside * radius**2 * decay(max(height - 1, 0.0) / _SOFTNESS)
@@ -304,95 +320,19 @@ def _turning_axes(frame: Any, bend: Any, energy: float) -> Any:
     lean = mixed / second
     third = zz - xz * xz / xx - lean * mixed
     return (
-        _within(frame, (1.0, 0.0, 0.0), math.sqrt(2 * energy / xx)),
-        _within(frame, (-slant, 1.0, 0.0), math.sqrt(2 * energy / second)),
-        _within(frame, (slant * lean - xz / xx, -lean, 1.0), math.sqrt(2 * energy / third)),
+        within(frame, (1.0, 0.0, 0.0), math.sqrt(2 * energy / xx)),
+        within(frame, (-slant, 1.0, 0.0), math.sqrt(2 * energy / second)),
+        within(frame, (slant * lean - xz / xx, -lean, 1.0), math.sqrt(2 * energy / third)),
     )
 
 
 @kernel
 def _across(trap: Array, beam: int, point: Triple) -> Any:
     """The frame of the beam's two radii at this point. Its third vector is zero."""
-    along = dot(_moved(point, row_of(trap, beam), -1.0), row_of(trap, beam + 3))
+    along = dot(moved(point, row_of(trap, beam), -1.0), row_of(trap, beam + 3))
     first = math.sqrt(2 * (1 + trap[beam + 5, 0] * along**2) / trap[beam + 4, 0])
     second = math.sqrt(2 * (1 + trap[beam + 5, 1] * along**2) / trap[beam + 4, 1])
-    return _moved(_NONE, row_of(trap, beam + 1), first), _moved(_NONE, row_of(trap, beam + 2), second), _NONE
-
-
-@kernel
-def _derivatives(trap: Array, point: Triple, frame: Any) -> tuple[Triple, Any]:
-    """The gradient and the Hessian in the frame, by differences. A plane gets a third curvature of 1."""
-    middle, (a, b, c) = _energy(trap, point), frame
-    x, xx = _along(trap, point, a, middle)
-    y, yy = _along(trap, point, b, middle)
-    xy = (_along(trap, point, _moved(a, b, 1.0), middle)[1] - xx - yy) / 2
-    z, zz, xz, yz = 0.0, 1.0, 0.0, 0.0
-    if dot(c, c) > 0:
-        z, zz = _along(trap, point, c, middle)
-        xz = (_along(trap, point, _moved(a, c, 1.0), middle)[1] - xx - zz) / 2
-        yz = (_along(trap, point, _moved(b, c, 1.0), middle)[1] - yy - zz) / 2
-    return (x, y, z), ((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))
-
-
-@inline
-def _along(trap: Array, point: Triple, way: Triple, middle: float) -> tuple[float, float]:
-    ahead, behind = (
-        _energy(trap, _moved(point, way, _DIFFERENCE)),
-        _energy(trap, _moved(point, way, -_DIFFERENCE)),
-    )
-    return (ahead - behind) / (2 * _DIFFERENCE), (ahead + behind - 2 * middle) / _DIFFERENCE**2
-
-
-@kernel
-def _energy(trap: Array, point: Triple) -> float:
-    spring = dot(row_of(trap, 0), point), dot(row_of(trap, 1), point), dot(row_of(trap, 2), point)
-    energy = dot(spring, point) / 2 - dot(row_of(trap, _PULL), point)
-    for beam in range(_FIRST_BEAM, len(trap), _ROWS):
-        energy -= _light(trap, beam, point)
-    return energy
-
-
-@inline
-def _light(trap: Array, beam: int, point: Triple) -> float:
-    offset = _moved(point, row_of(trap, beam), -1.0)
-    a, b, s = (
-        dot(offset, row_of(trap, beam + 1)),
-        dot(offset, row_of(trap, beam + 2)),
-        dot(offset, row_of(trap, beam + 3)),
-    )
-    growth_1, growth_2 = 1 + trap[beam + 5, 0] * s * s, 1 + trap[beam + 5, 1] * s * s
-    dimming = 1 / (growth_1 * growth_2)
-    fall = dimming * (trap[beam + 4, 0] * a * a * growth_2 + trap[beam + 4, 1] * b * b * growth_1)
-    return trap[beam + 6, 0] * math.sqrt(dimming) * decay(fall)
-
-
-@inline
-def _is_convex(bend: Any) -> bool:
-    minor = _cross(bend[0], bend[1])
-    return bend[0][0] > 0 and minor[2] > 0 and dot(minor, bend[2]) > 0
-
-
-@inline
-def _solve(rows: Any, right: Triple) -> Triple:
-    columns = _cross(rows[1], rows[2]), _cross(rows[2], rows[0]), _cross(rows[0], rows[1])
-    return _within(columns, right, 1 / dot(rows[0], columns[0]))
-
-
-@inline
-def _within(frame: Any, parts: Triple, scale: float) -> Triple:
-    """`scale` times the sum of the frame's vectors, each times its part."""
-    first = _moved(_NONE, frame[0], scale * parts[0])
-    return _moved(_moved(first, frame[1], scale * parts[1]), frame[2], scale * parts[2])
-
-
-@inline
-def _moved(point: Triple, way: Triple, by: float) -> Triple:
-    return point[0] + by * way[0], point[1] + by * way[1], point[2] + by * way[2]
-
-
-@inline
-def _cross(a: Triple, b: Triple) -> Triple:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+    return moved(ZERO, row_of(trap, beam + 1), first), moved(ZERO, row_of(trap, beam + 2), second), ZERO
 
 
 @inline

@@ -1,7 +1,7 @@
 """What every model of the widths offers: a prediction, or the refusal of physics that it lacks."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -140,16 +140,33 @@ class WidthModel(Protocol):
 
 
 def predict_case(model: WidthModel, case: Case | None, duration: str | None) -> Prediction:
-    """What every `WidthModel.predict` does for a case."""
-    if case is None:
-        raise InputError(f"{model.name} needs a gas and a trap. Give them with --case.")
+    """What a `WidthModel.predict` does for a case."""
+    case = required_case(model.name, case)
     check_supported(case, model.name, model.supports)
-    times = case.run.sample_times if duration is None else times_over(duration, 0.0, case.run.sample_every)
-    ignored = "run.start_from is ignored: the prediction starts in equilibrium at gas.temperature."
+    times = times_of(case, duration)
     outside = model.range_warnings(lasting(case, times))
-    for text in [ignored] * bool(case.run.start_from) + outside:
-        warnings.warn(f"{case.source}: {text}", HpcdsmcWarning, stacklevel=4)
+    warn_of(case, [*ignored_start(case), *outside], stacklevel=4)
     return replace(model.predict_at(case, times), info={"warnings": outside})
+
+
+def required_case(model: str, case: Case | None) -> Case:
+    if case is None:
+        raise InputError(f"{model} needs a gas and a trap. Give them with --case.")
+    return case
+
+
+def times_of(case: Case, duration: str | None) -> Floats:
+    return case.run.sample_times if duration is None else times_over(duration, 0.0, case.run.sample_every)
+
+
+def ignored_start(case: Case) -> list[str]:
+    text = "run.start_from is ignored: the prediction starts in equilibrium at gas.temperature."
+    return [text] if case.run.start_from else []
+
+
+def warn_of(case: Case, texts: Iterable[str], stacklevel: int) -> None:
+    for text in texts:
+        warnings.warn(f"{case.source}: {text}", HpcdsmcWarning, stacklevel=stacklevel + 1)
 
 
 def lasting(case: Case, times: Floats) -> Case:

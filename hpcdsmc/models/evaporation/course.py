@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,14 @@ class Course:
         return {name: float(values[-1]) for name, values in self.columns.items()}
 
 
+class Steps(NamedTuple):
+    """Of the integrator."""
+
+    at: Floats  # s
+    records: Floats  # the kernel's
+    outcome: int  # why they end
+
+
 @dataclass(frozen=True, eq=False)
 class Evaporation:
     """A case, with all that is the same for any corrections."""
@@ -58,23 +67,20 @@ class Evaporation:
         energy = kernel.start(self.drive, nodes(), float(gas.number), thermal, in_core, fit)
         return np.log([gas.number, energy]), fit
 
-    def steps(self, closure: Closure) -> tuple[Floats, Floats, int]:
-        """The times of the integrator's steps, the kernel's record of each, and why they end.
-
-        The first is of the gas as it starts, cut off at the depth. It then spreads up to the closure's cut.
-        """
+    def steps(self, closure: Closure) -> Steps:
+        """The first is of the gas as it starts, cut off at the depth. It then spreads up to the cut."""
         records, (state, fit) = np.empty((_MOST_STEPS, kernel.RECORDED)), self.start
         count, outcome = kernel.integrate(self.drive, nodes(), closure, state.copy(), fit.copy(), records[1:])
         kernel.integrate(self.drive, nodes(), PLAIN, state.copy(), fit.copy(), records[:1])
         knots, count = self.drive.knots[:, kernel.TIME], count + bool(count)
-        return (
-            np.interp(records[:count, kernel.PLACE], np.arange(len(knots)), knots),
-            records[:count],
-            outcome,
-        )
+        at = np.interp(records[:count, kernel.PLACE], np.arange(len(knots)), knots)
+        return Steps(at, records[:count], outcome)
 
     def course(self, closure: Closure, times: Floats) -> Course:
-        gas, (at, records, outcome) = self.case.gas, self.steps(closure)
+        return self.course_along(self.steps(closure), times)
+
+    def course_along(self, steps: Steps, times: Floats) -> Course:
+        gas, (at, records, outcome) = self.case.gas, steps
         fermions = gas.statistics == "fermion"
         kernel.fill_degeneracy(self.drive, nodes(), fermions, records)
         number, thermal, peak, scale, depth = sampled(at, records[:, _READ], times).T

@@ -14,6 +14,7 @@ from hpcdsmc.case.setup import Setup
 from hpcdsmc.errors import InputError
 from hpcdsmc.kernels.evaporation import Drive
 from hpcdsmc.kernels.survey import LEVELS, PER_DEPTH, survey
+from hpcdsmc.models.evaporation.depths import ceiling_of, table_of
 from hpcdsmc.physics.constants import Boltzmann, hbar
 from hpcdsmc.physics.cross_section import WithAngles, collision_energy
 from hpcdsmc.physics.gas import Gas
@@ -141,9 +142,7 @@ def _surveyed(potentials: tuple[Potential, ...]) -> Wells:
         if k and potential == potentials[k - 1]:
             figures[k], volumes[k] = figures[k - 1], volumes[k - 1]
             continue
-        beams = [each for shape, strength in potential for each in (shape.kernel()[1], [[strength, 0, 0]])]
-        trap = np.concatenate([potential.stiffness_matrix, [potential.pull], *beams])
-        figures[k] = survey(trap, math.inf if any(potential.pull) else 0.0, bottom, volumes[k])
+        figures[k] = survey(table_of(potential), ceiling_of(potential), bottom, volumes[k])
         if not 0 < figures[k, 0] < math.inf:
             figures[k, 0] = 0
             break

@@ -12,7 +12,8 @@ from hpcdsmc.errors import InputError
 from hpcdsmc.kernels import evaporation as kernel
 from hpcdsmc.kernels.evaporation import Closure
 from hpcdsmc.models.evaporation.corrections import FACTORS
-from hpcdsmc.models.evaporation.course import Evaporation
+from hpcdsmc.models.evaporation.course import Evaporation, Steps
+from hpcdsmc.models.evaporation.depths import is_depth_of
 from hpcdsmc.models.evaporation.drive import first_depth, overlooked
 from hpcdsmc.models.prediction import unsupported
 from hpcdsmc.observables.trap_history import release_time
@@ -20,7 +21,6 @@ from hpcdsmc.physics.constants import Boltzmann
 from hpcdsmc.physics.schedule import BEFORE
 from hpcdsmc.potentials.gaussian_beam import GaussianBeam
 from hpcdsmc.potentials.harmonic import Harmonic
-from hpcdsmc.potentials.wells.well import find_well
 from hpcdsmc.units import readable
 
 NAME = "the model of evaporation"
@@ -32,7 +32,6 @@ SUPPORTS = frozenset(
 
 Ranges = Mapping[str, tuple[float, float]]
 
-_DEPTH_TOLERANCE = 0.03
 _MARGIN = 0.15  # of a factor
 _LARGEST_SHIFT = 0.1  # of ln T, by a factor's correction beyond its trained range
 _SHALLOW = 5  # the η under which the density was seen to be too high
@@ -63,15 +62,8 @@ def _other_obstacles(case: Case) -> Iterator[str]:
         yield "a beam repels"
     elif not (beams or setup.schedule("trap.depth")) or (beams and setup.form.confined.all()):
         yield "the trap is closed and has no depth"
-    elif beams and not _agrees(case, BEFORE, first_depth(case)):
+    elif beams and not is_depth_of(setup.potential(BEFORE, case.gas.mass), first_depth(case)):
         yield "the way out of the trap does not follow one beam"
-
-
-def _agrees(case: Case, instant: float, depth: float) -> bool:
-    """Whether the quick survey of the well gives the depth that the thorough search does."""
-    well = find_well(case.setup.potential(instant, case.gas.mass))
-    true, scale = (well.depth, well.potential.scale) if well else (0.0, math.inf if not depth else 0.0)
-    return abs(depth - true) < _DEPTH_TOLERANCE * true + 1e-3 * scale
 
 
 def ranges(records: Floats) -> dict[str, tuple[float, float]]:
@@ -80,14 +72,15 @@ def ranges(records: Floats) -> dict[str, tuple[float, float]]:
     return {name: (float(each.min()), float(each.max())) for name, each in columns if name != "1"}
 
 
-def warnings_of(evaporation: Evaporation, closure: Closure, trained: Ranges) -> Iterator[str]:
+def warnings_of(evaporation: Evaporation, closure: Closure, steps: Steps, trained: Ranges) -> Iterator[str]:
     case, knots = evaporation.case, evaporation.drive.knots
-    at, records, outcome = evaporation.steps(closure)
+    at, records, outcome = steps
     if outcome != kernel.FINISHED:
         what = "the cloud is lost" if outcome == kernel.LOST else "the gas begins to condense"
         yield f"{what} at about {readable(at[-1] if len(at) else 0, 's', 3)}, and the prediction ends there."
     end, depth = knots[-1, [kernel.TIME, kernel.DEPTH]].tolist()
-    if case.setup.parts(GaussianBeam) and not _agrees(case, math.nextafter(end, 0), depth):
+    last = case.setup.potential(math.nextafter(end, 0), case.gas.mass)
+    if case.setup.parts(GaussianBeam) and not is_depth_of(last, depth):
         found = readable(depth * case.gas.mass / Boltzmann, "K", 3)
         yield f"the model misjudges the trap at {readable(end, 's', 3)}, where it finds a depth of {found}."
     for key, time in overlooked(case, end):

@@ -1,6 +1,5 @@
 """The model of evaporation, as users and commands see it."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,20 +13,21 @@ from hpcdsmc import display
 from hpcdsmc.arguments import checks_arguments
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
-from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning, InputError
+from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.kernels.evaporation import Closure
 from hpcdsmc.models import files
 from hpcdsmc.models.evaporation import limits, notation, stored
 from hpcdsmc.models.evaporation.corrections import PLAIN, with_opening
-from hpcdsmc.models.evaporation.course import Course, Evaporation
+from hpcdsmc.models.evaporation.course import Course, Evaporation, Steps
 from hpcdsmc.models.evaporation.history import HEADINGS, READS, History
 from hpcdsmc.models.learned import LearnedModel
-from hpcdsmc.models.prediction import Prediction, predict_case
+from hpcdsmc.models.prediction import Prediction, ignored_start, required_case, times_of, warn_of
 from hpcdsmc.observables.trap_history import release_time, samples_until
 from hpcdsmc.trace import Trace
 
 _POOR = 0.2  # an error along a training run
+_NO_SCAN = "run.hold_times is ignored: the model gives no widths after a flight."
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,23 +148,23 @@ class EvaporationModel(LearnedModel):
 
         Without a case it is that of the first training run.
         """
-        if case is None and self.runs:
-            case = self.runs[0].case
-        if case is not None:
-            limits.check(case)
-            if case.run.hold_times:
-                text = "run.hold_times is ignored: the model gives no widths after a flight."
-                warnings.warn(f"{case.source}: {text}", HpcdsmcWarning, stacklevel=3)
-        found = predict_case(self, case, duration)
-        assert case
-        texts = [*self._misses, *limits.density_warnings(case, found["eta"])] if self.is_trained else []
-        for text in texts:
-            warnings.warn(f"{case.source}: {text}", HpcdsmcWarning, stacklevel=3)
-        return replace(found, info={"warnings": found.info["warnings"] + texts})
+        case = required_case(self.name, case or (self.runs[0].case if self.runs else None))
+        limits.check(case)
+        times = _held(case, times_of(case, duration))
+        evaporation = Evaporation.of(case, _end(case, times))
+        steps = evaporation.steps(self.closure)
+        outside = self._range_warnings(evaporation, steps)
+        warn_of(case, [_NO_SCAN] * bool(case.run.hold_times) + ignored_start(case) + outside, stacklevel=3)
+        found = self._while_held(case, evaporation.course_along(steps, times))
+        doubts = [*self._misses, *limits.density_warnings(case, found["eta"])] if self.is_trained else []
+        warn_of(case, doubts, stacklevel=3)
+        return replace(found, info={"warnings": outside + doubts})
 
     @checks_arguments(case=Case.from_toml, times=None)
     def predict_at(self, case: Case, times: Floats) -> Prediction:
-        course = self.course(case, _held(case, _rising(times)))
+        return self._while_held(case, self.course(case, _held(case, _rising(times))))
+
+    def _while_held(self, case: Case, course: Course) -> Prediction:
         if not (held := course["number"] > 0).any():
             why = "condenses" if course.condenses else "is lost"
             raise HpcdsmcError(f"{case.source}: by {self.name} the cloud {why} at once. Try `hpcdsmc check`.")
@@ -175,12 +175,15 @@ class EvaporationModel(LearnedModel):
     @checks_arguments(case=Case.from_toml)
     def range_warnings(self, case: Case) -> list[str]:
         evaporation = Evaporation.of(case, _end(case, np.array([case.run.duration])))
+        return self._range_warnings(evaporation, evaporation.steps(self.closure))
+
+    def _range_warnings(self, evaporation: Evaporation, steps: Steps) -> list[str]:
         untrained = [] if self.is_trained else self.warnings
-        return [*untrained, *limits.warnings_of(evaporation, self.closure, self._ranges)]
+        return [*untrained, *limits.warnings_of(evaporation, self.closure, steps, self._ranges)]
 
     @cached_property
     def _ranges(self) -> limits.Ranges:
-        records = [run.evaporation.steps(self.closure)[1] for run in self.runs]
+        records = [run.evaporation.steps(self.closure).records for run in self.runs]
         return limits.ranges(np.concatenate(records)) if any(map(len, records)) else {}
 
     @checks_arguments()
