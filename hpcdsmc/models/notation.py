@@ -60,8 +60,12 @@ def latex_equations(sides: Iterable[tuple[str, Sequence[str]]]) -> str:
     for derivative, parts in sides:
         for first in range(0, max(len(parts), 1), _LATEX_TERMS_PER_LINE):
             left = "" if first else derivative + " ={}"
-            lines.append(f"  {left}& {' '.join(parts[first : first + _LATEX_TERMS_PER_LINE]) or 0}")
-    return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
+            lines.append(f"{left}& {' '.join(parts[first : first + _LATEX_TERMS_PER_LINE]) or 0}")
+    return latex_aligned(lines)
+
+
+def latex_aligned(lines: Iterable[str]) -> str:
+    return "\\begin{align*}\n" + " \\\\\n".join(f"  {line}" for line in lines) + "\n\\end{align*}\n"
 
 
 def mathml(equations: Equations) -> Iterator[tuple[Markup, Markup]]:

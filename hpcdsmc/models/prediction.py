@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpcdsmc import units
 from hpcdsmc.arrays import Floats
@@ -61,6 +62,16 @@ def times_over(duration: str, first: float, interval: float) -> Floats:
     return first + np.append(interval * np.arange(max(np.ceil(span / interval - 1e-6), 1)), span)
 
 
+def checked_times(times: ArrayLike) -> Floats:
+    try:
+        found = np.array(times, float)
+    except (TypeError, ValueError):
+        found = np.empty(0)
+    if not (found.ndim == 1 and len(found) and found[-1] < np.inf and (np.diff(found, prepend=0) >= 0).all()):
+        raise InputError("the times must be a list of numbers in s that rise from 0 or later.")
+    return found
+
+
 def check_steps(duration: float, step: float, limit: int) -> None:
     if duration > limit * step:
         raise InputError(
@@ -72,7 +83,8 @@ def check_steps(duration: float, step: float, limit: int) -> None:
 def prediction_of(
     axes: Axes, times: Floats, states: Floats, case: Case | None, fix: str = _STAY_CLOSER
 ) -> Prediction:
-    if len(states) < len(times):
+    """The `states` begin with the widths. Where the model has diverged they end, or are NaN."""
+    if len(states := states[np.isfinite(states).all(axis=1)]) < len(times):
         raise HpcdsmcError(f"the model diverges before t = {units.readable(times[len(states)], 's')}. {fix}")
     widths = {f"sigma_{axis}_m": states[:, i].copy() for i, axis in enumerate(axes)}
     return Prediction({"t_s": times} | widths, case, source="the prediction")
@@ -80,10 +92,8 @@ def prediction_of(
 
 def prediction_of_clouds(clouds: Clouds) -> Prediction:
     """With the columns of a run's trace that a model knows, and the temperatures and tilts of those."""
-    widths, case = clouds.widths, clouds.case
-    prediction = prediction_of(
-        CARTESIAN, clouds.holds, widths[np.isfinite(widths).all(axis=1)], case, _TOO_FAR
-    )
+    case = clouds.case
+    prediction = prediction_of(CARTESIAN, clouds.holds, clouds.widths, case, _TOO_FAR)
     speeds, flows = np.sqrt(np.einsum("tii->it", clouds.velocity)), np.einsum("tii->it", clouds.mixed)
     columns = {
         **prediction.columns,
@@ -103,7 +113,7 @@ def predicted_scan(case: Case, model: Callable[[Case, Floats, Floats], Clouds]) 
         each.ravel() for each in np.meshgrid(case.run.hold_times, case.run.times_of_flight, indexing="ij")
     )
     clouds = model(case, holds, flights)
-    images = prediction_of(CARTESIAN, holds, clouds.widths[np.isfinite(clouds.number)], case, _TOO_FAR)
+    images = prediction_of(CARTESIAN, holds, clouds.widths, case, _TOO_FAR)
     temperatures = flight_temperatures(case, holds, flights, clouds.widths.T)
     columns = {
         "t_s": holds,
@@ -204,13 +214,24 @@ def check_supported(
         )
 
 
-def supported_case(trace: Trace, strategy: str, supports: frozenset[str]) -> Case:
-    """The case of a trace that a strategy can learn from."""
+def case_of(trace: Trace, model: str, fix: str) -> Case:
     if trace.case is None:
         raise InputError(
-            f"{trace.source} does not say which gas and trap it records, and {strategy} needs both. "
-            "Give the case with --case, or use --strategy nd."
+            f"{trace.source} does not say which gas and trap it records, and {model} needs both. {fix}"
         )
-    fix = "Use --strategy nd, which assumes no physics."
-    check_supported(trace.case, strategy, supports, fix, trace.source)
     return trace.case
+
+
+def supported_case(trace: Trace, strategy: str, supports: frozenset[str]) -> Case:
+    """The case of a trace that a strategy can learn from."""
+    case = case_of(trace, strategy, "Give the case with --case, or use --strategy nd.")
+    check_supported(case, strategy, supports, "Use --strategy nd, which assumes no physics.", trace.source)
+    return case
+
+
+def check_no_snapshot(case: Case, model: str, source: str) -> None:
+    if case.run.start_from:
+        raise InputError(
+            f"{source} starts from a snapshot, and {model} needs the start that its case describes. "
+            "Leave it out."
+        )

@@ -171,6 +171,12 @@ class Record:
         )
         return np.pad(states, ((0, len(times) - len(states)), (0, 0)), constant_values=np.nan)
 
+    def check_varies(self) -> None:
+        if not (np.isfinite(self.widths).any(axis=0).all() and self.spread.all()):
+            raise InputError(
+                f"{self.source} has a width that never varies, so Δ2 has no meaning. Record for longer."
+            )
+
     def delta2(self, states: Floats, rows: Mask | slice = slice(None)) -> Floats:
         """Δ2 = std(model − data) / std(data) of each width, with the numerator over `rows` only."""
         if len(states) < len(self.t) or np.isnan(states).any():

@@ -10,8 +10,11 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import gammainc
 
+from hpcdsmc import InputError
 from hpcdsmc.case.bound_cloud import BoundCloud
+from hpcdsmc.kernels import beam_trap
 from hpcdsmc.kernels import evaporation as kernel
+from hpcdsmc.models.evaporation import depths
 from hpcdsmc.models.evaporation.corrections import PLAIN, with_opening
 from hpcdsmc.models.evaporation.course import Evaporation
 from hpcdsmc.models.evaporation.model import EvaporationModel
@@ -172,11 +175,45 @@ def test_the_survey_agrees_with_the_thorough_search(name):
     for time, depth in evaporation.drive.knots[[0, 13, -1], :2]:
         well = find_well(case.setup.potential(time, case.gas.mass))
         assert depth == pytest.approx(well.depth, rel=0.005, abs=1e-4 * well.potential.scale)
+        assert depths.lone_depth(well.potential) == pytest.approx(well.depth, abs=1e-4 * well.potential.scale)
     start = evaporation.course(PLAIN, np.zeros(1)).end
     assert start["peak_density_m3"] == pytest.approx(cloud.peak_density, rel=0.04)
     assert start["temperature_K"] / start["T_over_TF"] == pytest.approx(
         cloud.degeneracy_temperature, rel=0.01
     )
+
+
+def test_the_compiled_trap_has_the_energy_and_the_derivatives_of_the_potential():
+    springs = {"trap.frequencies": ["30 Hz", "0 Hz", "10 Hz"]}
+    potential = crossed(TRAPS["misaligned"] | springs).setup.potential(0.0, 1e-25)
+    point, frame = np.array([[4e-3, 6e-5, -2e-5]]), 1e-5 * np.array([[1.0, 2, 0], [0, 1, 3], [90, 0, 1]])
+    (gradient,), (hessian,) = potential.derivatives(point)
+    energy, slope, bend = beam_trap.derivatives(
+        depths.table_of(potential), tuple(point[0]), tuple(map(tuple, frame))
+    )
+    assert energy == pytest.approx(potential.energy(point[0]), rel=1e-10)
+    assert slope == pytest.approx(frame @ gradient, rel=1e-9)
+    assert np.array(bend) == pytest.approx(frame @ hessian @ frame.T, rel=1e-9)
+
+
+def test_the_thorough_search_is_left_to_traps_whose_depth_is_in_doubt(monkeypatch):
+    model = EvaporationModel.plain()
+    with pytest.raises(InputError, match="way out of the trap does not follow one beam"):
+        model.check(crossed({"beam.a.power": "2 W", "beam.b.power": "2 W", "beam.b.direction": [0, 1, 0.3]}))
+    two_wells = {"beam.a.power": "0.6 W", "beam.b.power": "0.3 W", "beam.b.focus": ["0 um", "0 um", "-60 um"]}
+    assert "misjudges the trap" in " ".join(model.range_warnings(crossed(two_wells)))
+    monkeypatch.delattr(depths, "find_well")
+    model.check(crossed())
+    assert "misjudges the trap" not in " ".join(model.range_warnings(crossed()))
+
+
+def test_rounding_in_a_single_beam_does_not_show_in_a_prediction():
+    """Its curvature along the beam is 1e-5 of that across it."""
+    first, second = (
+        course(crossed(TRAPS["single"] | {"beam.a.power": f"{0.8 + shift} W"}), [0.1]).end
+        for shift in (0, 1e-13)
+    )
+    assert first == pytest.approx(second, rel=1e-8)
 
 
 def test_turning_and_shifting_the_trap_changes_nothing():

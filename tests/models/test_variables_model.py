@@ -45,7 +45,7 @@ def equations():
 def solution(equations, parameters, sensitive=False):
     t = np.linspace(0, 3, 4)
     grid = grid_of(t, [Input(t, 1 + t)], equations.step)
-    return equations.solve(parameters[:4], grid, np.full(2, 1e3), parameters[4:], sensitive)
+    return equations.solve_partly(parameters[:4], grid, np.full(2, 1e3), parameters[4:], sensitive)[0]
 
 
 def test_the_integrator_and_the_exported_python_agree_on_every_kind_of_factor(equations):
@@ -83,6 +83,12 @@ def test_a_term_reads_back_from_its_name_and_knows_its_derivatives(equations):
     assert written(SYMBOLS.product("exp(-2e-6/θ/lambda^2)")) == "exp(-2e-06 / θ / lambda^2)"
     latex = notation.latex(equations)
     assert r"\ddot{\theta} ={}& -1.5000\, \sin(2\, \theta) -3.0000 \times 10^{-1}\, \lambda^{-0.5}" in latex
+
+
+@pytest.mark.parametrize("text", ["θ / lambda dθ", "exp(-trap.depth / θ lambda)", "1 / θ sin(θ)"])
+def test_a_divisor_that_could_be_read_in_two_ways_is_refused(text):
+    with pytest.raises(InputError, match="what is divided by"):
+        SYMBOLS.product(text)
 
 
 def test_the_stored_model_opens_and_saves_as_it_is(model, tmp_path):

@@ -12,6 +12,7 @@ from hpcdsmc.kernels import evaporation as kernel
 from hpcdsmc.kernels.evaporation import Closure
 from hpcdsmc.models.evaporation import limits
 from hpcdsmc.models.evaporation.course import Evaporation, sampled
+from hpcdsmc.models.prediction import case_of, check_no_snapshot
 from hpcdsmc.models.signals import white_noise
 from hpcdsmc.observables.counting import particles
 from hpcdsmc.observables.quantities import Samples
@@ -37,15 +38,9 @@ class History:
     @classmethod
     def of(cls, trace: Trace, until: float = np.inf) -> "History":
         """Up to the release, and while there is a cloud to speak of."""
-        if (case := trace.case) is None:
-            raise InputError(
-                f"{trace.source} does not say which gas and trap it records. Give its case with --case."
-            )
+        case = case_of(trace, limits.NAME, "Give its case with --case.")
         limits.check(case, trace.source)
-        if case.run.start_from:
-            raise InputError(
-                f"{trace.source} starts from a snapshot, and the model in equilibrium. Leave it out."
-            )
+        check_no_snapshot(case, limits.NAME, trace.source)
         count = samples_until(trace.t, min(until, release_time(case)))
         if "vrms_x_m_s" in trace.columns and "number" in trace.columns:
             enough = particles(trace, case)[:count] >= min(_FEWEST_PARTICLES, case.run.particles / 4)

@@ -22,7 +22,7 @@ from hpcdsmc.models.evaporation.corrections import PLAIN, with_opening
 from hpcdsmc.models.evaporation.course import Course, Evaporation, Steps
 from hpcdsmc.models.evaporation.history import HEADINGS, READS, History
 from hpcdsmc.models.learned import LearnedModel
-from hpcdsmc.models.prediction import Prediction, ignored_start, required_case, times_of, warn_of
+from hpcdsmc.models.prediction import Prediction, checked_times, ignored_start, required_case, times_of, warn_of
 from hpcdsmc.observables.trap_history import release_time, samples_until
 from hpcdsmc.trace import Trace
 
@@ -139,7 +139,7 @@ class EvaporationModel(LearnedModel):
 
         The times rise from 0 or later, and are by default the samples up to the release.
         """
-        times = _held(case, case.run.sample_times) if times is None else _rising(times)
+        times = _held(case, case.run.sample_times) if times is None else checked_times(times)
         return Evaporation.of(case, _end(case, times)).course(self.closure, times)
 
     @checks_arguments(case=Case.from_toml)
@@ -162,7 +162,7 @@ class EvaporationModel(LearnedModel):
 
     @checks_arguments(case=Case.from_toml, times=None)
     def predict_at(self, case: Case, times: Floats) -> Prediction:
-        return self._while_held(case, self.course(case, _held(case, _rising(times))))
+        return self._while_held(case, self.course(case, _held(case, checked_times(times))))
 
     def _while_held(self, case: Case, course: Course) -> Prediction:
         if not (held := course["number"] > 0).any():
@@ -203,15 +203,3 @@ def _held(case: Case, times: Floats) -> Floats:
 def _end(case: Case, times: Floats) -> float:
     """A hair more than 0 at least, so that there is a stretch to follow."""
     return max(min(float(times[-1]), release_time(case)), 1e-12)
-
-
-def _rising(times: Floats) -> Floats:
-    try:
-        times = np.array(times, float)
-    except (TypeError, ValueError):
-        times = np.empty(0)
-    if not (
-        times.ndim == 1 and len(times) and 0 <= times[0] <= times[-1] < np.inf and (np.diff(times) >= 0).all()
-    ):
-        raise InputError("the times must be a list of numbers in s that rise from 0 or later.")
-    return times

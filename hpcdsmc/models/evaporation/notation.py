@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from hpcdsmc.models.evaporation.corrections import FACTORS, PLACES, with_opening
+from hpcdsmc.models.notation import latex_aligned
 
 Weights = Mapping[str, float] | None  # None for the plain theory
 
@@ -74,8 +75,7 @@ def latex_rows(weights: Weights) -> list[tuple[str, str]]:
 
 
 def latex(weights: Weights) -> str:
-    rows = " \\\\\n".join(f"{left} &= {right}" for left, right in latex_rows(weights))
-    return f"\\begin{{align*}}\n{rows}\n\\end{{align*}}\n"
+    return latex_aligned(f"{left} &= {right}" for left, right in latex_rows(weights))
 
 
 def legend(weights: Weights) -> dict[str, str]:

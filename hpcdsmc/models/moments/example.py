@@ -15,7 +15,7 @@ from hpcdsmc.models.moments.closure import Closure, symmetric_axes
 from hpcdsmc.models.moments.conditions import Conditions
 from hpcdsmc.models.moments.integration import MOST_STEPS, usual_step
 from hpcdsmc.models.moments.quench_closure import QuenchClosure
-from hpcdsmc.models.prediction import supported_case
+from hpcdsmc.models.prediction import check_no_snapshot, supported_case
 from hpcdsmc.models.records import Record
 from hpcdsmc.trace import Trace
 
@@ -36,11 +36,7 @@ class Example:
     ) -> "Example":
         """It ends at a release, as the flight would drown all else, unless too little would then be left."""
         case = supported_case(trace, "universal", supports)
-        if case.run.start_from:
-            raise InputError(
-                f"{trace.source} starts from a snapshot, and universal needs a gas that starts in "
-                "equilibrium. Leave it out."
-            )
+        check_no_snapshot(case, "universal", trace.source)
         record = Record.from_trace(trace, symmetric_axes(case)).until(until)
         if _is_long_enough(trapped := record.until(case.setup.release)):
             record = trapped

@@ -37,6 +37,7 @@ from hpcdsmc.models.moments.validity import cloud_warnings
 from hpcdsmc.models.prediction import (
     Prediction,
     check_steps,
+    checked_times,
     dipolar_boson_warnings,
     lasting,
     predict_case,
@@ -207,6 +208,7 @@ class UniversalModel:
     @checks_arguments(case=Case.from_toml)
     def predict_at(self, case: Case, times: Floats) -> Prediction:
         """Along x, y and z, and smooth in every parameter of the case."""
+        times = checked_times(times)
         check_steps(times[-1], usual_step(case), MOST_STEPS)
         return prediction_of_clouds(self.closure.clouds(case, times))
 
@@ -245,9 +247,9 @@ class _QuenchModel(UniversalModel):
 
     @checks_arguments(case=Case.from_toml)
     def predict_at(self, case: Case, times: Floats) -> Prediction:
+        times = checked_times(times)
         check_steps(times[-1], quench_closure.PHASE_PER_STEP / (2 * max(case.trap.omega)), MOST_STEPS)
-        widths = self.closure.widths(case, times)
-        return prediction_of(CARTESIAN, times, widths[np.isfinite(widths).all(axis=1)], case)
+        return prediction_of(CARTESIAN, times, self.closure.widths(case, times), case)
 
     def _usual_errors(self, case: Case) -> dict[str, float]:
         return self.expected_delta2

@@ -28,13 +28,11 @@ from hpcdsmc.models.monomials.libraries import library
 from hpcdsmc.models.monomials.sampling import FEWEST_SAMPLES, MOST_PERIODS, MOST_SAMPLES, record_to_score
 from hpcdsmc.models.monomials.settings import STRATEGIES, Settings
 from hpcdsmc.models.monomials.stored import StoredSettings, read_record, read_settings, written_record
-from hpcdsmc.models.prediction import Prediction, integrated, predict_case, times_over
+from hpcdsmc.models.prediction import Prediction, checked_times, integrated, predict_case, times_over
 from hpcdsmc.models.records import Record, check_symmetry, quench_start, temperature_ratio
 from hpcdsmc.models.terms import ModelTerm, parse_term, state_names
 from hpcdsmc.trace import Trace
 from hpcdsmc.validation import Schema, field_error, naming_field
-
-KIND = "monomials"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +44,7 @@ class Model(LearnedModel):
     settings: Settings
 
     name = "a model of one quench"
-    kind: ClassVar[str] = KIND
+    kind: ClassVar[str] = "monomials"
 
     @classmethod
     @checks_arguments()
@@ -74,7 +72,7 @@ class Model(LearnedModel):
             "settings": settings,
             "training": [written_record(record) for record in self.records],
         }
-        files.write(Path(path), KIND, body, version)
+        files.write(Path(path), self.kind, body, version)
 
     def __str__(self) -> str:
         return notation.text(self.equations)
@@ -131,7 +129,7 @@ class Model(LearnedModel):
 
     @checks_arguments(case=Case.from_toml)
     def predict_at(self, case: Case, times: Floats) -> Prediction:
-        first = self.records[0]
+        first, times = self.records[0], checked_times(times)
         if first.unsupported:
             return self._from_record(self._required_record(case), times, case)
         check_symmetry(case, first.axes)
@@ -218,7 +216,7 @@ class _StoredModel2(_StoredModel):
 
 
 def _read(path: Path) -> Model:
-    stored, source = files.read(path, KIND, _StoredModel, _StoredModel2), str(path)
+    stored, source = files.read(path, Model.kind, _StoredModel, _StoredModel2), str(path)
     with naming_field(source, "state"):
         axes = checked_axes([name.removeprefix("sigma_") for name in stored.state[: len(stored.state) // 2]])
         if stored.state != state_names(axes):

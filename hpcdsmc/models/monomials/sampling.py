@@ -31,10 +31,7 @@ def record_to_score(trace: Trace, axes: Axes) -> Record:
         interval, shortest, _ = time_scales([record], interpolate=True)
         unbroken_times(record, interval, shortest)  # refuses long gaps
         return with_start(record, smoothed(record, shortest))
-    if not (np.isfinite(record.widths).any(axis=0).all() and record.spread.all()):
-        raise InputError(
-            f"{trace.source} has a width that never varies, so Δ2 has no meaning. Record for longer."
-        )
+    record.check_varies()
     return record
 
 

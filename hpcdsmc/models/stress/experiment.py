@@ -10,6 +10,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.errors import InputError
 from hpcdsmc.kernels.stress import TEMPERATURE, VELOCITY, WIDTH
 from hpcdsmc.models.axes import Axes, reduced_widths
+from hpcdsmc.models.prediction import check_no_snapshot
 from hpcdsmc.models.records import Record
 from hpcdsmc.models.stress.course import Collisions, Course, calm_stiffness
 from hpcdsmc.models.stress.response import Response
@@ -29,11 +30,7 @@ class Experiment:
         case = cls(record).case
         if not len(record.t):
             raise InputError(f"{trace.source} has no widths from t = 0 until the end. Give a later --until.")
-        if case.run.start_from:
-            raise InputError(
-                f"{trace.source} starts from a snapshot, and stress needs the start that its case describes. "
-                "Leave it out."
-            )
+        check_no_snapshot(case, "stress", trace.source)
         if is_measured(trace):
             own = replace(case.run, particles=max(round(case.gas.number), 2))
             record = replace(record, case=replace(case, run=own))

@@ -23,7 +23,7 @@ from hpcdsmc.models.files import RESTORE, Number
 from hpcdsmc.models.learned import LearnedModel
 from hpcdsmc.models.monomials.settings import STRESS, Settings
 from hpcdsmc.models.monomials.stored import StoredSettings, read_record, read_settings, written_record
-from hpcdsmc.models.prediction import Prediction, check_supported, predict_case, prediction_of, times_over
+from hpcdsmc.models.prediction import Prediction, case_of, check_supported, checked_times, predict_case, prediction_of, times_over
 from hpcdsmc.models.records import check_in_trap
 from hpcdsmc.models.stress import notation
 from hpcdsmc.models.stress.course import SUPPORTS, Course, axes_of
@@ -119,6 +119,7 @@ class StressModel(LearnedModel):
 
     @checks_arguments(case=Case.from_toml)
     def predict_at(self, case: Case, times: Floats) -> Prediction:
+        times = checked_times(times)
         self._check(case, max(case.run.duration, float(times[-1])))
         return self._predicted(case, times)
 
@@ -135,19 +136,11 @@ class StressModel(LearnedModel):
 
     def experiment_of(self, trace: Trace) -> Experiment:
         """A trace to score it on."""
-        if trace.case is None:
-            raise InputError(
-                f"{trace.source} does not say which gas and trap it records, and {self.name} needs both. "
-                "Give its case: with `learn --test`, as --test-case."
-            )
-        check_supported(trace.case, self.name, SUPPORTS, source=trace.source)
+        case = case_of(trace, self.name, "Give its case: with `learn --test`, as --test-case.")
+        check_supported(case, self.name, SUPPORTS, source=trace.source)
         check_in_trap(trace)
-        self.experiments[0].check_alike(experiment := Experiment.of(trace, self._axes_for(trace.case)))
-        record = experiment.record
-        if not (np.isfinite(record.widths).any(axis=0).all() and record.spread.all()):
-            raise InputError(
-                f"{trace.source} has a width that never varies, so Δ2 has no meaning. Record for longer."
-            )
+        self.experiments[0].check_alike(experiment := Experiment.of(trace, self._axes_for(case)))
+        experiment.record.check_varies()
         return experiment
 
     def to_latex(self) -> str:
@@ -168,7 +161,7 @@ class StressModel(LearnedModel):
     def _predicted(self, case: Case, times: Floats) -> Prediction:
         axes = self._axes_for(case)
         widths = reduced_widths(Course.of(case, times).states(self.values)[:, WIDTH], axes)
-        return prediction_of(axes, times, widths[np.isfinite(widths).all(axis=1)], case)
+        return prediction_of(axes, times, widths, case)
 
     def _axes_for(self, case: Case) -> Axes:
         return axes_of(case) if self.axes == CYLINDRICAL else CARTESIAN
@@ -201,9 +194,8 @@ def _extent(course: Course, values: Floats) -> tuple[float, float]:
     states = np.concatenate([course.start[None], course.states(values)])
     temperatures = states[:, TEMPERATURE].mean(axis=1)
     rates = course.collisions.opacity * np.sqrt(temperatures) / states[:, WIDTH].prod(axis=1)
-    return float(np.nanmax(np.abs(states[:, TEMPERATURE] / temperatures[:, None] - 1))), float(
-        np.nanmean(rates)
-    )
+    stresses = states[:, TEMPERATURE] / temperatures[:, None] - 1
+    return float(np.nanmax(np.abs(stresses))), float(np.nanmean(rates))
 
 
 class _StoredTerm(Schema):

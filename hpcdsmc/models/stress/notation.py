@@ -8,6 +8,7 @@ import numpy as np
 from hpcdsmc.arrays import Floats
 from hpcdsmc.kernels.stress import LAG, MEMORY, RINGING, TEMPERATURE, TERMS, VELOCITY, WIDTH
 from hpcdsmc.models.axes import Axes, directions, reduced
+from hpcdsmc.models.notation import latex_aligned
 from hpcdsmc.models.stress.course import Collisions
 from hpcdsmc.models.stress.terms import LIBRARY, Term, hidden_rows
 
@@ -59,12 +60,12 @@ def legend(coefficients: Floats) -> str:
 
 
 def latex(coefficients: Floats) -> str:
-    rows = [f"  {line.left} &= {line.right}" for line in lines(coefficients)]
+    rows = [f"{line.left} &= {line.right}" for line in lines(coefficients)]
     rows.append(
-        r"  \delta_i &= T_i / T - 1, \quad h_i = \dot{\sigma}_i / \sigma_i, \quad "
+        r"\delta_i &= T_i / T - 1, \quad h_i = \dot{\sigma}_i / \sigma_i, \quad "
         r"\Omega_i = \sqrt{T} / \sigma_i, \quad \Gamma = K \nu\, (1 + \nu / \Omega)^{-1/4}"
     )
-    return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}\n"
+    return latex_aligned(rows)
 
 
 def python(coefficients: Floats, gas: Collisions, axes: Axes, stiffness: Floats, start: Floats) -> str:

@@ -96,13 +96,12 @@ class Course:
         solution = equations.solve(start, self.grid(equations.step), self.bounds, coefficients)
         if solution is None:
             return np.full_like(self.values, np.inf)
-        return np.where(np.isnan(self.values), 0, solution[:, : len(self.bounds), 0] - self.values)
+        return np.where(np.isnan(self.values), 0, solution[:, : len(self.bounds)] - self.values)
 
     def slopes(self, equations: Equations, start: Floats, coefficients: Floats | None = None) -> Floats:
         """(sample, variable, start and then coefficient): the derivatives of a finite `misfit`."""
-        solution = equations.solve_partly(start, self.grid(equations.step), self.bounds, coefficients, True)[
-            0
-        ]
+        grid = self.grid(equations.step)
+        solution, _ = equations.solve_partly(start, grid, self.bounds, coefficients, sensitive=True)
         return np.where(np.isnan(self.values)[:, :, None], 0, solution[:, : len(self.bounds), 1:])
 
     def delta2(self, equations: Equations, start: Floats) -> Floats:
@@ -142,7 +141,7 @@ class Course:
         for place, state in zip(places[1:], later, strict=True):
             back = -steps[:place][::-1], inputs[:place][::-1, ::-1].copy(), np.arange(place) == place - 1
             if (solution := equations.solve(state, back, self.bounds)) is not None:
-                guesses.append(solution[-1, :, 0])
+                guesses.append(solution[-1])
         return guesses
 
 

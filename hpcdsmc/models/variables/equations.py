@@ -26,16 +26,11 @@ class Equations:
         return replace(self, terms=terms, coefficients=coefficients[kept], enforced=self.enforced[kept])
 
     def solve(
-        self,
-        start: Floats,
-        grid: products.Grid,
-        bounds: Floats,
-        coefficients: Floats | None = None,
-        sensitive: bool = False,
+        self, start: Floats, grid: products.Grid, bounds: Floats, coefficients: Floats | None = None
     ) -> Floats | None:
-        """As `products.integrate`. None if a variable leaves its bounds, or a term's domain."""
-        solution, count = self.solve_partly(start, grid, bounds, coefficients, sensitive)
-        return solution if count == len(solution) else None
+        """[time, state]. None if a variable leaves its bounds, or a term's domain."""
+        solution, count = self.solve_partly(start, grid, bounds, coefficients)
+        return solution[:, :, 0] if count == len(solution) else None
 
     def solve_partly(
         self,
@@ -45,6 +40,7 @@ class Equations:
         coefficients: Floats | None = None,
         sensitive: bool = False,
     ) -> tuple[Floats, int]:
+        """As `products.integrate`."""
         own = np.array(self.coefficients if coefficients is None else coefficients)
         return products.integrate(self._program, own, np.array(start), grid, bounds, sensitive)
 

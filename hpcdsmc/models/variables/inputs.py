@@ -21,12 +21,8 @@ from hpcdsmc.units import readable
 from hpcdsmc.views.meanings import as_columns, meaning
 
 MOST_STEPS = 4_000_000
-_OF_THE_TRAP = (
-    "depth_K",
-    "frequency_x_Hz",
-    "frequency_y_Hz",
-    "frequency_z_Hz",
-)  # observables of a case alone
+# The observables of a case alone.
+_OF_THE_TRAP = ("depth_K", "frequency_x_Hz", "frequency_y_Hz", "frequency_z_Hz")
 _INSTANT = 1e-9  # of the duration: what a jump takes
 
 

@@ -113,9 +113,12 @@ class Symbols:
 
     def _parsed(self, text: str) -> Product:
         factors: list[tuple[str | Call, float]] = []
+        sign = ""
         while text.strip():
             if not (found := _FACTOR.match(text)):
                 raise InputError(f"cannot be read from {text.strip()!r:.40} on. {_SYNTAX}")
+            if sign == "/" and not found[1]:
+                raise InputError("does not make clear what is divided by. Use negative powers.")
             (sign, name, inner, exponent), text = found.groups(), text[found.end() :]
             top, _, bottom = (exponent or "1").strip("()").partition("/")
             power = float(top) / float(bottom or 1) * (-1 if sign == "/" else 1)
