@@ -92,8 +92,12 @@ def _times(model: EvaporationModel, ramps: Sequence[Case]) -> list[str]:
     return [*map(spread, zip(*rounds, strict=True)), spread(searches), f"{first:.0f}"]
 
 
-def _errors(gas: str, training: Sequence[hpcdsmc.Trace], model: EvaporationModel, tests: Sequence[History]) -> list[list[str]]:
-    models = {LEARNERS[0]: model} | {each: hpcdsmc.learn(training, "evaporation", each) for each in LEARNERS[1:]}
+def _errors(
+    gas: str, training: Sequence[hpcdsmc.Trace], model: EvaporationModel, tests: Sequence[History]
+) -> list[list[str]]:
+    models = {LEARNERS[0]: model} | {
+        each: hpcdsmc.learn(training, "evaporation", each) for each in LEARNERS[1:]
+    }
     closures = {
         "plain theory": PLAIN,
         "with the opening, no weights": with_opening({}),

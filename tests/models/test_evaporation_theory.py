@@ -198,8 +198,9 @@ def test_the_compiled_trap_has_the_energy_and_the_derivatives_of_the_potential()
 
 def test_the_thorough_search_is_left_to_traps_whose_depth_is_in_doubt(monkeypatch):
     model = EvaporationModel.plain()
+    downhill = {"beam.a.power": "3 W", "beam.b.power": "2 W", "beam.b.direction": [1, 0.15, 0.12]}
     with pytest.raises(InputError, match="way out of the trap does not follow one beam"):
-        model.check(crossed({"beam.a.power": "2 W", "beam.b.power": "2 W", "beam.b.direction": [0, 1, 0.3]}))
+        model.check(crossed(downhill))
     two_wells = {"beam.a.power": "0.6 W", "beam.b.power": "0.3 W", "beam.b.focus": ["0 um", "0 um", "-60 um"]}
     assert "misjudges the trap" in " ".join(model.range_warnings(crossed(two_wells)))
     monkeypatch.delattr(depths, "find_well")

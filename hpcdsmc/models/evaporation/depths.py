@@ -40,7 +40,7 @@ def _opinions(potential: Potential) -> Iterator[float]:
 
 
 def lone_depth(potential: Potential) -> float:
-    """From a trap's only minimum up to its lowest saddle. It is 0 without a minimum, and NaN with several.
+    """From the bottom up to the lowest saddle. It is 0 without a minimum, and NaN unless one lies under that.
 
     The search starts from the probes of the thorough one, and knows nothing of the survey's way out.
     """
@@ -54,6 +54,8 @@ def lone_depth(potential: Potential) -> float:
     places, energies, is_minimum = found[:, :3], found[:, 3], found[:, 4] > 0
     if not is_minimum.any():
         return 0.0
-    if np.ptp(places[is_minimum], axis=0).max() > _ONE_PLACE * finest:
+    rim = energies[~is_minimum].min(initial=ceiling_of(potential))
+    bottoms = places[is_minimum & (energies < rim)]
+    if not len(bottoms) or np.ptp(bottoms, axis=0).max() > _ONE_PLACE * finest:
         return math.nan
-    return float(energies[~is_minimum].min(initial=ceiling_of(potential)) - energies[is_minimum].min())
+    return float(rim - energies[is_minimum].min())

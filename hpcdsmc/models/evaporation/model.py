@@ -22,7 +22,14 @@ from hpcdsmc.models.evaporation.corrections import PLAIN, with_opening
 from hpcdsmc.models.evaporation.course import Course, Evaporation, Steps
 from hpcdsmc.models.evaporation.history import HEADINGS, READS, History
 from hpcdsmc.models.learned import LearnedModel
-from hpcdsmc.models.prediction import Prediction, checked_times, ignored_start, required_case, times_of, warn_of
+from hpcdsmc.models.prediction import (
+    Prediction,
+    checked_times,
+    ignored_start,
+    required_case,
+    times_of,
+    warn_of,
+)
 from hpcdsmc.observables.trap_history import release_time, samples_until
 from hpcdsmc.trace import Trace
 

@@ -23,7 +23,15 @@ from hpcdsmc.models.files import RESTORE, Number
 from hpcdsmc.models.learned import LearnedModel
 from hpcdsmc.models.monomials.settings import STRESS, Settings
 from hpcdsmc.models.monomials.stored import StoredSettings, read_record, read_settings, written_record
-from hpcdsmc.models.prediction import Prediction, case_of, check_supported, checked_times, predict_case, prediction_of, times_over
+from hpcdsmc.models.prediction import (
+    Prediction,
+    case_of,
+    check_supported,
+    checked_times,
+    predict_case,
+    prediction_of,
+    times_over,
+)
 from hpcdsmc.models.records import check_in_trap
 from hpcdsmc.models.stress import notation
 from hpcdsmc.models.stress.course import SUPPORTS, Course, axes_of
