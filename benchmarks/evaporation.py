@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import click
@@ -77,9 +78,12 @@ def _thorough_depth(case: Case) -> float:
     return well.depth if well else 0.0
 
 
-def _times(model: EvaporationModel, ramps: Sequence[Case]) -> list[str]:
+def _times(learned: EvaporationModel, ramps: Sequence[Case]) -> list[str]:
     """Each call gets a case that has only been read. The first call of a model solves its training runs."""
-    first = _milliseconds(model.predict)
+    with TemporaryDirectory() as folder:
+        learned.save(path := Path(folder, "model.json"))
+        model = hpcdsmc.Model.load(path)
+    first = _milliseconds(partial(model.predict, None, _new_case(ramps[0])))
     rounds = [
         (
             _milliseconds(partial(model.predict, None, _new_case(like))),
