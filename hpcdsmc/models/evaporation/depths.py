@@ -40,7 +40,7 @@ def _opinions(potential: Potential) -> Iterator[float]:
 
 
 def lone_depth(potential: Potential) -> float:
-    """From the bottom up to the lowest saddle. It is 0 without a minimum, and NaN unless one lies under that.
+    """From the bottom up to the lowest saddle. It is NaN unless just one minimum lies under that.
 
     The search starts from the probes of the thorough one, and knows nothing of the survey's way out.
     """
@@ -52,8 +52,6 @@ def lone_depth(potential: Potential) -> float:
     seeds = np.concatenate([beam.probes(landmarks, finest) for beam in beams])
     found = stationary_points(table_of(potential), seeds)
     places, energies, is_minimum = found[:, :3], found[:, 3], found[:, 4] > 0
-    if not is_minimum.any():
-        return 0.0
     rim = energies[~is_minimum].min(initial=ceiling_of(potential))
     bottoms = places[is_minimum & (energies < rim)]
     if not len(bottoms) or np.ptp(bottoms, axis=0).max() > _ONE_PLACE * finest:
