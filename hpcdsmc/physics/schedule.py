@@ -68,6 +68,14 @@ class Modulation:
         """The greatest change in a second, as it swings about this value."""
         return self.omega * abs(self.amplitude * (value if self.relative else 1))
 
+    def crests_around(self, time: float) -> list[float]:
+        """The times of its last crest and trough before then, and of its next, as far as it has them."""
+        half_period = math.pi / self.omega
+        first = self.start + (math.pi / 2 - self.phase) % math.pi / self.omega
+        passed = math.ceil((time - first) / half_period)
+        crests = (first + number * half_period for number in range(passed - 2, passed + 2))
+        return [crest for crest in crests if self.start <= crest < self.end]
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -87,9 +95,9 @@ class Schedule:
 
     def rate(self, time: float) -> float:
         """How fast it changes at `time`, in 1/s."""
-        parts: list[Ramp | Modulation] = [*filter(None, [self.latest(time)]), *self.modulations]
-        active = [part for part in parts if part.start <= time < part.end]
-        value = ramp.at(time) if (ramp := self.latest(time)) else self.initial
+        ramp = self.latest(time)
+        value = ramp.at(time) if ramp else self.initial
+        active = [part for part in (ramp, *self.modulations) if part and part.start <= time < part.end]
         return max((max(part.rate, part.speed(value) / self.scale) for part in active), default=0.0)
 
     @property
@@ -100,13 +108,10 @@ class Schedule:
 
     @property
     def extremes(self) -> list[float]:
-        """The times at which it can be least or greatest: around its events, and at a sine's first crests."""
-        crests = [
-            sine.start + (turn * math.pi - sine.phase) % math.tau / sine.omega
-            for sine in self.modulations
-            for turn in (0.5, 1.5)
-        ]
-        return around(self.events) + crests
+        """The times at which it can be least or greatest: around its events, and at the nearest crests."""
+        times = around(self.events)
+        crests = {crest for sine in self.modulations for time in times for crest in sine.crests_around(time)}
+        return times + sorted(crests)
 
     def times(self, factor: float) -> "Schedule":
         """With every value multiplied by a positive factor."""
