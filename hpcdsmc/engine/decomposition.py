@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.case import Case
 from hpcdsmc.case.mixture import pairs
 from hpcdsmc.engine.component import Component
@@ -130,9 +130,7 @@ class Decomposition:
             if balance.is_due(world.size, self._steps_in_roots):
                 self._borders = balance.split_work(world, *self._work_done(ensemble))
 
-    def _work_done(
-        self, ensemble: Component
-    ) -> tuple[NDArray[np.uint64], NDArray[np.uint32], NDArray[np.int64]]:
+    def _work_done(self, ensemble: Component) -> tuple[NDArray[np.uint64], NDArray[np.uint32], Ints]:
         """As `balance.split_work` takes it."""
         if not ensemble.others:
             return ensemble.patch.keys, ensemble.cells.starts, self.work(ensemble.cells)
@@ -141,7 +139,7 @@ class Decomposition:
         keys = self.shared.keys
         return keys, np.arange(len(keys), dtype=np.uint32), self.work(self.shared.cells)
 
-    def work(self, cells: Cells) -> NDArray[np.int64]:
+    def work(self, cells: Cells) -> Ints:
         """What the cells cost in the last step, up to and including each."""
         accumulate_work(cells, PARTICLE_WORK, TRIAL_WORK, self._work)
         return self._work[: len(cells.levels)]

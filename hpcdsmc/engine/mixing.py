@@ -54,9 +54,8 @@ class Mixing:
         found = dict.fromkeys(by_name, FromOthers())
         for each in self._pairs:
             components, their_clouds = zip(*(by_name[name] for name in each.pair.names), strict=True)
-            for name, new in zip(
-                each.pair.names, _rates(each.at(time), components, their_clouds, time), strict=True
-            ):
+            rates = _rates(each.at(time), components, their_clouds, time)
+            for name, new in zip(each.pair.names, rates, strict=True):
                 collisions, loss, passing = found[name]
                 found[name] = FromOthers(
                     collisions + new.collisions, loss + new.loss, max(passing, new.passing)

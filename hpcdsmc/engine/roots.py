@@ -6,7 +6,6 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
@@ -28,7 +27,7 @@ _NEW_FRAME_EVERY = 500  # steps, after which regions are fitted afresh even if t
 _MOST_FRAMED = 3  # of the strongest shapes, whose axes are tried for the regions
 
 
-def cell_shape(case: Case, widths: NDArray[np.float64]) -> NDArray[np.float64]:
+def cell_shape(case: Case, widths: Floats) -> Floats:
     return cell_sides(case.trap, widths, relative_size(case.run.particles, case.run.cell_particles))
 
 

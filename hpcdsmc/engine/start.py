@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.scales import start_filling
 from hpcdsmc.case.setup import Start
@@ -43,7 +44,7 @@ def thermal_particles(case: Case, world: World) -> Particles:
         _draw_quietly(particles, case, world, gas, Equilibrium(case.gas, gas.well.omega, kinetic))
         _turn(particles, gas.well.axes)
     else:
-        # The two differ by rounding alone, and each keeps the bits that its runs have had.
+        # The two differ by rounding alone, which is enough to change the run that a seed gives.
         omega = frequencies(gas.well.potential) if HarmonicMotion.serves(case) else None
         _draw_quietly(
             particles, case, world, gas, Equilibrium(case.gas, omega or gas.well.axis_omega, kinetic)
@@ -115,7 +116,7 @@ def _draw_bound(particles: Particles, case: Case, envelope: Envelope) -> None:
             values[chunk] = new
 
 
-def _positions(case: Case, envelope: Envelope, ids: NDArray[np.uint64]) -> NDArray[np.float64]:
+def _positions(case: Case, envelope: Envelope, ids: NDArray[np.uint64]) -> Floats:
     """Each particle takes the first of its own proposals that is accepted."""
     points, waiting = np.empty((len(ids), 3)), np.arange(len(ids))
     for first in range(_VELOCITY_DRAWS, DRAWS * _MOST_ROUNDS, DRAWS):
@@ -130,9 +131,7 @@ def _positions(case: Case, envelope: Envelope, ids: NDArray[np.uint64]) -> NDArr
     )
 
 
-def _quantum_speeds(
-    case: Case, gas: QuantumGas, points: NDArray[np.float64], ids: NDArray[np.uint64]
-) -> NDArray[np.float64]:
+def _quantum_speeds(case: Case, gas: QuantumGas, points: Floats, ids: NDArray[np.uint64]) -> Floats:
     """Likewise. About one in ten of the proposals is accepted, or more."""
     speeds, waiting, first = np.empty(len(ids)), np.arange(len(ids)), _SPEEDS
     while len(waiting):
@@ -142,7 +141,7 @@ def _quantum_speeds(
     return speeds
 
 
-def _uniform(seed: int, counters: range, ids: NDArray[np.uint64]) -> NDArray[np.float64]:
+def _uniform(seed: int, counters: range, ids: NDArray[np.uint64]) -> Floats:
     """A row for each counter, and a column for each particle."""
     uniform = np.empty((len(counters), len(ids)))
     for row, counter in zip(uniform, counters, strict=True):

@@ -13,6 +13,7 @@ from hpcdsmc.parallel.world import World
 
 _OUT_OF_TIME = 0.5  # among the causes, which are otherwise the numbers of signals
 _SLOW_RANK, _SLOW_DISK = 50e6, 1e9  # bytes per second, assumed until a checkpoint has been timed
+_PARTICLE_BYTES = 56  # in a checkpoint: six coordinates and an id
 _SPARE, _USABLE = 2.0, 0.99  # s, and of the limit: processes take time to start and to end
 
 
@@ -59,7 +60,7 @@ class Stopper(StopMonitor):
     def __init__(self, world: World, seconds: float, particles: int) -> None:
         super().__init__(_USABLE * seconds)
         self._world = world
-        self._untimed_checkpoint = 56 * particles / min(_SLOW_RANK * world.size, _SLOW_DISK)
+        self._untimed_checkpoint = _PARTICLE_BYTES * particles / min(_SLOW_RANK * world.size, _SLOW_DISK)
         self._last_asked: float | None = None
 
     def reason(self, checkpoint_seconds: float | None) -> str | None:

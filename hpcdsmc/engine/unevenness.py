@@ -10,9 +10,8 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.kernels.cells import PER_LEVEL, Cells
 from hpcdsmc.kernels.population import CLOSE_BITS, count_pairs
 from hpcdsmc.parallel.box import Box
@@ -61,7 +60,7 @@ class Unevenness:
         counts = ensemble.world.sum(count_pairs(patch.keys, ensemble.families, ensemble.cells, patch.own))
         self.add(counts, ensemble.box, correcting)
 
-    def add(self, counts: NDArray[np.int64], box: Box | Regions, correcting: bool) -> None:
+    def add(self, counts: Ints, box: Box | Regions, correcting: bool) -> None:
         """A measurement, as `count_pairs` gives it over all ranks."""
         weights = box.scales[:, None] * PER_LEVEL
         pairs, aligned, close = (counts * weights).sum(axis=1 if isinstance(box, Box) else 2)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Ints
 from hpcdsmc.kernels.morton import KEY_BITS
 from hpcdsmc.parallel.world import World
 
@@ -19,9 +20,7 @@ def is_due(ranks: int, steps: int) -> bool:
     return ranks > 1 and (steps - 1) % (4 * max(1, ranks // 8)) == 0
 
 
-def split_work(
-    world: World, keys: NDArray[np.uint64], starts: NDArray[np.uint32], work: NDArray[np.int64]
-) -> Borders:
+def split_work(world: World, keys: NDArray[np.uint64], starts: NDArray[np.uint32], work: Ints) -> Borders:
     """Borders that share out the work of cells that are in order across the ranks.
 
     Cell c begins at keys[starts[c]], and work[c] is this rank's work up to its end.

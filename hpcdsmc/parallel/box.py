@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.kernels.jit import Triple
@@ -36,11 +35,11 @@ class Box:
     axes: list[list[float]] | None = None  # as rows, if its sides are not along x, y and z
 
     root_level: ClassVar[int] = KEY_BITS
-    scales: ClassVar[NDArray[np.float64]] = np.ones(1)  # it is one region
+    scales: ClassVar[Floats] = np.ones(1)  # it is one region
     zones: ClassVar[list[int]] = [0]  # and its flow is nearly linear
 
     @classmethod
-    def around(cls, bounds: Bounds, cell_shape: NDArray[np.float64], axes: Floats | None = None) -> "Box":
+    def around(cls, bounds: Bounds, cell_shape: Floats, axes: Floats | None = None) -> "Box":
         """A box whose cells have, on average, sides in the ratio `cell_shape`. Both are along its axes."""
         (low, high), shape = bounds, _SELF_SIMILAR * cell_shape
         sides = ROOM * np.max((high - low) / shape) * shape
@@ -52,7 +51,7 @@ class Box:
     def from_dict(cls, fields: Mapping[str, Any]) -> "Box":
         return cls(tuple(fields["centre"]), tuple(fields["sides"]), fields.get("anchor"), fields.get("axes"))
 
-    def following(self, centre: NDArray[np.float64], widths: NDArray[np.float64]) -> "Box":
+    def following(self, centre: Floats, widths: Floats) -> "Box":
         """Moved and stretched as the cloud has been. Each rank then keeps its part of a cloud that rings."""
         anchor = tuple(centre.tolist()), tuple(widths.tolist())
         old_centre, old_widths = self.anchor or anchor
@@ -86,9 +85,7 @@ class Box:
         return fill_keys(particles.keys, particles.position, (x, y, z), (per_x, per_y, per_z))
 
 
-def limited_sides(
-    shape: NDArray[np.float64], widths: NDArray[np.float64], size: float, widest: float
-) -> NDArray[np.float64]:
+def limited_sides(shape: Floats, widths: Floats, size: float, widest: float) -> Floats:
     """Of a cell with the volume of `size` × `widths`: near `shape`, but nowhere over `widest` × `widths`."""
     sides = shape.copy()
     volume, limits = size**3 * widths.prod(), max(size, widest) * widths

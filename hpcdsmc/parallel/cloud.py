@@ -4,8 +4,8 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.parallel.moments import Bounds, cross_covariances, moments
 from hpcdsmc.parallel.particles import Particles
 from hpcdsmc.physics.rotation import ACROSS
@@ -21,11 +21,11 @@ _NARROWEST = 0.02  # of the shared reach; the sums would round a colder axis awa
 class Cloud(NamedTuple):
     """The moments of x, y, z, vx, vy and vz."""
 
-    mean: NDArray[np.float64]
-    covariance: NDArray[np.float64]  # known within each axis, and between the positions
+    mean: Floats
+    covariance: Floats  # known within each axis, and between the positions
 
     @property
-    def mean_square(self) -> NDArray[np.float64]:
+    def mean_square(self) -> Floats:
         return self.covariance.diagonal() + self.mean**2
 
     @property
@@ -55,7 +55,7 @@ class Sample:
         is_even = np.min(high[3:] - low[3:]) > _NARROWEST * reach
         low[3:], high[3:] = middle - reach, middle + reach
         self._bounds = Bounds(low, high) if is_even else None
-        self._across: dict[int, NDArray[np.float64]] = {}  # by the count: only loss and twins change them
+        self._across: dict[int, Floats] = {}  # by the count: only loss and twins change them
         self.before = self._measure()
 
     def finish(self) -> Cloud:

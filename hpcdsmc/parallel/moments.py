@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.kernels.jit import Vectors
 from hpcdsmc.kernels.sums import cross_sums, extremes, extremes_along, pair_sums
 from hpcdsmc.physics.rotation import ACROSS
@@ -13,12 +13,12 @@ from hpcdsmc.physics.rotation import ACROSS
 if TYPE_CHECKING:
     from hpcdsmc.parallel.world import World
 
-Arrays = Sequence[NDArray[np.float64]]
+Arrays = Sequence[Floats]
 
 
 class Bounds(NamedTuple):
-    low: NDArray[np.float64]
-    high: NDArray[np.float64]
+    low: Floats
+    high: Floats
 
     @classmethod
     def of(cls, world: "World", arrays: Arrays) -> "Bounds":
@@ -26,7 +26,7 @@ class Bounds(NamedTuple):
         return cls._over_ranks(world, map(extremes, arrays))
 
     @classmethod
-    def along(cls, world: "World", position: Vectors, axes: NDArray[np.float64]) -> "Bounds":
+    def along(cls, world: "World", position: Vectors, axes: Floats) -> "Bounds":
         """Of the positions along each row of `axes`."""
         return cls._over_ranks(world, (extremes_along(position, tuple(axis)) for axis in axes))
 
@@ -43,8 +43,8 @@ class Bounds(NamedTuple):
 
 class Moments(NamedTuple):
     particles: int
-    mean: NDArray[np.float64]
-    covariance: NDArray[np.float64]  # NaN where it was not asked for
+    mean: Floats
+    covariance: Floats  # NaN where it was not asked for
 
 
 def moments(
@@ -70,22 +70,20 @@ def moments(
     return Moments(count, centre + reach * mean, (second - np.outer(mean, mean)) * np.outer(reach, reach))
 
 
-def cross_covariances(
-    world: "World", position: Vectors, known: Moments, bounds: Bounds, most: int
-) -> NDArray[np.float64]:
+def cross_covariances(world: "World", position: Vectors, known: Moments, bounds: Bounds, most: int) -> Floats:
     """xy, xz and yz, in one pass. The `known` moments and the bounds begin with those of x, y and z."""
     _, reach, unit = _fixed_point(bounds, most)
     sums = world.sum(cross_sums(position, tuple(known.mean[:3]), tuple(1 / reach[:3]), unit))
     return sums / (unit * known.particles) * np.outer(reach, reach)[ACROSS]
 
 
-def _fixed_point(bounds: Bounds, most: int) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
+def _fixed_point(bounds: Bounds, most: int) -> tuple[Floats, Floats, float]:
     """The centres and the reaches of the values, and the integer that stands for a reach."""
     reach = np.where(bounds.high > bounds.low, (bounds.high - bounds.low) / 2, 1.0)
     return (bounds.low + bounds.high) / 2, reach, 2.0 ** min(38, 61 - most.bit_length())
 
 
-def total(world: "World", values: NDArray[np.float64], most: int) -> float:
+def total(world: "World", values: Floats, most: int) -> float:
     """The sum of at most `most` values, of which the ranks together hold one or more."""
     measured = moments(world, [values], [(0, 0)], Bounds.of(world, [values]), most)
     return float(measured.mean[0] * measured.particles)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.kernels import transit
 from hpcdsmc.kernels.jit import Vectors
 from hpcdsmc.kernels.memory import allocate, gather
@@ -60,7 +61,7 @@ class Particles:
         return self._vectors("v", self._own)
 
     @property
-    def coordinates(self) -> list[NDArray[np.float64]]:
+    def coordinates(self) -> list[Floats]:
         return [*self.position, *self.velocity]
 
     @property

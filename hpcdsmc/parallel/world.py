@@ -12,6 +12,7 @@ import mpi4py
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hpcdsmc.arrays import Floats, Ints
 from hpcdsmc.errors import HpcdsmcError, InputError
 from hpcdsmc.parallel.launcher import launch
 
@@ -62,14 +63,14 @@ class World:
         """This rank's part of range(total)."""
         return total * self.rank // self.size, total * (self.rank + 1) // self.size
 
-    def sum(self, values: ArrayLike) -> NDArray[np.int64]:
+    def sum(self, values: ArrayLike) -> Ints:
         """Of integers, whose sum is the same in any order."""
         return self._reduce(np.array(values, np.int64), MPI.SUM)
 
-    def max(self, values: ArrayLike) -> NDArray[np.float64]:
+    def max(self, values: ArrayLike) -> Floats:
         return self._reduce(np.array(values, np.float64), MPI.MAX)
 
-    def counts(self, mine: int) -> NDArray[np.int64]:
+    def counts(self, mine: int) -> Ints:
         """One integer from each rank."""
         counts = np.empty(self.size, np.int64)
         self.comm.Allgather(np.array([mine], np.int64), counts)

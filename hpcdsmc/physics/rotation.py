@@ -18,9 +18,8 @@ def turned_axes(axis: Triple, angle: float) -> Floats:
     """Where x, y and z point after a right-handed turn about a unit vector, by Rodrigues' formula."""
     x, y, z = axis
     cos, sin = math.cos(angle), math.sin(angle)
-    return np.array([[cos, sin * z, -sin * y], [-sin * z, cos, sin * x], [sin * y, -sin * x, cos]]) + (
-        1 - cos
-    ) * np.outer(axis, axis)
+    turning = np.array([[cos, sin * z, -sin * y], [-sin * z, cos, sin * x], [sin * y, -sin * x, cos]])
+    return turning + (1 - cos) * np.outer(axis, axis)
 
 
 def principal_axes(matrix: Floats) -> tuple[Floats, Floats]:

@@ -22,8 +22,6 @@ from hpcdsmc.arrays import Floats
 from hpcdsmc.physics.rotation import turned_axes
 from hpcdsmc.physics.species import Statistics
 
-Pair = Statistics | Literal["distinguishable"]
-
 _PARITIES = {"boson": (2.0, 0.0), "fermion": (0.0, 2.0), "distinguishable": (1.0, 1.0)}
 _X, _Y, _Z = np.eye(3)
 # Orthonormal stresses, which turn 0, 1, 1, 2 and 2 times about z.
@@ -43,7 +41,7 @@ def dipole_frame(tilt: float, azimuth: float) -> Floats:
 
 @dataclass(frozen=True)
 class Scattering:
-    statistics: Pair
+    statistics: Statistics | Literal["distinguishable"]
     dipole_length: float  # a_d, m; negative where dipoles attract side by side, as shielded ones do
     scattering_length: float = 0.0  # a, m; identical fermions do not feel it
     ellipticity: float = 0.0  # ξ, rad

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.physics.gas import Gas
 from hpcdsmc.physics.rotation import ACROSS, principal_axes
 from hpcdsmc.physics.trap import Triple
@@ -121,7 +121,7 @@ class Potential:
         return np.where(is_rounding, 0.0, pull)
 
     @property
-    def confined(self) -> NDArray[np.bool_]:
+    def confined(self) -> Mask:
         """Along each principal axis, whether it rises without end in both directions."""
         return (self.principal[0] > 0) | (self.slopes > np.abs(self.principal_pull))
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.kernels.cells import Cells
 from hpcdsmc.kernels.population import count_neighbours
 from hpcdsmc.kernels.random import Purpose, stream_for
@@ -48,7 +49,7 @@ class Ensemble:
 
     # These are set in each step.
     midway: Potential  # in the middle of its last move
-    light: NDArray[np.float64]  # J/kg, the depth of its local shapes at each particle, until the sort
+    light: Floats  # J/kg, the depth of its local shapes at each particle, until the sort
     box: Box | Regions  # the roots of the cells
     has_new_roots: bool  # which were fitted in this step
     top_speed: float  # m/s, of any component; only the corrected scheme measures it
@@ -94,12 +95,12 @@ class Ensemble:
     def sample(self) -> Sample:
         return Sample(self.world, self.particles, self.most_particles)
 
-    def energies(self, chosen: Indices | slice = slice(None)) -> NDArray[np.float64]:
+    def energies(self, chosen: Indices | slice = slice(None)) -> Floats:
         """Kinetic and potential, in J/kg."""
         x, y, z, vx, vy, vz = (values[chosen] for values in self.particles.coordinates)
         return self.flight.energies((x, y, z), (vx, vy, vz), self.potential)
 
-    def joules(self, per_mass: NDArray[np.float64]) -> float:
+    def joules(self, per_mass: Floats) -> float:
         """Of all molecules, from J/kg for some of each rank's particles."""
         species = self.species
         return species.weight * species.gas.mass * total(self.world, per_mass, self.most_particles)

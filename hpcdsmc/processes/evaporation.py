@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.kernels.jit import Vectors
 from hpcdsmc.physics.schedule import Schedule
 from hpcdsmc.potentials.potential import DARK, Potential
@@ -77,7 +76,7 @@ class Escape(Process):
         return dark[gone]
 
 
-def _is_past_the_walls(points: Floats, potential: Potential) -> NDArray[np.bool_]:
+def _is_past_the_walls(points: Floats, potential: Potential) -> Mask:
     """Beyond all foci along a free axis, and not uphill: between repulsive beams the trap itself is dark."""
     to_principal, pull = potential.principal[1].T, potential.principal_pull
     foci, points = [beam.centre for beam in potential.light.shapes] @ to_principal, points @ to_principal

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdsmc.arrays import Floats, sliced
+from hpcdsmc.arrays import Floats, Ints, sliced
 from hpcdsmc.kernels import unlike
 from hpcdsmc.kernels.blocking import COLUMNS, Blocking, Table
 from hpcdsmc.kernels.cells import Cells
@@ -194,6 +194,6 @@ class _Balance:
             add_flow(ensemble.patch.position, ensemble.patch.velocity, factor, flow, 1.0)
         return (masses / 2 * (factor**2 * thermal + of_centre - old_square)).tolist()
 
-    def _sums(self) -> list[NDArray[np.int64]]:
+    def _sums(self) -> list[Ints]:
         scale = 1 / self._top_speed
         return [velocity_sums(each.particles.velocity, scale, self._unit) for each in self._ensembles]

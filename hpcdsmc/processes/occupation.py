@@ -59,7 +59,8 @@ class Occupation:
         """
         residents, count, time = _residents_of(ensemble), ensemble.species.count, ensemble.clock.time
         self._make_room(residents)
-        self._residents, self._places, self._count, self.attempts[0] = residents, slice(None), count, 0
+        self._residents, self._places, self._count = residents, slice(None), count
+        self.attempts[0] = 0
         if self._sign > 0 and count > 2 * _SAMPLE and not ensemble.clock.on_sample:
             # The last digits of a key are as good as random, and the same on all ranks that share the cell.
             luck = ensemble.patch.keys[residents.starts[:-1]] % np.uint64(_PRIME)

@@ -53,10 +53,8 @@ def table_for(sign: int) -> Table:
     density, response, pressure = (integral(order, heights, sign) for order in (1.5, 0.5, 2.5))
     columns = np.empty((len(heights), blocking.COLUMNS))
     columns[:, blocking.DENSITY], columns[:, blocking.RESPONSE] = density, response
-    columns[:, blocking.PRESSURE], columns[:, blocking.SLOPE] = (
-        pressure,
-        pressure * response / density - density,
-    )
+    columns[:, blocking.PRESSURE] = pressure
+    columns[:, blocking.SLOPE] = pressure * response / density - density
     columns[:, blocking.STRESS] = collision_factors(heights, sign).stress
     columns[:, blocking.CROWDING] = 1 + sign * np.exp(-heights)
     return Table(columns, _LOWEST[sign])
@@ -184,9 +182,8 @@ class Fit:
         fit, _ = replace(self, coefficients=shape).centred(means)
         table = table_for(sign)
         first = round((_DEEPEST_GUESS[sign] - table.lowest) * blocking.PER_HEIGHT)
-        density, response, pressure = table.rows[
-            first:, [blocking.DENSITY, blocking.RESPONSE, blocking.PRESSURE]
-        ].T
+        columns = [blocking.DENSITY, blocking.RESPONSE, blocking.PRESSURE]
+        density, response, pressure = table.rows[first:, columns].T
         crowded = fit.density / quantum_density(mass, fit.kinetic)
         row = np.abs(np.log(density**2.5 / pressure**1.5 / crowded)).argmin()
         coefficients = fit.coefficients * density[row] / response[row]

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.potentials.potential import Potential
 from hpcdsmc.potentials.wells import landscape
 
@@ -22,7 +21,7 @@ class Basins:
     reached_at: Floats  # J/kg
     escape: float  # J/kg, the lowest energy that leaves for good
 
-    def connects(self, potential: Potential, points: Floats, level: float) -> NDArray[np.bool_]:
+    def connects(self, potential: Potential, points: Floats, level: float) -> Mask:
         """Whether the way down from each point ends in a minimum that an energy under `level` reaches."""
         ends, _ = landscape.descend(potential, points)
         distances = cdist(ends, self.minima)

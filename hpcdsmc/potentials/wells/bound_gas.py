@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincinv
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.potentials.potential import DARK
 from hpcdsmc.potentials.shape import Shape
 from hpcdsmc.potentials.wells import lattice
@@ -83,7 +82,7 @@ class Envelope:
         cumulative = np.cumsum(masses[kept])
         return cls(gas, frames, boxes[kept], ceilings[kept], cumulative / cumulative[-1])
 
-    def propose(self, uniform: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    def propose(self, uniform: Floats) -> tuple[Floats, Mask]:
         """A point for each column of DRAWS uniform numbers, and whether it is accepted."""
         chosen = np.searchsorted(self.cumulative, uniform[0])
         boxes = self.boxes[chosen]

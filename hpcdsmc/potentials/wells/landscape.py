@@ -5,9 +5,8 @@ from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.potentials.potential import DARK, Potential
 
 FLAT = 1e-10  # a curvature under this share of the greatest at its point counts as none
@@ -16,7 +15,7 @@ _ARRIVED = 1e-6  # a step, in the same units
 _FRACTIONS = np.array([0, *2.0 ** np.arange(-12, -1), 0.5, 0.75, 1])  # of a step downhill
 
 
-def descend(potential: Potential, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def descend(potential: Potential, points: Floats) -> tuple[Floats, Mask]:
     """Where each point ends on a path that only falls, and whether that is a minimum."""
     points, rests = points.copy(), np.zeros(len(points), bool)
     walking = np.arange(len(points))
@@ -57,7 +56,7 @@ def settle(potential: Potential, points: Floats) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def _trough(background: Potential) -> tuple[NDArray[np.bool_], Floats, Floats]:
+def _trough(background: Potential) -> tuple[Mask, Floats, Floats]:
     """Which of its principal axes a convex potential confines, its bottom along them, and the axes."""
     confined, pull, (stiffness, axes) = background.confined, background.principal_pull, background.principal
     if not background.scale:
@@ -79,7 +78,7 @@ def crossings(potential: Potential) -> list[Floats]:
     return points
 
 
-def _gone(potential: Potential, points: Floats) -> NDArray[np.bool_]:
+def _gone(potential: Potential, points: Floats) -> Mask:
     """Whether a point is in the dark of a trap that is open there."""
     free, light = ~potential.confined, potential.light
     falls = np.any(free & (potential.principal_pull != 0))
@@ -87,7 +86,7 @@ def _gone(potential: Potential, points: Floats) -> NDArray[np.bool_]:
     return (potential.brightness(points) < DARK**2) & np.full(len(points), free.any() and held_by_light)
 
 
-def _newton_step(potential: Potential, points: Floats, climb: bool) -> tuple[Floats, NDArray[np.bool_]]:
+def _newton_step(potential: Potential, points: Floats, climb: bool) -> tuple[Floats, Mask]:
     """A step of at most a stride along each principal direction, and whether the point has arrived."""
     gradient, hessian = potential.derivatives(points)
     curvature, columns = np.linalg.eigh(hessian)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import gammainc
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.potentials.potential import DARK
 from hpcdsmc.potentials.wells import lattice
 from hpcdsmc.potentials.wells.bound_gas import BoundGas
@@ -145,6 +145,6 @@ def _survey(gas: BoundGas, frames: list[Frame], boxes: Boxes) -> tuple[Floats, F
     return parts.mean(axis=0), np.ptp(parts, axis=0)
 
 
-def _is_in_reach(gas: BoundGas, energy: Floats) -> NDArray[np.bool_]:
+def _is_in_reach(gas: BoundGas, energy: Floats) -> Mask:
     floor = gas.well.floor
     return (floor - 1e-6 * gas.thermal < energy) & (energy < min(gas.level, floor + _EMPTY * gas.thermal))

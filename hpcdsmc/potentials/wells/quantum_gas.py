@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import gammainc
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.physics.quantum import integral
 from hpcdsmc.potentials.wells.bound_gas import BoundGas
 
@@ -25,17 +24,15 @@ class QuantumGas(BoundGas):
         """Inside the well where U/m is `energy`, over that at the bottom."""
         return np.interp(np.maximum(energy - self.well.floor, 0) / self.thermal, *self._profile, right=0.0)
 
-    def propose_speeds(self, points: Floats, uniform: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    def propose_speeds(self, points: Floats, uniform: Floats) -> tuple[Floats, Mask]:
         """A speed in m/s at each point, from a column of two uniform numbers, and whether it is accepted."""
         energy = np.maximum(self.well.potential.energy(np.ascontiguousarray(points)), self.well.floor)
         height = (energy - self.well.floor) / self.thermal - self.log_fugacity
         top = np.minimum(self._headroom(energy), np.maximum(-height, 0) + _EMPTY)
         kinetic = top * uniform[0] ** 2
         # The density of the speed is x f, with x the kinetic energy. Both of these lie above that.
-        ceiling = np.exp(-np.maximum(height, 0)) * (1 if self.sign < 0 else np.exp(-1)) + np.maximum(
-            -height, 0
-        )
-        ceiling = np.minimum(ceiling, top * self._occupation(height))
+        tail = np.exp(-np.maximum(height, 0)) * (1 if self.sign < 0 else np.exp(-1))
+        ceiling = np.minimum(tail + np.maximum(-height, 0), top * self._occupation(height))
         accepted = uniform[1] * ceiling <= kinetic * self._occupation(height + kinetic)
         return np.sqrt(2 * self.thermal * kinetic), accepted
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcdsmc.arrays import Floats
+from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.physics.trap import Triple
 from hpcdsmc.potentials.potential import DARK, Potential
 from hpcdsmc.potentials.shape import Shape
@@ -42,7 +41,7 @@ class Well:
         beams = tuple(beam for beam in bright if beam.profile(self.bottom) > _AT_THE_BOTTOM)
         return beams if len(beams) > 1 else ()
 
-    def holds(self, points: Floats, level: float) -> NDArray[np.bool_]:
+    def holds(self, points: Floats, level: float) -> Mask:
         """Whether points that lie under `level` (J/kg) can be reached from the bottom with that energy."""
         if not self.potential.light.shapes or level == math.inf or not len(points):
             return np.ones(len(points), bool)
