@@ -118,7 +118,9 @@ def require_known(dotted: str, sections: Collection[str], keys: Keys) -> None:
         others = [other for other in sections if other.startswith(f"{kind}.")]
         raise InputError(f"there is no [{name:.100}]. {suggestion(name, others) if others else ''}".strip())
     if len(rest) != 1 + keys.names(kind) or rest[-1] not in keys.get(kind, ()):
-        raise InputError(f"unknown key {dotted}. {_fix_for_key(dotted, keys)}")
+        whole = [f"{each}.{dotted}" for each in keys.named if f"{each}.{kind}" in sections]
+        fix = f"Did you mean {whole[0]!r}?" if whole and kind not in keys else _fix_for_key(dotted, keys)
+        raise InputError(f"unknown key {dotted}. {fix}")
 
 
 def respelt(dotted: str) -> str:

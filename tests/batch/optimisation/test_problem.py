@@ -150,6 +150,7 @@ def test_limits(beams, text, column, sign, bound):
         ({"vary": {"ramp.cool.factor": "0.2 W..1 W"}}, "is not a plain number"),
         ({"vary": {"ramp.cool.durration": "10..60 ms"}}, "unknown key.*Did you mean 'duration'"),
         ({"vary": {"ramp.col.duration": "10..60 ms"}}, r"there is no \[ramp.col\]. Did you mean 'ramp.cool'"),
+        ({"vary": {"cool.duration": "10..60 ms"}}, "Did you mean 'ramp.cool.duration'"),
         ({"vary": {"ramp.cool.shape": "1..2"}}, "is not one number"),
         ({"vary": {"run.seed": "1..9"}}, "is a setting of the simulation"),
         ({"vary": {"heating.rate": "1..9 nK/s"}}, "no value for it to start from"),
