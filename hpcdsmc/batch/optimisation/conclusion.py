@@ -29,7 +29,8 @@ def conclude(search: Search) -> Optimum:
     if failed := next((each for each in search.fresh if each.failure), None):
         raise HpcdsmcError(
             f"the answer failed its check in {failed.name}: {failed.failure} Move the bounds away from it, "
-            f'or add a limit like --require "number>=1000". The runs in {directory.path} are kept.'
+            f'or add a limit like --require "number>=1000": the runs in {directory.path} are kept for that. '
+            "More run.particles can help too, in another directory."
         )
     values, result = search.fresh[0].values, verdict.mean(search.fresh)
     optimum = Optimum(
