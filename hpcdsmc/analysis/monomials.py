@@ -166,7 +166,7 @@ def _magnitudes(equations: Equations, data: Dataset, settings: Settings) -> Floa
     largest = np.zeros(len(equations.terms))
     unenforced = replace(equations, terms=tuple(replace(term, enforced=False) for term in equations.terms))
     for regression in regressions_of(unenforced, data, settings):
-        matrix, target = regression.windowed(regression.corner_half_width(settings.recipe)).weak_system()
+        matrix, target = regression.at_corner(settings.recipe).weak_system()
         weights = equations.coefficients[regression.terms] / regression.units
         np.maximum.at(largest, regression.terms, np.abs(weights * (target @ matrix)) / (target @ target))
     return largest

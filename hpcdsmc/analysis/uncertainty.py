@@ -24,7 +24,7 @@ from hpcdsmc.learning.monomials.cross_validation import folds
 from hpcdsmc.learning.monomials.fitting import fit, offered_terms, was_refined
 from hpcdsmc.learning.monomials.refinement import Objective
 from hpcdsmc.learning.monomials.regression import Dataset, half_widths, regressions_of
-from hpcdsmc.learning.proposals import propose
+from hpcdsmc.learning.proposals import propose, windowed
 from hpcdsmc.models.equations import Equations
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.settings import Settings
@@ -133,7 +133,7 @@ def weak_covariance_factor(equations: Equations, data: Dataset, settings: Settin
     for regression, width in zip(regressions, half_widths(regressions, data, settings)[0], strict=True):
         if len(terms := regression.terms):
             weights = equations.coefficients[terms] / regression.units
-            factor = _regression_factor(regression.windowed(width), weights)
+            factor = _regression_factor(windowed(regression.problem, width), weights)
             blocks.append(np.zeros((len(equations.terms), factor.shape[1])))
             blocks[-1][terms] = factor * (regression.units / shares[terms])[:, None]
     return np.hstack(blocks)[equations.learned]
@@ -189,7 +189,7 @@ def inclusion_frequencies(model: Model, learner: Learner, resamples: int) -> dic
     library, generator = offered_terms(data, model.settings), np.random.default_rng(0)
     shares: dict[str, float] = {}
     for regression in regressions_of(library, data, model.settings):
-        problem = regression.windowed(regression.corner_half_width(model.settings.recipe))
+        problem = regression.at_corner(model.settings.recipe)
         if problem.exempt.all():
             continue
         kept = [propose(learner, _resampled(problem, generator))[0] != 0 for _ in range(resamples)]

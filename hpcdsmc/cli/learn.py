@@ -91,13 +91,11 @@ def learn(
     Several must be of one gas in one trap, unless the strategy is universal or evaporation.
     """
     from hpcdsmc.analysis import unseen
-    from hpcdsmc.models.evaporation.history import HEADINGS
-    from hpcdsmc.models.monomials.settings import EVAPORATION
+    from hpcdsmc.learning.strategies import columns_read
 
     training, testing = _with_cases(traces, cases, "--case"), _with_cases(tests, test_cases, "--test-case")
     check_output(output, [*(path for path, _ in training + testing), *cases, *test_cases])
-    names = choices["variables"] and choices["variables"] + choices["inputs"]
-    names = names or HEADINGS * (choices["strategy"] == EVAPORATION)
+    names = columns_read(choices["strategy"], choices["variables"], choices["inputs"])
     load = partial(hpcdsmc.load_trace, columns=columns, variables=names)
     seen, others = ([load(*pair) for pair in pairs] for pairs in (training, testing))
     for trace in unseen.repeated(others, seen):

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
 from os import PathLike
 from typing import Any, Literal, overload
 
@@ -15,16 +17,17 @@ from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.io.tables.named import listed
 from hpcdsmc.learning import learners
 from hpcdsmc.learning.evaporation.training import learn_evaporation
-from hpcdsmc.learning.monomials.fitting import fit
+from hpcdsmc.learning.monomials import fitting as monomials
+from hpcdsmc.learning.strategies import check_flags, columns_read
 from hpcdsmc.learning.strays import without_strays
 from hpcdsmc.learning.stress import fitting as stress
 from hpcdsmc.learning.stress import warnings as stress_warnings
 from hpcdsmc.learning.universal_training import train
 from hpcdsmc.learning.variables.learn import learn_variables
 from hpcdsmc.learning.variables.library import Choices
-from hpcdsmc.learning.warnings import loss_warnings, model_warnings, universal_warnings
-from hpcdsmc.models.axes import AXES, CARTESIAN, CYLINDRICAL, Axes, checked_axes, is_cylindrical, natural_axes
-from hpcdsmc.models.evaporation.history import HEADINGS
+from hpcdsmc.learning.warnings import loss_warnings, model_warnings, repeat_warnings, universal_warnings
+from hpcdsmc.learning.widths import check_axes, default_axes
+from hpcdsmc.models.axes import Axes, checked_axes, natural_axes
 from hpcdsmc.models.evaporation.model import EvaporationModel
 from hpcdsmc.models.learned import LearnedModel
 from hpcdsmc.models.moments.example import Example
@@ -32,12 +35,14 @@ from hpcdsmc.models.moments.universal import UniversalModel
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.monomials.sampling import time_scales
 from hpcdsmc.models.monomials.settings import EVAPORATION, STRESS, UNIVERSAL, Option, Settings
-from hpcdsmc.models.prediction import supported_case, unsupported
+from hpcdsmc.models.prediction import supported_case
 from hpcdsmc.models.records import Record, check_in_trap
 from hpcdsmc.models.stress.model import StressModel
 from hpcdsmc.models.variables.model import VariablesModel
 from hpcdsmc.models.variables.terms import Symbols
 from hpcdsmc.trace import Trace
+
+_Source = Trace | str | PathLike[str]
 
 
 @overload
@@ -133,90 +138,112 @@ def learn(
 
     Raises InputError for a trace that cannot be learned from, and HpcdsmcError if every model diverges.
     """
-    variables, inputs = listed(variables), listed(inputs)
-    names = (variables and variables + inputs) or HEADINGS * (strategy == EVAPORATION)
+    columns, variables, inputs = columns_read(strategy, variables, inputs), listed(variables), listed(inputs)
+    add, remove, terms = ((each,) if isinstance(each, str) else tuple(each) for each in (add, remove, terms))
+    functions, powers = listed(functions), listed(powers if isinstance(powers, str) else map(str, powers))
+    options, fix = dict(options or {}), dict(fix or {})
+    flags = {
+        "widths": widths,
+        "recipe": recipe != "robust",
+        "no-refine": not refine,
+        "vortical": vortical,
+        "constrain": constrain,
+        "add": add,
+        "remove": remove,
+        "fix": fix,
+        "keep-strays": keep_strays,
+        "order": order is not None,
+        "inputs": inputs,
+        "degree": degree is not None,
+        "functions": functions,
+        "powers": powers,
+        "terms": terms,
+    }
+    check_flags(strategy, bool(variables), flags)
+    given, end = _opened(traces, columns), np.inf if until is None else _time(until)
+    if variables:
+        symbols = Symbols(variables, 1 if order is None else int(order), inputs)
+        choices = Choices(degree and int(degree), functions, powers, terms, add, remove, fix)
+        model = learn_variables(given, symbols, choices, learner, options, end, refine)
+        _warn(model.warnings, stacklevel=4)
+        return model
+    _warn(repeat_warnings(given), stacklevel=4)
+    if strategy == EVAPORATION:
+        cooling = learn_evaporation(given, learner, options, end)
+        _warn(cooling.warnings, stacklevel=4)
+        return cooling
+    screened = _Screened.of(given, end, keep_strays)
+    if strategy == UNIVERSAL:
+        return _universal(screened, learner, options)
+    settings = Settings(strategy, learner, options, recipe, refine, vortical, add, remove, fix, constrain)
+    axes = None if widths is None else checked_axes(widths)
+    return _stress(screened, settings, axes) if strategy == STRESS else _monomials(screened, settings, axes)
+
+
+@dataclass(frozen=True)
+class _Screened:
+    """Traces of the widths of one species, to be used until the time `end`."""
+
+    measured: Sequence[Trace]
+    traces: Sequence[Trace]  # without their strays, unless those are to be kept
+    warnings: Sequence[str]  # of the strays
+    end: float
+
+    @classmethod
+    def of(cls, measured: Sequence[Trace], end: float, keep_strays: bool) -> "_Screened":
+        for trace in measured:
+            trace.require_one_species()
+        traces, texts = zip(*(without_strays(trace, end, keep_strays) for trace in measured), strict=True)
+        return cls(measured, traces, [*chain(*texts)], end)
+
+
+def _universal(given: _Screened, learner: str, options: Mapping[str, Option]) -> UniversalModel:
+    _warn(given.warnings)
+    examples = [Example.of(trace, given.end) for trace in given.traces]
+    model = train(examples, learners.create(learner, options), learner)
+    _warn(universal_warnings(model, examples), loss_warnings(given.traces, UNIVERSAL))
+    return model
+
+
+def _stress(given: _Screened, settings: Settings, axes: Axes | None) -> StressModel:
+    _warn(given.warnings)
+    ready = stress.prepared(given.traces, axes, given.end)
+    _warn(stress_warnings.velocity_warnings(ready))
+    model = stress.fit(ready, settings, learners.create(settings.learner, settings.options))
+    best = stress_warnings.fitted(model)
+    _warn(stress_warnings.model_warnings(model, best), loss_warnings(given.traces, STRESS))
+    _warn(stress_warnings.trap_warnings(best, given.traces))
+    return model
+
+
+def _monomials(given: _Screened, settings: Settings, axes: Axes | None) -> Model:
+    strategy = settings.strategy
+    axes = axes or default_axes(given.traces, strategy)
+    if strategy != "nd":
+        for trace in given.traces:
+            natural = natural_axes(supported_case(trace, strategy, QUENCH_FEATURES))
+            check_axes(strategy, trace.source, axes, natural)
+    records = [Record.from_trace(trace, axes).until(given.end) for trace in given.traces]
+    if given.warnings and not _is_well_sampled(records):
+        # In a sparse trace true motion looks like strays, so the refusal is of the trace as it was measured.
+        measured = [Record.from_trace(trace, axes).until(given.end) for trace in given.measured]
+        time_scales(measured, interpolate=False)
+    _warn(given.warnings)
+    model = monomials.fit(records, settings, learners.create(settings.learner, settings.options))
+    _warn(model_warnings(model), loss_warnings(given.traces, strategy))
+    return model
+
+
+def _opened(traces: _Source | Sequence[_Source], columns: Sequence[str]) -> list[Trace]:
     given = [
-        each if isinstance(each, Trace) else load_trace(each, variables=names)
+        each if isinstance(each, Trace) else load_trace(each, variables=columns)
         for each in ([traces] if isinstance(traces, Trace | str | PathLike) else traces)
     ]
     if not given:
         raise InputError("the list of traces is empty. Give learn one trace or more.")
     for trace in given:
         check_in_trap(trace)
-    end = np.inf if until is None else _time(until)
-    added, removed, terms = (
-        (each,) if isinstance(each, str) else tuple(each) for each in (add, remove, terms)
-    )
-    powers = listed(powers if isinstance(powers, str) else map(str, powers))
-    if variables:
-        if strategy != "nd":
-            raise InputError(f"the strategy {strategy} is for widths. With --variables, give --strategy nd.")
-        unused = {"widths": widths, "recipe": recipe != "robust", "keep-strays": keep_strays}
-        _refuse(unused | {"vortical": vortical, "constrain": constrain}, "nd with --variables does not take")
-        symbols = Symbols(variables, 1 if order is None else int(order), inputs)
-        choices = Choices(degree, listed(functions), powers, terms, added, removed, dict(fix or {}))
-        found = learn_variables(given, symbols, choices, learner, options or {}, end, refine)
-        _warn(found.warnings, [], strategy)
-        return found
-    library = {"degree": degree is not None, "functions": functions, "powers": powers, "terms": terms}
-    _refuse({"order": order is not None, "inputs": inputs} | library, "only nd with --variables takes")
-    chosen: dict[str, object] = {"widths": widths, "recipe": recipe != "robust", "no-refine": not refine}
-    chosen |= {"vortical": vortical, "constrain": constrain, "add": add, "remove": remove, "fix": fix}
-    if strategy == EVAPORATION:
-        _refuse(chosen | {"keep-strays": keep_strays}, "the strategy evaporation does not take")
-        cooling = learn_evaporation(given, learner, options, end)
-        _warn(cooling.warnings, [], strategy)
-        return cooling
-    measured, strays = list(given), []
-    for index, trace in enumerate(measured):
-        trace.require_one_species()
-        given[index], texts = without_strays(trace, end, keep_strays)
-        strays += texts
-    if strategy == UNIVERSAL:
-        _refuse(chosen, "the strategy universal does not take")
-        _warn(strays, [], strategy)
-        examples = [Example.of(trace, end) for trace in given]
-        universal = train(examples, learners.create(learner, options or {}), learner)
-        _warn(universal_warnings(universal, examples), given, strategy)
-        return universal
-    settings = Settings(
-        strategy,
-        learner,
-        dict(options or {}),
-        recipe,
-        refine,
-        vortical,
-        added,
-        removed,
-        dict(fix or {}),
-        constrain,
-    )
-    if strategy == STRESS:
-        _refuse({"recipe": recipe != "robust", "vortical": vortical}, "the strategy stress does not take")
-        _warn(strays, [], strategy)
-        ready = stress.prepared(given, None if widths is None else checked_axes(widths), end)
-        _warn(stress_warnings.velocity_warnings(ready), [], strategy)
-        relaxing = stress.fit(ready, settings, learners.create(learner, settings.options))
-        best = stress_warnings.fitted(relaxing)
-        _warn(stress_warnings.model_warnings(relaxing, best), given, strategy)
-        _warn(stress_warnings.trap_warnings(best, given), [], strategy)
-        return relaxing
-    axes = _default_axes(given, strategy) if widths is None else checked_axes(widths)
-    if strategy != "nd":
-        _check_ansatz_applies(given, axes, strategy)
-    records = [Record.from_trace(trace, axes).until(end) for trace in given]
-    if strays and not _is_well_sampled(records):
-        # In a sparse trace true motion looks like strays, so the refusal is of the trace as it was measured.
-        time_scales([Record.from_trace(trace, axes).until(end) for trace in measured], interpolate=False)
-    _warn(strays, [], strategy)
-    model = fit(records, settings, learners.create(learner, settings.options))
-    _warn(model_warnings(model), given, strategy)
-    return model
-
-
-def _refuse(choices: Mapping[str, object], reason: str) -> None:
-    if flags := [f"--{name}" for name, value in choices.items() if value]:
-        raise InputError(f"{reason} {', '.join(flags)}. Leave that out.")
+    return given
 
 
 def _time(until: str) -> float:
@@ -234,38 +261,7 @@ def _is_well_sampled(records: Sequence[Record]) -> bool:
     return True
 
 
-def _warn(texts: Iterable[str], traces: Sequence[Trace], strategy: str) -> None:
-    for text in *texts, *(each for trace in traces for each in loss_warnings(trace, strategy)):
-        warnings.warn(text, HpcdsmcWarning, stacklevel=4)
-
-
-def _default_axes(traces: Sequence[Trace], strategy: str) -> Axes:
-    present = tuple(axis for axis in AXES if f"sigma_{axis}_m" in traces[0].columns)
-    if not present:
-        raise InputError(f"{traces[0].source} has no widths. Add a column such as sigma_z_m.")
-    if strategy != "nd":
-        return CYLINDRICAL if all(map(_is_round, traces)) else CARTESIAN
-    if {"x", "y"} <= set(present):
-        merged = all(map(_is_round, traces))
-        return ("perp",) * merged + ("x", "y") * (not merged) + ("z",) * ("z" in present)
-    return tuple(axis for axis in present if axis in CYLINDRICAL) if "perp" in present else present
-
-
-def _is_round(trace: Trace) -> bool:
-    """By the case if there is one. Otherwise σx and σy must agree to a small part of their motion."""
-    if trace.case and not unsupported(trace.case, QUENCH_FEATURES):
-        return is_cylindrical(trace.case)
-    if not {"sigma_x_m", "sigma_y_m"} <= trace.columns.keys():
-        return True
-    x, y = trace.width("x"), trace.width("y")
-    return bool(np.nansum((x - y) ** 2) <= 0.2**2 * np.nansum((x - np.nanmean(x)) ** 2))
-
-
-def _check_ansatz_applies(traces: Sequence[Trace], axes: Axes, strategy: str) -> None:
-    for trace in traces:
-        natural = natural_axes(supported_case(trace, strategy, QUENCH_FEATURES))
-        if axes not in (CARTESIAN, natural):
-            fix = (
-                "perp,z or x,y,z" if natural == CYLINDRICAL else "x,y,z, since it has no cylindrical symmetry"
-            )
-            raise InputError(f"{strategy} cannot describe {trace.source} by {','.join(axes)}. Use {fix}.")
+def _warn(*texts: Iterable[str], stacklevel: int = 5) -> None:
+    """At the line that called `learn`, by default from a function that `learn` has called."""
+    for text in chain(*texts):
+        warnings.warn(text, HpcdsmcWarning, stacklevel=stacklevel)

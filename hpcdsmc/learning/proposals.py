@@ -1,17 +1,22 @@
 """Putting a problem or a system to a learner of either version, and holding its answers to the contract."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 
 from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.errors import HpcdsmcError, HpcdsmcWarning
-from hpcdsmc.plugin import Learner, Problem, System, SystemLearner, SystemSegment
+from hpcdsmc.plugin import Learner, Problem, Segment, System, SystemLearner, SystemSegment
 
 MOST_CANDIDATES = 100
+NARROWEST = 3  # samples, in half a test function
+
+Posed = TypeVar("Posed", Problem, System)
+Array = TypeVar("Array", Floats, Mask)
 
 
 def propose(learner: Learner, problem: Problem) -> list[Floats]:
@@ -89,10 +94,24 @@ def _enforced(learner: Learner, system: System, candidates: list[Floats]) -> lis
     return candidates
 
 
-def windowed(system: System, half_width: int) -> System:
+def windowed(posed: Posed, half_width: int) -> Posed:
     """For test functions of this half-width, on the segments that can hold one."""
-    segments = tuple(part for part in system.segments if len(part.known) >= 2 * half_width + 3)
-    return replace(system, segments=segments, half_width=half_width)
+    segments = tuple(part for part in posed.segments if _widest(part) >= half_width)
+    return replace(posed, segments=segments, half_width=half_width)
+
+
+def clamped(half_width: float, segments: Iterable[Segment]) -> int:
+    """The nearest half-width for which one of the segments can hold a test function."""
+    return min(max(round(half_width), NARROWEST), max(map(_widest, segments)))
+
+
+def _widest(segment: Segment | SystemSegment) -> int:
+    return (len(segment.known) - 3) // 2
+
+
+def distinct(arrays: Iterable[Array]) -> list[Array]:
+    """Each once, in the order in which they first come."""
+    return list({each.tobytes(): each for each in arrays}.values())
 
 
 def restricted(system: System, offered: Mask) -> System:

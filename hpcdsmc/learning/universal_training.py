@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.errors import HpcdsmcError, InputError
-from hpcdsmc.learning.proposals import propose
+from hpcdsmc.learning.proposals import NARROWEST, distinct, propose
 from hpcdsmc.models.moments.closure import CORRECTIONS, GAS, NUMERICAL, ORDERS, POSITIVE, Closure, Order
 from hpcdsmc.models.moments.example import FINEST_DELTA2, Example, of_the_gas
 from hpcdsmc.models.moments.universal import MOST_TRACES, Form, Trial, UniversalModel
@@ -158,8 +158,7 @@ def _candidates(examples: Sequence[Example], traps: Ints, learner: Learner) -> I
         if (start := _Fit(examples, order, everything, parameters)).diverges:
             continue
         full = _refined(start)
-        choices = [_REQUIRED, *_proposals(full, learner), everything]
-        for free in {free.tobytes(): free for free in choices}.values():
+        for free in distinct([_REQUIRED, *_proposals(full, learner), everything]):
             if not (guess := full.restricted(free)).diverges:
                 yield _held_out(_refined(guess), traps)
 
@@ -196,7 +195,7 @@ def _proposals(fit: _Fit, learner: Learner) -> list[Mask]:
             target = columns @ fit.parameters - misfit[measured, axis]
             segments.append(Segment(np.outer(target, [1, 0, 0]), columns[:, active]))
     # No column is differentiated, so the samples need not be even in time: the test functions only smooth.
-    problem = Problem(tuple(segments), np.zeros(active.sum(), np.int64), _REQUIRED[active], 1.0, 3)
+    problem = Problem(tuple(segments), np.zeros(active.sum(), np.int64), _REQUIRED[active], 1.0, NARROWEST)
     return [
         _REQUIRED | np.isin(_NAMES, _NAMES[active][weights != 0])
         for weights in (propose(learner, problem)[:_MOST_PROPOSALS] if active.any() else ())

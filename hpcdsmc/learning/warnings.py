@@ -85,17 +85,28 @@ def _is_worse(ours: float, theirs: float, noise_floor: float) -> bool:
     return ours > max(_CLEARLY_WORSE * theirs, 2 * noise_floor, _FINEST)
 
 
-def loss_warnings(trace: Trace, strategy: str) -> list[str]:
+def repeat_warnings(traces: Sequence[Trace]) -> Iterator[str]:
+    firsts: dict[int, int] = {}
+    for index, trace in enumerate(traces):
+        contents = frozenset((name, np.asarray(values).tobytes()) for name, values in trace.columns.items())
+        if (first := firsts.setdefault(hash(contents), index)) != index:
+            yield (
+                f"{traces[first].source} and {trace.source} hold the same data. They count twice, so error "
+                "bars and errors on traces that were left out are too small. Give one."
+            )
+
+
+def loss_warnings(traces: Sequence[Trace], strategy: str) -> Iterator[str]:
     """For a table that counts its molecules, when its case says nothing of loss."""
-    numbers = trace.columns.get("number", np.empty(0))
-    numbers = numbers[np.isfinite(numbers)]
-    if len(numbers) < 8 or strategy == "nd" or (trace.case and "loss" in trace.case.features):
-        return []
-    first, *_, last = np.array_split(numbers, 4)
-    scatter = math.sqrt((first.var(ddof=1) + last.var(ddof=1)) / len(last))
-    if first.mean() - last.mean() <= max(0.02 * abs(first.mean()), 3 * scatter):
-        return []
-    return [
-        f"the number in {trace.source} falls by {1 - last.mean() / first.mean():.0%} from its first quarter "
-        f"to its last, and {strategy} assumes that it is constant. --strategy nd does not."
-    ]
+    for trace in traces:
+        numbers = trace.columns.get("number", np.empty(0))
+        numbers = numbers[np.isfinite(numbers)]
+        if len(numbers) < 8 or strategy == "nd" or (trace.case and "loss" in trace.case.features):
+            continue
+        first, *_, last = np.array_split(numbers, 4)
+        scatter = math.sqrt((first.var(ddof=1) + last.var(ddof=1)) / len(last))
+        if first.mean() - last.mean() > max(0.02 * abs(first.mean()), 3 * scatter):
+            yield (
+                f"the number in {trace.source} falls by {1 - last.mean() / first.mean():.0%} from its first "
+                f"quarter to its last, and {strategy} assumes that it is constant. --strategy nd does not."
+            )

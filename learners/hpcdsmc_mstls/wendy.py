@@ -68,7 +68,6 @@ def _most_likely(white: Floats, kicks: Floats, residual: Floats) -> Floats:
 
 
 def _whiten(factor: Floats, rows: Floats) -> Floats:
-
     return np.reshape(dtbtrs(factor, rows, uplo="L")[0], rows.shape) if rows.size else rows
 
 

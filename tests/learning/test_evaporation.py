@@ -136,6 +136,13 @@ def test_traces_that_it_cannot_learn_from_are_refused():
         hpcdsmc.learn(slow, "evaporation", vortical=True)
 
 
+def test_a_misspelt_strategy_is_named_before_a_table_is_read_for_its_widths(tmp_path):
+    with pytest.raises(InputError, match="Did you mean 'evaporation'"):
+        hpcdsmc.learn(TABLES / "slow.csv", "evaporate")
+    words = ["learn", str(TABLES / "slow.csv"), "--strategy", "evaporate", "-o", str(tmp_path / "model.json")]
+    assert "Did you mean 'evaporation'" in CliRunner().invoke(cli, words).output
+
+
 def test_a_lost_cloud_ends_the_course_and_the_prediction():
     model, case = Model.load(STORED), table("slow").case.replace({"ramp.cool.factor": 0.2})
     course = model.course(case)

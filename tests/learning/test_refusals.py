@@ -1,5 +1,7 @@
 """What cannot be learned is refused with the reason."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from learning_data import noisy, paper_case, picked, reference
@@ -108,3 +110,11 @@ def test_case_that_does_not_describe_the_trace_is_pointed_out():
     trace = Trace(reference().columns, paper_case("8", {"gas.temperature": "500 nK"}))
     with pytest.warns(HpcdsmcWarning, match="off the thermal ones"):
         hpcdsmc.learn(trace, "av")
+
+
+@pytest.mark.filterwarnings("error::hpcdsmc.HpcdsmcWarning")
+@pytest.mark.parametrize("strategy", ["av", "stress", "universal", "evaporation"])
+def test_trace_that_is_given_twice_is_pointed_out(strategy):
+    """It would narrow the error bars, and pass for a trace that was left out."""
+    with pytest.raises(HpcdsmcWarning, match=r"lambda_8.csv and a copy hold the same data"):
+        hpcdsmc.learn([reference(), replace(reference(), source="a copy")], strategy)

@@ -89,7 +89,7 @@ def test_nd_learns_an_expansion_and_keeps_to_that_experiment(tmp_path):
 def test_falling_number_in_a_table_is_pointed_out():
     t = reference().t
     scatter = np.random.default_rng(0).normal(5e5, 5e4, len(t))
-    assert loss_warnings(Trace({"t_s": t, "number": scatter}), "pi") == []
+    assert list(loss_warnings([Trace({"t_s": t, "number": scatter})], "pi")) == []
     lossy = Trace({**reference().columns, "number": scatter * np.exp(-3 * t)}, reference().case)
     with pytest.warns(HpcdsmcWarning, match=r"falls by 2\d%.*--strategy nd"):
         hpcdsmc.learn(lossy, "av", until="20 ms")

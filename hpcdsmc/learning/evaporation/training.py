@@ -9,6 +9,7 @@ from hpcdsmc.errors import InputError
 from hpcdsmc.learning import learners
 from hpcdsmc.learning.evaporation.trajectories import EXPECTED, Linearised, refined
 from hpcdsmc.learning.evaporation.weak_form import proposals
+from hpcdsmc.learning.proposals import distinct
 from hpcdsmc.models.evaporation.corrections import EXEMPT, TERMS
 from hpcdsmc.models.evaporation.history import History
 from hpcdsmc.models.evaporation.model import EvaporationModel
@@ -45,8 +46,7 @@ def train(runs: Sequence[History], learner: Learner, name: str) -> EvaporationMo
     everything = Linearised.at(runs, base.weights, np.ones(len(TERMS), bool))
     error = max(everything.scatter(_LEAST_ERROR), _LEAST_ERROR)
     masks = [base.kept, *proposals(runs, base.weights, everything.acting() | base.kept, base.kept, learner)]
-    distinct = {mask.tobytes(): everything.only(mask) for mask in masks}.values()
-    likely = sorted(distinct, key=lambda each: each.surprise(error))[:_REFINED]
+    likely = sorted(map(everything.only, distinct(masks)), key=lambda each: each.surprise(error))[:_REFINED]
     tried = (refined(each, error, with_same_derivatives=True) for each in likely)
     best = min(tried, key=lambda each: each.surprise(error))
     best = refined(Linearised.at(runs, best.weights, best.kept), error)

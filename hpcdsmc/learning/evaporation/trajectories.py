@@ -50,13 +50,7 @@ class Linearised:
 
     def only(self, kept: Mask) -> "Linearised":
         """The weights of the other terms must be zero."""
-        return Linearised(
-            self.runs,
-            self.weights,
-            kept,
-            self.misses,
-            [each[:, kept[self.kept]] for each in self.derivatives],
-        )
+        return replace(self, kept=kept, derivatives=[each[:, kept[self.kept]] for each in self.derivatives])
 
     def acting(self) -> Mask:
         """The kept terms that move some run, at their expected size."""

@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.case import Case
-from hpcdsmc.learning.proposals import propose
+from hpcdsmc.learning.proposals import NARROWEST, clamped, propose, windowed
 from hpcdsmc.models import signals
 from hpcdsmc.models.axes import Axes
 from hpcdsmc.models.equations import Equations
@@ -93,20 +93,17 @@ class Regression:
     def corner_half_width(self, recipe: str) -> int:
         """The paper's m_t, from the corner of the width's spectrum."""
         width = max((segment.known[:, 2] for segment in self.problem.segments), key=len)
-        return self.clamped(_CORNER_WIDTH[recipe] * len(width) / signals.spectral_corner(width))
+        return clamped(
+            _CORNER_WIDTH[recipe] * len(width) / signals.spectral_corner(width), self.problem.segments
+        )
 
-    def clamped(self, half_width: float) -> int:
-        longest = max(len(segment.known) for segment in self.problem.segments)
-        return min(max(round(half_width), 3), (longest - 3) // 2)
-
-    def windowed(self, half_width: int) -> Problem:
-        """The problem for test functions of this half-width, on the segments that can hold one."""
-        segments = tuple(part for part in self.problem.segments if len(part.known) >= 2 * half_width + 3)
-        return replace(self.problem, segments=segments, half_width=half_width)
+    def at_corner(self, recipe: str) -> Problem:
+        """With the paper's test functions."""
+        return windowed(self.problem, self.corner_half_width(recipe))
 
     def candidates(self, learner: Learner, half_width: int, subset: Mask) -> list[Floats]:
         """The learner's proposals for the coefficients of `terms` from a `subset` of the library, in SI."""
-        offered, whole = subset[self.terms], self.windowed(half_width)
+        offered, whole = subset[self.terms], windowed(self.problem, half_width)
         if not offered.any():
             return [np.zeros(len(self.terms))]
         problem = replace(
@@ -132,7 +129,7 @@ def regressions_of(library: Equations, data: Dataset, settings: Settings) -> lis
             width = stretch.states[:, equation] / data.scales[0]
             segments.append(Segment(np.column_stack([*known, width]), columns[:, learned]))
         kept = np.array([is_exempt(library.terms[k], settings, library.axes) for k in learned], bool)
-        problem = Problem(tuple(segments), orders[learned], kept, data.interval / data.scales[1], 3)
+        problem = Problem(tuple(segments), orders[learned], kept, data.interval / data.scales[1], NARROWEST)
         regressions.append(Regression(learned, units[learned], problem))
     return regressions
 
@@ -147,7 +144,7 @@ def half_widths(
     # Narrow ones follow the fastest mode, and wide ones average more noise away.
     shortest, longest = np.array(data.periods) / data.interval
     rungs = np.geomspace(shortest / 3, min(longest, 4 * shortest), _RUNGS)
-    ladder = [regressions[0].clamped(rung) for rung in rungs]
+    ladder = [clamped(rung, regressions[0].problem.segments) for rung in rungs]
     corner = tuple(max(width, ladder[0]) for width in corner)
     # av measures coefficients. Choosing its width by the trajectory would bias them to mend the frequencies.
     if settings.strategy == "av":

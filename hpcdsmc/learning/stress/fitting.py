@@ -9,6 +9,7 @@ from hpcdsmc.kernels.stress import TEMPERATURE
 from hpcdsmc.learning.stress.reconstruction import Reconstruction, mean_square_velocities, reconstruct
 from hpcdsmc.learning.stress.regression import Regression
 from hpcdsmc.learning.stress.selection import select
+from hpcdsmc.learning.widths import check_axes
 from hpcdsmc.models.axes import CARTESIAN, CYLINDRICAL, Axes
 from hpcdsmc.models.monomials.settings import STRESS, Settings
 from hpcdsmc.models.prediction import supported_case
@@ -32,9 +33,7 @@ def prepared(traces: Sequence[Trace], axes: Axes | None, end: float) -> list[Rec
                 "or a scattering length."
             )
     natural = CYLINDRICAL if all(axes_of(case) == CYLINDRICAL for case in cases) else CARTESIAN
-    if axes not in (None, natural, CARTESIAN):
-        fix = "perp,z or x,y,z" if natural == CYLINDRICAL else "x,y,z, since it has no cylindrical symmetry"
-        raise InputError(f"stress cannot describe {traces[0].source} by {','.join(axes or ())}. Use {fix}.")
+    check_axes(STRESS, traces[0].source, axes or natural, natural)
     experiments = [Experiment.of(trace, axes or natural, end) for trace in traces]
     for each in experiments:
         experiments[0].check_alike(each)

@@ -42,15 +42,8 @@ class Noise:
         rows, columns = np.nonzero(~np.isnan(record.widths))
         sizes = reduced_widths(linear.widths, record.axes)
         misfit = (experiment.widths(coefficients) - record.widths) / sizes
-        white = (
-            np.array(
-                [
-                    signals.white_noise(record.t[rows[own]], misfit[rows[own], i])
-                    for i, own in enumerate(columns == np.arange(len(sizes))[:, None])
-                ]
-            )
-            ** 2
-        )
+        series = ((record.t[rows[columns == i]], misfit[rows[columns == i], i]) for i in range(len(sizes)))
+        white = np.array([signals.white_noise(*each) for each in series]) ** 2
         white += (EXACT * record.spread / sizes) ** 2
         interval = max(record.interval, record.t[-1] / (4 * len(record.t)))
         waits = np.diff(np.rint(record.t[rows] / interval), prepend=0).astype(np.int64)
@@ -105,14 +98,11 @@ def _filter(
     waits: Ints, measured: Ints, advance: Floats, kicked: Floats, white: Floats
 ) -> tuple[Floats, Floats]:
     """Kalman's gain for each measurement, and the variance of its true value given the earlier ones."""
-    covariance, gains, variances = (
-        np.zeros_like(kicked),
-        np.zeros((len(waits), len(kicked))),
-        np.zeros(len(waits)),
-    )
-    for n, (wait, i) in enumerate(
-        zip(waits.tolist(), measured.tolist(), strict=True) if kicked.any() else ()
-    ):
+    gains, variances = np.zeros((len(waits), len(kicked))), np.zeros(len(waits))
+    if not kicked.any():
+        return gains, variances
+    covariance = np.zeros_like(kicked)
+    for n, (wait, i) in enumerate(zip(waits.tolist(), measured.tolist(), strict=True)):
         for _ in range(wait):
             covariance = advance @ covariance @ advance.T + kicked
         variances[n], gains[n] = covariance[i, i], covariance[i] / (covariance[i, i] + white[i])

@@ -14,7 +14,7 @@ import numpy as np
 from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.kernels import stress as kernels
 from hpcdsmc.kernels.stress import TEMPERATURE, TERMS
-from hpcdsmc.learning.proposals import propose
+from hpcdsmc.learning.proposals import NARROWEST, clamped, distinct, propose, windowed
 from hpcdsmc.learning.stress.reconstruction import Reconstruction
 from hpcdsmc.models.stress.response import PARTS
 from hpcdsmc.models.stress.terms import IS_WEIGHT, LINEAR, NAMES, Library
@@ -41,14 +41,13 @@ class Regression:
 
     def proposals(self, learner: Learner) -> Iterator[Floats]:
         """For each form of the problem, the learner's candidates: a row of all coefficients for each."""
-        library, most = self.library, (max(len(each.known) for each in self.segments) - 3) // 2
+        library = self.library
         # Narrow test functions follow the fastest mode, and wide ones average more noise away.
         rungs = np.geomspace(0.5, np.clip(self.longest, 1.5, 4), _RUNGS) / self.step
-        half_widths = dict.fromkeys(np.rint(rungs).astype(int).clip(3, most).tolist())
+        half_widths = dict.fromkeys(clamped(rung, self.segments) for rung in rungs)
         # Terms that are nearly parallel crowd each other out, so the plainer ones are offered alone too.
-        nested = (library.offered & (each | library.kept) for each in _NESTED)
-        subsets = {each.tobytes(): each for each in nested}
-        for offered, half_width, order in product(subsets.values(), half_widths, (0, 1)):
+        subsets = distinct(library.offered & (each | library.kept) for each in _NESTED)
+        for offered, half_width, order in product(subsets, half_widths, (0, 1)):
             weights = (
                 propose(learner, self._problem(offered, half_width, order))
                 if offered.any()
@@ -63,10 +62,11 @@ class Regression:
         segments = tuple(
             Segment(np.roll(each.known, order, axis=1), each.columns[:, offered[:TERMS]])
             for each in self.segments
-            if len(each.known) >= 2 * half_width + 3
         )
         orders = np.full(offered.sum(), order)
-        return Problem(segments, orders, self.library.kept[offered], self.step, half_width)
+        return windowed(
+            Problem(segments, orders, self.library.kept[offered], self.step, NARROWEST), half_width
+        )
 
 
 def _segments(trace: Reconstruction, library: Library, period: float) -> Iterator[Segment]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcdsmc.arrays import Floats
+from hpcdsmc.learning.proposals import distinct
 from hpcdsmc.learning.stress.refinement import Candidate
 from hpcdsmc.models.stress.experiment import Experiment
 from hpcdsmc.models.stress.terms import IS_WEIGHT, LINEAR, Library, hidden_rows
@@ -22,10 +23,9 @@ def select(
     proposals: Iterable[Floats], experiments: Sequence[Experiment], library: Library, refine: bool
 ) -> Candidate | None:
     """None if no proposal is stable."""
-    distinct = {each.tobytes(): each for each in proposals}.values()
     candidates = [
         Candidate(tuple(experiments), each, library.kept | (library.offered & (each != 0)))
-        for each in distinct
+        for each in distinct(proposals)
     ]
     candidates.sort(key=lambda each: each.error)
     if not (closest := next((each for each in candidates if each.is_stable and each.learned.any()), None)):

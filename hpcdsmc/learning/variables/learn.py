@@ -89,10 +89,8 @@ def learn_variables(
 
 def _courses(traces: Sequence[Trace], symbols: Symbols, end: float) -> tuple[list[Course], dict[str, str]]:
     """And the unit of each variable and input."""
-    names, samples = (
-        symbols.variables + symbols.inputs,
-        sum(int(np.sum(np.less_equal(t.t, end))) for t in traces),
-    )
+    names = symbols.variables + symbols.inputs
+    samples = sum(int(np.sum(np.less_equal(trace.t, end))) for trace in traces)
     most = min(MOST_SAMPLES, _MOST_VALUES // (1 + len(names) + len(symbols.inputs)))
     if len(traces) > MOST_TRACES or samples > most:
         raise InputError(f"the limits are {MOST_TRACES} traces and {most:,} samples in all. Give fewer.")
@@ -126,7 +124,7 @@ def _check_independent(courses: Sequence[Course], symbols: Symbols) -> None:
         return
     values = values - values.mean(axis=0)
     rests = np.abs(np.linalg.qr(values)[1].diagonal())
-    for name in compress(symbols.variables, rests < _DEPENDENT * np.linalg.norm(values, axis=0)):
+    if name := next(compress(symbols.variables, rests < _DEPENDENT * np.linalg.norm(values, axis=0)), None):
         raise InputError(
             f"{courses[0].source}: {name} is a linear function of the other variables, so their terms cannot "
             "be told apart. Leave it out, or list the terms with --terms."

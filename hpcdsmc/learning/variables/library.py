@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
-from numbers import Real
 
 import numpy as np
 
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.errors import InputError, suggestion, whole_number
 from hpcdsmc.kernels.products import FUNCTIONS
+from hpcdsmc.models.monomials.settings import check_fixed
 from hpcdsmc.models.variables.stored import MOST_TERMS
 from hpcdsmc.models.variables.terms import Product, Symbols, Term, evaluate
 
@@ -36,9 +36,7 @@ class Choices:
             whole_number("the degree", self.degree, HIGHEST_DEGREE)
         if self.terms and (self.degree or self.functions or self.powers):
             raise InputError("--terms is the whole library. Leave out --degree, --functions and --powers.")
-        for term, number in self.fix.items():
-            if isinstance(number, bool) or not isinstance(number, Real) or not abs(number) < 1e100:
-                raise InputError(f"the term {term!r} is fixed at {number!r}. Give a finite number, in SI.")
+        check_fixed(self.fix)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ _FINALISTS = 8
 _LEFT_OUT = 6  # sets of terms that are tried without each trace
 _DECISIVE = 10  # in the information criterion: odds of 150 to 1
 _ROUNDS = 6  # of exchanges
+_MOST_HALVINGS = 8  # of the integrator's step
 
 Degrees = Mapping[Term, int]  # of each term of the library
 
@@ -162,7 +163,7 @@ def ranking(fits: Sequence[Trajectories], offered: Degrees) -> list[tuple[float,
 def polished(fit: Trajectories, courses: Sequence[Course], refine: bool) -> Trajectories:
     """On all samples, and with a step so short that half of it gives the same."""
     fit = replace(fit, courses=tuple(courses))
-    for _ in range(_FINALISTS):
+    for _ in range(_MOST_HALVINGS):
         if fit.is_bounded:
             fit = fit.refined() if refine else Trajectories.started(fit.equations, courses)
         step = min(fit.equations.step, max(np.diff(course.t).max() for course in courses)) / 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcdsmc.arrays import Floats, Ints, Mask
 from hpcdsmc.errors import InputError
-from hpcdsmc.learning.proposals import propose_system, restricted, windowed
+from hpcdsmc.learning.proposals import NARROWEST, propose_system, restricted, windowed
 from hpcdsmc.learning.variables.library import Library
 from hpcdsmc.models import signals
 from hpcdsmc.models.variables.courses import Course
@@ -82,7 +82,7 @@ def proposals(
     degrees = library.degrees[library.learned]
     for degree in np.unique(degrees.clip(1)):
         offered = degrees <= degree
-        for half_width in sorted({max(round(widest / 2**rung), 3) for rung in range(_RUNGS)}):
+        for half_width in sorted({max(round(widest / 2**rung), NARROWEST) for rung in range(_RUNGS)}):
             for weights in propose_system(learner, windowed(restricted(system, offered), half_width)):
                 coefficients = np.nan_to_num(library.fixed)
                 coefficients[np.flatnonzero(library.learned)[offered]] = weights * units[offered]
@@ -103,7 +103,7 @@ def _system(library: Library, symbols: Symbols, stretches: Sequence[Stretch]) ->
     names = tuple(term.name for term in compress(library.terms, learned))
     shape = rows[learned], np.zeros(len(names), np.int64), (library.required | damping)[learned]
     step = (stretches[0].t[1] - stretches[0].t[0]) / time
-    return System(segments, symbols.variables, names, *shape, step, 3), units[learned]
+    return System(segments, symbols.variables, names, *shape, step, NARROWEST), units[learned]
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,10 +135,8 @@ class _Scaling:
         for k in np.flatnonzero(~np.isnan(fixed)):
             known[:, self.rows[k], 0] -= fixed[k] * columns[:, k]
             slopes[:, self.rows[k], 0] -= fixed[k] * derivatives(k)
-        learned, raw = (
-            np.flatnonzero(np.isnan(fixed)),
-            (stretch.t[0] <= course.t) & (course.t <= stretch.t[-1]),
-        )
+        learned = np.flatnonzero(np.isnan(fixed))
+        raw = (stretch.t[0] <= course.t) & (course.t <= stretch.t[-1])
         samples = (course.t[raw] - stretch.t[0]) / self.time, course.values[raw] / self.spreads
         measured = Measurements(
             *samples, course.noise / self.spreads, states, slopes, lambda j: derivatives(learned[j])

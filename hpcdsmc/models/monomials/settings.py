@@ -33,10 +33,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.strategy not in (known := (*STRATEGIES, STRESS)):
-            fix = suggestion(
-                str(self.strategy),
-                [*known, *(each for each in (UNIVERSAL, EVAPORATION) if each != self.strategy)],
-            )
+            fix = suggestion(str(self.strategy), known)
             raise InputError(f"there is no strategy {self.strategy!r}. {fix}")
         if self.recipe not in RECIPES:
             raise InputError(f"there is no recipe {self.recipe!r}. {suggestion(str(self.recipe), RECIPES)}")
@@ -48,10 +45,14 @@ class Settings:
             )
         if len(self.add) + len(self.remove) + len(self.fix) > MOST_EDITS:
             raise InputError(f"at most {MOST_EDITS} terms can be added, removed or fixed. Name fewer.")
-        for term, number in self.fix.items():
-            if isinstance(number, bool) or not isinstance(number, Real) or not abs(number) < 1e100:
-                raise InputError(f"the term {term!r} is fixed at {number!r}. Give a finite number, in SI.")
+        check_fixed(self.fix)
 
     @property
     def refined(self) -> bool:
         return self.refine and self.recipe == "robust"
+
+
+def check_fixed(fix: Mapping[str, float]) -> None:
+    for term, number in fix.items():
+        if isinstance(number, bool) or not isinstance(number, Real) or not abs(number) < 1e100:
+            raise InputError(f"the term {term!r} is fixed at {number!r}. Give a finite number, in SI.")
