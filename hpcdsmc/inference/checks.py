@@ -5,17 +5,15 @@ import math
 import numpy as np
 
 from hpcdsmc import units
+from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
 from hpcdsmc.case.setup import QUENCH_FEATURES
 from hpcdsmc.errors import InputError, naming
-from hpcdsmc.inference.forward import ForwardModel
 from hpcdsmc.inference.measurement import Block, Measurement
 from hpcdsmc.inference.problem import FitProblem
 from hpcdsmc.inference.series import Series
-from hpcdsmc.io.tables.shots import NUMBER, TEMPERATURES, WIDTHS
-from hpcdsmc.models.evaporation.model import EvaporationModel
-from hpcdsmc.models.moments.closure import Closure
-from hpcdsmc.models.prediction import dipolar_boson_warnings, unsupported
+from hpcdsmc.inference.solvers import OUTSIDE, Solver
+from hpcdsmc.io.tables.shots import NUMBER, WIDTHS
 
 MOST_PERIODS = 5000  # of the stiffest axis of the trap
 _MOST_AFTER_QUENCH = 500  # by which it has long settled
@@ -25,26 +23,15 @@ _FARTHEST = 5  # the factor by which the table's widths may differ from the case
 _FEWEST_POINTS = 3  # of a table whose errors come from its residuals
 
 
-def check_case(case: Case, forward: ForwardModel) -> None:
-    fix = "is outside the forward models. Fit a case without that, or compare `hpcdsmc run` with the data."
-    if isinstance(forward.model, EvaporationModel):
-        forward.model.check(case)
-    elif clauses := unsupported(case, forward.model.supports):
-        other = " Try --model universal." * (not unsupported(case, Closure.supports))
-        other += " For N and T, try --model evaporation." * ("evaporation" in case.features)
-        raise InputError(
-            f"in {case.source} {clauses}. But {forward.model.name} does not describe that. "
-            f"So the case {fix}{other}"
-        )
+def check_case(case: Case, solver: Solver) -> None:
+    solver.check_case(case)
     if case.run.start_from:
-        raise InputError(f"{case.source} starts from a snapshot, which {fix}")
+        raise InputError(f"{case.source} starts from a snapshot, which {OUTSIDE}")
 
 
-def check_gas(case: Case, forward: ForwardModel, when: str = "") -> None:
-    for text in dipolar_boson_warnings(case.gas) * (forward.name == "ansatz"):
-        raise InputError(
-            f"{case.source}{when}: {text} So the ansatz does not take dipolar bosons. Use --model universal."
-        )
+def check_gas(case: Case, solver: Solver, when: str = "") -> None:
+    if objection := solver.objection_to_gas(case):
+        raise InputError(f"{case.source}{when}: {objection}")
 
 
 def check_problem(problem: FitProblem, data: Measurement) -> None:
@@ -70,10 +57,10 @@ def check_problem(problem: FitProblem, data: Measurement) -> None:
         )
     for block, count in zip(problem.blocks, points, strict=True):
         with naming(place(block.table)):
-            _check_columns(block, count, problem.forward)
+            _check_columns(block, count, problem.forward.solver)
     for table in range(len(data.sources)):
         with naming(place(table)):
-            _check_times([each for each in problem.series if each.table == table], problem.forward)
+            _check_times([each for each in problem.series if each.table == table], problem.forward.solver)
     recorded = problem.recorded(problem.start)
     for block in problem.blocks:
         with naming(place(block.table)):
@@ -90,27 +77,21 @@ def _stays_still(series: Series) -> bool:
     return is_calm and not series.flights.any()
 
 
-def _check_columns(block: Block, points: int, forward: ForwardModel) -> None:
+def _check_columns(block: Block, points: int, solver: Solver) -> None:
     shots = block.shots
-    if forward.name == "ansatz" and (shots.flights.any() or set(shots.quantities) & set(TEMPERATURES)):
-        raise InputError(
-            "the ansatz gives only widths in the trap. Use --model universal, or ignore the columns."
-        )
-    if not forward.has_widths and set(shots.quantities) & set(WIDTHS):
-        raise InputError(
-            "the model of evaporation gives no widths. Ignore all columns but N and T with --column."
-        )
+    if objection := solver.objection_to_shots(shots):
+        raise InputError(objection)
     if block.noise.source == "residuals" and points < _FEWEST_POINTS:
         raise InputError(
             f"its {points} {shots.noun}s are too few to show their noise. Add error bars, or hold times."
         )
 
 
-def _check_times(series: list[Series], forward: ForwardModel) -> None:
+def _check_times(series: list[Series], solver: Solver) -> None:
     longest = max(series, key=lambda each: each.last_hold)
     last, period = longest.last_hold, math.tau / max(longest.case.trap.omega)
     most = _MOST_AFTER_QUENCH if _is_quench(longest.case) else MOST_PERIODS
-    most = most if forward.has_widths else _MOST_EVAPORATING
+    most = most if solver.has_widths else _MOST_EVAPORATING
     is_expansion = last >= 0 and longest.flights.any() and not np.ptp(longest.times)
     if not (is_expansion or period / 50 < last) or last > most * period:
         raise InputError(
@@ -121,12 +102,12 @@ def _check_times(series: list[Series], forward: ForwardModel) -> None:
         )
 
 
-def _check_sizes(block: Block, expected: np.ndarray, problem: FitProblem) -> None:
+def _check_sizes(block: Block, expected: Floats, problem: FitProblem) -> None:
     shots = block.shots
     if not (expected > 0).all():
         raise InputError(
-            f"the {problem.forward.name} model cannot follow this gas and trap for so long, or the trap is "
-            "off at a release. Check the case and the hold times, or try the other --model."
+            f"the {problem.forward.solver.name} model cannot follow this gas and trap for so long, or the "
+            "trap is off at a release. Check the case and the hold times, or try another --model."
         )
     theirs = np.nanmedian(shots.values, axis=0)
     ours = np.nanmedian(np.where(shots.measured, expected, np.nan), axis=0)
@@ -139,11 +120,8 @@ def _check_sizes(block: Block, expected: np.ndarray, problem: FitProblem) -> Non
             fix = "Check the units, the pixel size and the axes."
             fix += " If the cloud was let go first, give --time-of-flight." * (not shots.flights.any())
         elif name == NUMBER:
-            what, unit, fix = (
-                "the number",
-                "",
-                "Check gas.number and the loss, or ignore the column with --column.",
-            )
+            what, unit = "the number", ""
+            fix = "Check gas.number and the loss, or ignore the column with --column."
         else:
             what, unit, fix = name, "K", "Check its unit, and gas.temperature."
         first, second = (

@@ -83,10 +83,8 @@ def residual_figure(
 def _curves(problem: FitProblem, solutions: Sequence[Solution]) -> Iterator[_Curve]:
     first, changes = 0, [problem.changes(solution.point) for solution in solutions]
     for place, series in enumerate(problem.series):
-        flights, is_expansion = (
-            np.unique(series.flights),
-            not np.ptp(series.times) and np.ptp(series.flights) > 0,
-        )
+        flights = np.unique(series.flights)
+        is_expansion = not np.ptp(series.times) and len(flights) > 1
         is_split = not is_expansion and len(flights) <= _MOST_FLIGHTS
         for part in [series.flights == flight for flight in flights] if is_split else [series.flights >= 0]:
             times, flown = series.times[part], series.flights[part]
@@ -102,7 +100,7 @@ def _curves(problem: FitProblem, solutions: Sequence[Solution]) -> Iterator[_Cur
                 images = grid, np.full_like(grid, flown[0])
             lines = [problem.forward.recorded(series, own[place], *images) for own in changes]
             along, places = flown if is_expansion else times, first + np.flatnonzero(part)
-            yield _Curve(", ".join(words), places, along, bool(is_expansion), bool(flown.any()), grid, lines)
+            yield _Curve(", ".join(words), places, along, is_expansion, bool(flown.any()), grid, lines)
         first += len(series.times)
 
 
@@ -138,17 +136,13 @@ def _draw(
     own = np.isin(block.images, curve.images) & shots.measured[:, column]
     groups = np.unique(shots.groups[own])
     images = block.images[shots.firsts[groups]]
-    means, errors = (
-        shots.means(shots.values, weights)[groups, column],
-        shots.sums(weights)[groups, column] ** -0.5,
-    )
+    means = shots.means(shots.values, weights)[groups, column]
+    errors = shots.sums(weights)[groups, column] ** -0.5
     x, each_x = (
         1e3 * curve.along[np.searchsorted(curve.images, each)] for each in (images, block.images[own])
     )
-    dark, labels = (
-        colour or "black",
-        (None, style.literal(curve.label), None) if colour else ("shots", "means", "fit"),
-    )
+    dark = colour or "black"
+    labels = (None, style.literal(curve.label), None) if colour else ("shots", "means", "fit")
     top.plot(
         each_x,
         scale * shots.values[own, column],

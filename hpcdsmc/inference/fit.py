@@ -63,7 +63,7 @@ def fit(
     """
     case = case if isinstance(case, Case) else Case.from_toml(case)
     forward = ForwardModel.named(fspath(model), ballistic)
-    checks.check_case(case, forward)
+    checks.check_case(case, forward.solver)
     shared, each, inputs = parameters.names_in(free), parameters.names_in(free_each), read_given(given)
     needs_number = not {"gas.number", NUMBER_SCALE}.isdisjoint(shared + each)
     needs_number |= any(one.name == NUMBER_SCALE for one in inputs)
@@ -87,7 +87,7 @@ def fit(
     problem = _problem(tables, forward, shared, each, inputs)
     outcome = solve(problem)
     for fitted in outcome.problem.cases(outcome.best.point):
-        checks.check_gas(fitted, forward, ", at the best fit")
+        checks.check_gas(fitted, forward.solver, ", at the best fit")
     result = calibration(outcome, tables)
     result = replace(
         result, remarks=fit_remarks(outcome, tables), warnings=fit_warnings(result, outcome, tables)
@@ -130,14 +130,14 @@ def _problem(
 ) -> FitProblem:
     series, inputs = tables.series, []
     for own in series:
-        checks.check_case(own.case, forward)
+        checks.check_case(own.case, forward.solver)
     widths = [
         np.nanmedian(column)
         for block in tables.blocks
         for name, column in zip(block.shots.quantities, block.shots.values.T, strict=True)
         if name in WIDTHS
     ]
-    free = parameters.free_parameters(shared, each, series, forward, float(min(widths, default=1e-4)))
+    free = parameters.free_parameters(shared, each, series, forward.solver, float(min(widths, default=1e-4)))
     for one in given:
         table = table_called(one.table, tables.sources) if one.table else None
         inputs += parameters.inputs(
@@ -145,7 +145,7 @@ def _problem(
         )
     parameters.check_distinct([*free, *inputs])
     if not any(parameter.is_collisional for parameter in free):
-        checks.check_gas(series[0].case, forward)
+        checks.check_gas(series[0].case, forward.solver)
     problem = FitProblem(series, tables.blocks, forward, free, inputs)
     checks.check_problem(problem, tables)
     return problem

@@ -1,28 +1,21 @@
 """What a camera would record, according to a model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
-from typing import Protocol
 
 import numpy as np
 
 from hpcdsmc.arrays import Floats
 from hpcdsmc.case import Case
-from hpcdsmc.errors import HpcdsmcError, InputError, suggestion
+from hpcdsmc.errors import HpcdsmcError
 from hpcdsmc.inference.entries import Entries, Values
-from hpcdsmc.inference.evaporation import EvaporationSolver
 from hpcdsmc.inference.series import NUMBER_SCALE, Series
+from hpcdsmc.inference.solvers import Solver, solver_named
 from hpcdsmc.io.tables.shots import QUANTITIES, TEMPERATURES, WIDTHS
-from hpcdsmc.models import files
-from hpcdsmc.models.ansatz import AnsatzModel
-from hpcdsmc.models.axes import CARTESIAN, directions
+from hpcdsmc.models.axes import directions
 from hpcdsmc.models.clouds import Clouds
-from hpcdsmc.models.evaporation.model import EvaporationModel
-from hpcdsmc.models.moments.universal import UniversalModel
-from hpcdsmc.models.prediction import WidthModel
 from hpcdsmc.physics.constants import Boltzmann
-from hpcdsmc.text import expanded
 
 
 def _averages(axes: tuple[str, ...]) -> Floats:
@@ -36,77 +29,22 @@ _TO_TEMPERATURES = _averages(tuple(name[2:] or "xyz" for name in TEMPERATURES))
 _REMEMBERED = 48  # solutions of each series, which a change in another or in the camera leaves as they are
 
 
-class Solver(Protocol):
-    def clouds(
-        self, case: Case, times: Floats, flights: Floats | None = None, ballistic: bool = False
-    ) -> Clouds:
-        """At hold times that do not fall, each after its flight."""
-
-
-@dataclass(frozen=True)
-class _AnsatzSolver:
-    """It knows only the widths in the trap."""
-
-    model: AnsatzModel
-
-    def clouds(
-        self, case: Case, times: Floats, flights: Floats | None = None, ballistic: bool = False
-    ) -> Clouds:
-        distinct, places = np.unique(times, return_inverse=True)
-        prediction = self.model.predict_at(case, distinct)
-        widths = np.column_stack([prediction.width(axis)[places] for axis in CARTESIAN])
-        position = widths[:, :, None] ** 2 * np.eye(3)
-        unknown = np.full_like(position, np.nan)
-        return Clouds(case, times, position, unknown, unknown, np.full(len(times), case.gas.number))
-
-
 @dataclass(frozen=True, eq=False)
 class ForwardModel:
-    name: str
-    model: WidthModel
     solver: Solver
-    collisionalities: tuple[float, float]  # the least and the most for which it holds
-    ballistic: bool = False  # then nothing collides in flight
+    ballistic: bool  # then nothing collides in flight
     _solved: dict[Entries, Callable[..., Clouds | None]] = field(init=False, repr=False, default_factory=dict)
 
     @classmethod
     def named(cls, name: str, ballistic: bool) -> "ForwardModel":
-        if name == "universal":
-            model = UniversalModel.load()
-            return cls(name, model, model.closure, (0.0, 3000), ballistic)
-        if name == "ansatz":
-            ansatz = AnsatzModel(for_fit=True)
-            return cls(name, ansatz, _AnsatzSolver(ansatz), (0.5, 3000))
-        if name == EvaporationModel.kind:
-            cooling = EvaporationModel.plain()
-        elif not files.is_model_file(path := expanded(name)):
-            fix = suggestion(name, ("universal", "ansatz", EvaporationModel.kind))
-            raise InputError(f"--model: there is no model {name!r:.60}. {fix}")
-        elif files.kind_of(path) == EvaporationModel.kind:
-            cooling = files.load(path)
-        else:
-            raise InputError(f"--model: {name} is not a model of evaporation. Give one that is, or a name.")
-        return cls(cooling.kind, cooling, EvaporationSolver(cooling), (0.0, 3000), ballistic=True)
-
-    @property
-    def has_widths(self) -> bool:
-        """Without them nothing oscillates, and a temperature is the same after any flight."""
-        return not isinstance(self.solver, EvaporationSolver)
+        solver = solver_named(name)
+        return cls(solver, ballistic or not solver.has_widths)
 
     def rough(self) -> "ForwardModel":
-        """A quicker one, to search with."""
-        return (
-            replace(self, solver=self.model.closure.rough) if isinstance(self.model, UniversalModel) else self
-        )
+        return replace(self, solver=self.solver.rough())
 
     def variants(self, case: Case) -> dict[str, "ForwardModel"]:
-        """Each is moved by one standard deviation of one of the model's errors."""
-        solvers: Mapping[str, Solver] = {}
-        if isinstance(self.model, UniversalModel):
-            solvers = self.model.closure.variants(case)
-        elif isinstance(self.solver, EvaporationSolver):
-            solvers = self.solver.variants()
-        return {name: replace(self, solver=solver) for name, solver in solvers.items()}
+        return {name: replace(self, solver=each) for name, each in self.solver.variants(case).items()}
 
     def recorded(self, series: Series, changes: Values, times: Floats, flights: Floats) -> Floats:
         """[image, quantity] at times and flights of the table, in any order. NaN where the model fails.
@@ -127,7 +65,7 @@ class ForwardModel:
         zoom = believed["pixel_size"] / values["pixel_size"]
         squares = zoom**2 * (clouds.widths[places] ** 2 + values["resolution"] ** 2)
         speeds = zoom**2 * np.einsum("tii->ti", clouds.velocity)[places]
-        if flights.any() and self.has_widths:
+        if flights.any() and self.solver.has_widths:
             omega = clouds.omega[places] if series.has_temperatures else np.nan  # a beam's takes long to find
             with np.errstate(divide="ignore"):
                 speeds = np.where(

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from hpcdsmc.errors import InputError, naming
-from hpcdsmc.inference.forward import ForwardModel
 from hpcdsmc.inference.given import Given
 from hpcdsmc.inference.handles import NAMES, Handle, State, handles, rank, spelt
 from hpcdsmc.inference.ranges import COLLISIONAL, Range, has_no_sign, search_range
 from hpcdsmc.inference.series import UNKNOWN_PIXEL, Series
+from hpcdsmc.inference.solvers import Solver
 
 MOST_UNKNOWNS = 60
 REACH = 6  # the most standard deviations by which a given input can be off
@@ -65,11 +65,11 @@ def free_parameters(
     shared: Sequence[str],
     each: Sequence[str],
     series: Sequence[Series],
-    forward: ForwardModel,
+    solver: Solver,
     narrowest: float,
 ) -> list[Parameter]:
     """`each` are free in each series by itself, even if they are among the `shared`."""
-    everywhere, make = range(len(series)), partial(_free, series, forward, narrowest)
+    everywhere, make = range(len(series)), partial(_free, series, solver, narrowest)
     with naming("--free-each"):
         own = [p for name in each for index in everywhere for p in make(name, [index], len(series) > 1)]
     with naming("--free"):
@@ -98,7 +98,8 @@ def inputs(given: Given, series: Sequence[Series], indices: Sequence[int]) -> li
                 error, is_relative = error / values[0], True
             name = f"{first.name}[{given.table}]" if given.table else first.name
             reach = Range(-REACH, REACH, "linear")
-            found += [Input(name, by_series, 0.0, reach, values[0], error, is_relative)] * bool(error)
+            if error:
+                found.append(Input(name, by_series, 0.0, reach, values[0], error, is_relative))
     return found
 
 
@@ -151,7 +152,7 @@ def _handles(name: str, series: Sequence[Series], indices: Sequence[int]) -> Ite
 
 def _free(
     series: Sequence[Series],
-    forward: ForwardModel,
+    solver: Solver,
     narrowest: float,
     name: str,
     indices: Sequence[int],
@@ -165,7 +166,7 @@ def _free(
             raise InputError(f"the tables differ in {handle.name}, so they cannot share it. Use --free-each.")
         if handle.name == "pixel_size" and starts[0] == UNKNOWN_PIXEL:
             raise InputError('pixel_size needs the size that the table assumes, like --pixel-size "2.6 um".')
-        start, where = starts[0], search_range(handle, first, forward, narrowest)
+        start, where = starts[0], search_range(handle, first, solver, narrowest)
         if start < 0 and has_no_sign(handle, first):
             start = -start
             by_series = {

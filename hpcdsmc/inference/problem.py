@@ -32,9 +32,8 @@ class FitProblem:
     parameters: Sequence[Parameter]
     inputs: Sequence[Input]
     horizon: float = math.inf  # s; later holds are left out
-    inflation: float = (
-        1.0  # the priors count so many times more, as if the data's errors were that much wider
-    )
+    # The priors count so many times more, as if the data's errors were that much wider.
+    inflation: float = 1.0
 
     @cached_property
     def unknowns(self) -> list[Parameter]:
@@ -123,13 +122,16 @@ class FitProblem:
             ]
         )
 
+    def charge(self, block: Block) -> float:
+        """Its share of the parameters, which it loses of its degrees of freedom."""
+        return float(len(self.parameters) * block.shots.measured.sum() / self.count)
+
     def reweighted(self, point: Floats) -> "FitProblem":
-        """With the errors that the fitted values give. Each block is charged its share of the parameters."""
+        """With the errors that the fitted values give."""
         if not self.holds(point):
             return self
         recorded, blocks = self.recorded(point), []
         for block in self.blocks:
-            share = len(self.parameters) * block.shots.measured.sum() / self.count
-            errors = noise.estimate(block.shots, block.noise.source, block.of(recorded), share)
+            errors = noise.estimate(block.shots, block.noise.source, block.of(recorded), self.charge(block))
             blocks.append(replace(block, noise=errors))
         return replace(self, blocks=blocks)

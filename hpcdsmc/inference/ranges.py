@@ -9,9 +9,9 @@ import numpy as np
 
 from hpcdsmc.case.interaction import dipole_key
 from hpcdsmc.errors import InputError
-from hpcdsmc.inference.forward import ForwardModel
 from hpcdsmc.inference.handles import Handle, gas_with
 from hpcdsmc.inference.series import Series
+from hpcdsmc.inference.solvers import Solver
 from hpcdsmc.physics.equilibrium import Equilibrium
 
 COLLISIONAL = ("gas.dipole", "gas.scattering_length")
@@ -70,12 +70,12 @@ class Range:
         return self.coordinate(self.high)
 
 
-def search_range(handle: Handle, series: Series, forward: ForwardModel, narrowest: float) -> Range:
+def search_range(handle: Handle, series: Series, solver: Solver, narrowest: float) -> Range:
     """`narrowest` is the most that the resolution can be, in m."""
     key, start = handle.keys[0], handle.read(series.values)
     half_period = math.pi / min(series.case.trap.omega)
     if key in COLLISIONAL:
-        return _collisional(handle, series, forward)
+        return _collisional(handle, series, solver)
     if key == "resolution":
         return Range(0.0, narrowest, "square")
     if handle.unit == "rad":
@@ -104,7 +104,7 @@ def has_no_sign(handle: Handle, series: Series) -> bool:
     return handle.name == "scattering_length" and contact >= (1 - _SLIGHTLY_DIPOLAR) * gas.scattering.mean
 
 
-def _collisional(handle: Handle, series: Series, forward: ForwardModel) -> Range:
+def _collisional(handle: Handle, series: Series, solver: Solver) -> Range:
     """From a gas that hardly collides in the longest hold, to the hydrodynamic limit."""
     case, size = series.case, handle.shown.size
     state = dict(series.values)
@@ -114,7 +114,7 @@ def _collisional(handle: Handle, series: Series, forward: ForwardModel) -> Range
     gas = gas_with(case, state)
     at_size = Equilibrium.final(gas, case.trap).collision_rate / case.trap.mean_omega
     once = 1 / max(case.trap.mean_omega * series.last_hold, 1)  # the collisionality of one collision in all
-    least, most = forward.collisionalities
+    least, most = solver.collisionalities
     least, rarest = least or min(0.01, once / 10), max(least, once / 2)
     rates = np.geomspace(rarest, _DENSEST_SEED, 1 + math.ceil(math.log(_DENSEST_SEED / rarest, _SEED_STEP)))
     power = 1 if handle.name == "cross_section" else 4 if handle.keys[0] == "gas.dipole" else 2

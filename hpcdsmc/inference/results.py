@@ -121,7 +121,7 @@ def calibration(outcome: Outcome, tables: Measurement) -> Calibration:
     """Without its remarks and warnings."""
     return Calibration(
         source=", ".join(tables.sources),
-        model=outcome.problem.forward.name,
+        model=outcome.problem.forward.solver.name,
         parameters=estimates.fitted_parameters(outcome),
         inputs=estimates.fitted_inputs(outcome),
         correlations=estimates.correlations(outcome),

@@ -63,7 +63,7 @@ def slip(problem: FitProblem, index: int) -> float:
     """By how many radians the last shots slip across a coordinate's span."""
     unknown = problem.unknowns[index]
     key, series = unknown.handle.keys[0], problem.series[next(iter(unknown.handles))]
-    if not problem.forward.has_widths:
+    if not problem.forward.solver.has_widths:
         return 0.0
     if key.startswith(("gas.", "loss.", "heating.", "start.")) or key in ("resolution", "time_of_flight"):
         return 0.0

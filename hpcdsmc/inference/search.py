@@ -44,9 +44,8 @@ def minima(problem: FitProblem) -> list[Solution]:
             *(start for seed in seeds for start in scanned_starts(stages[0], seed, scanned)),
         ]
         found = _through(stages, starts)
-        if (
-            offset := offset_coordinate(problem)
-        ) is not None:  # a cloud that rings on looks the same a period later
+        # A cloud that rings on looks the same a period later.
+        if (offset := offset_coordinate(problem)) is not None:
             found += [
                 descend(problem, start, ROUGH) for start in best_offsets(stages[0], found[0].point, offset)
             ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.inference import search
 from hpcdsmc.inference.budget import Response
 from hpcdsmc.inference.descent import EXACT, FINE, ROUGH, Solution, descend, distinct
@@ -27,7 +28,7 @@ class Outcome:
     mirrors: list[Solution]  # which give the values that the best does
     goodness: Goodness
     response: Response
-    ends: np.ndarray  # of the intervals
+    ends: Floats  # of the intervals
 
 
 def solve(problem: FitProblem) -> Outcome:
@@ -53,7 +54,8 @@ def solve(problem: FitProblem) -> Outcome:
     ]
     rivals: list[Solution] = []
     for other in others:
-        rivals += [other] * (not any(_are_mirrored(problem, other, each) for each in (best, *rivals)))
+        if not any(_are_mirrored(problem, other, each) for each in (best, *rivals)):
+            rivals.append(other)
     mirrors = [other for other in others if _are_mirrored(problem, other, best)]
     return Outcome(problem, best, rivals[:_MOST_RIVALS], mirrors, quality, response, spread.ends)
 

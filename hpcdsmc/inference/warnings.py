@@ -15,7 +15,6 @@ from hpcdsmc.inference.results import Calibration
 from hpcdsmc.inference.solving import Outcome
 from hpcdsmc.inference.wording import limits, listed, quantity
 from hpcdsmc.io.tables.shots import QUANTITIES, TEMPERATURES, noun
-from hpcdsmc.models.evaporation.model import EvaporationModel
 from hpcdsmc.tables.reader import name_lines
 
 _DEGENERATE = 0.95  # a correlation
@@ -42,9 +41,7 @@ def fit_remarks(outcome: Outcome, tables: Measurement) -> list[str]:
 
 def fit_warnings(fit: Calibration, outcome: Outcome, tables: Measurement) -> list[str]:
     problem = outcome.problem
-    model = problem.forward.model
-    of_model = model.warnings if isinstance(model, EvaporationModel) else []
-    outside = (text for case in problem.cases(outcome.best.point) for text in model.range_warnings(case))
+    cases = problem.cases(outcome.best.point)
     return [
         *tables.warnings,
         *_of_the_fit(fit, problem),
@@ -58,7 +55,7 @@ def fit_warnings(fit: Calibration, outcome: Outcome, tables: Measurement) -> lis
             for name, each in fit.inputs.items()
             if abs(each.deviations) > _STRAINED
         ),
-        *dict.fromkeys([*of_model, *outside]),
+        *dict.fromkeys(text for case in cases for text in problem.forward.solver.warnings(case)),
     ]
 
 
@@ -94,8 +91,7 @@ def _of_strays(outcome: Outcome, tables: Measurement) -> Iterator[str]:
     for block in problem.blocks:
         shots = block.shots
         pulls = (shots.values - block.of(recorded)) / block.noise.errors
-        share = len(problem.parameters) * shots.measured.sum() / problem.count
-        if (strays := strays_from_fit(shots, pulls, share).any(axis=1)).any():
+        if (strays := strays_from_fit(shots, pulls, problem.charge(block)).any(axis=1)).any():
             yield tables.about(
                 block.table,
                 f"the fit misses {name_lines(np.sort(shots.lines[strays]))} by far more than the others. "
