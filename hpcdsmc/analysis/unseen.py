@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
-from itertools import product
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -131,16 +130,6 @@ def _agree(one: Series, other: Series) -> bool:
     _, here, there = np.intersect1d(one[0], other[0], return_indices=True)
     gaps = one[1][here] - other[1][there]
     return bool(np.isfinite(gaps).any(axis=1).sum() > 1 and not np.nan_to_num(gaps).any())
-
-
-def repeated(tests: Sequence[Trace], training: Sequence[Trace]) -> Iterator[Trace]:
-    """The tests that agree with a training trace in all the columns that they share."""
-    for test, other in product(tests, training):
-        shared = test.columns.keys() & other.columns.keys()
-        if len(shared) > 1 and all(
-            np.array_equal(test[name], other[name], equal_nan=True) for name in shared
-        ):
-            yield test
 
 
 def rows(tests: Sequence[Unseen], of_widths: bool) -> Iterator[tuple[str, ...]]:

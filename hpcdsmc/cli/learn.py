@@ -92,16 +92,18 @@ def learn(
     """
     from hpcdsmc.analysis import unseen
     from hpcdsmc.learning.strategies import columns_read
+    from hpcdsmc.learning.warnings import hold_same_data
 
     training, testing = _with_cases(traces, cases, "--case"), _with_cases(tests, test_cases, "--test-case")
     check_output(output, [*(path for path, _ in training + testing), *cases, *test_cases])
     names = columns_read(choices["strategy"], choices["variables"], choices["inputs"])
     load = partial(hpcdsmc.load_trace, columns=columns, variables=names)
     seen, others = ([load(*pair) for pair in pairs] for pairs in (training, testing))
-    for trace in unseen.repeated(others, seen):
-        console.warning(
-            f"the test {trace.source} has the same data as a training trace, so it tests nothing."
-        )
+    for test in others:
+        if any(hold_same_data(test, trace) for trace in seen):
+            console.warning(
+                f"the test {test.source} has the same data as a training trace, so it tests nothing."
+            )
     model = hpcdsmc.learn(
         seen,
         options=parse_assignments("--option", options, "candidates=3"),

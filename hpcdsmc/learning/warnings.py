@@ -85,14 +85,18 @@ def _is_worse(ours: float, theirs: float, noise_floor: float) -> bool:
     return ours > max(_CLEARLY_WORSE * theirs, 2 * noise_floor, _FINEST)
 
 
+def hold_same_data(one: Trace, other: Trace) -> bool:
+    """In all the columns that they share, as a run and a table of its widths do."""
+    shared = [name for name in one.columns if name in other.columns]
+    return len(shared) > 1 and all(np.array_equal(one[name], other[name], equal_nan=True) for name in shared)
+
+
 def repeat_warnings(traces: Sequence[Trace]) -> Iterator[str]:
-    firsts: dict[int, int] = {}
     for index, trace in enumerate(traces):
-        contents = frozenset((name, np.asarray(values).tobytes()) for name, values in trace.columns.items())
-        if (first := firsts.setdefault(hash(contents), index)) != index:
+        if first := next((each.source for each in traces[:index] if hold_same_data(each, trace)), None):
             yield (
-                f"{traces[first].source} and {trace.source} hold the same data. They count twice, so error "
-                "bars and errors on traces that were left out are too small. Give one."
+                f"{first} and {trace.source} hold the same data. They count twice, so error bars and errors "
+                "on traces that were left out are too small. Give one."
             )
 
 

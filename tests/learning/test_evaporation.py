@@ -140,7 +140,7 @@ def test_a_misspelt_strategy_is_named_before_a_table_is_read_for_its_widths(tmp_
     with pytest.raises(InputError, match="Did you mean 'evaporation'"):
         hpcdsmc.learn(TABLES / "slow.csv", "evaporate")
     words = ["learn", str(TABLES / "slow.csv"), "--strategy", "evaporate", "-o", str(tmp_path / "model.json")]
-    assert "Did you mean 'evaporation'" in CliRunner().invoke(cli, words).output
+    assert "Did you mean 'evaporation'" in str(CliRunner().invoke(cli, words).exception)
 
 
 def test_a_lost_cloud_ends_the_course_and_the_prediction():

@@ -116,5 +116,6 @@ def test_case_that_does_not_describe_the_trace_is_pointed_out():
 @pytest.mark.parametrize("strategy", ["av", "stress", "universal", "evaporation"])
 def test_trace_that_is_given_twice_is_pointed_out(strategy):
     """It would narrow the error bars, and pass for a trace that was left out."""
+    part = {name: reference()[name] for name in ("t_s", "sigma_z_m")}
     with pytest.raises(HpcdsmcWarning, match=r"lambda_8.csv and a copy hold the same data"):
-        hpcdsmc.learn([reference(), replace(reference(), source="a copy")], strategy)
+        hpcdsmc.learn([reference(), replace(reference(), columns=part, source="a copy")], strategy)
