@@ -38,6 +38,7 @@ def check_problem(problem: FitProblem, data: Measurement) -> None:
     def place(table: int) -> str:
         return f"{data.sources[table]}, with {problem.series[0].case.source}"
 
+    _check_apart(problem)
     if all(map(_stays_still, problem.series)):
         raise InputError(
             f"{problem.series[0].case.source} has no quench, ramp, loss or flight, so the cloud stays as "
@@ -65,6 +66,25 @@ def check_problem(problem: FitProblem, data: Measurement) -> None:
     for block in problem.blocks:
         with naming(place(block.table)):
             _check_sizes(block, block.of(recorded), problem)
+
+
+def _check_apart(problem: FitProblem) -> None:
+    """A free parameter must not move another unknown, whose reported value would then not be the model's."""
+
+    def readings(point: Floats) -> list[list[float]]:
+        states = [
+            {**each.values, **own} for each, own in zip(problem.series, problem.changes(point), strict=True)
+        ]
+        return [[handle.read(states[k]) for k, handle in each.handles.items()] for each in problem.unknowns]
+
+    before = readings(problem.start)
+    for parameter, nudge in zip(problem.parameters, 1e-3 * np.eye(len(problem.start)), strict=False):
+        for other, old, new in zip(problem.unknowns, before, readings(problem.start + nudge), strict=True):
+            if other is not parameter and not np.allclose(old, new, rtol=1e-9, atol=0):
+                raise InputError(
+                    f"--free: a change in {parameter.name} would change {other.name} too. Leave one out, or "
+                    "name the keys that they come from, like trap.frequencies.z."
+                )
 
 
 def _is_quench(case: Case) -> bool:

@@ -17,7 +17,7 @@ State = MutableMapping[str, float]
 _BEFORE, _AFTER = "trap.initial_frequencies.", "trap.frequencies."
 _OF_GAS = ("dipole", "scattering_length", "temperature")
 _FREQUENCIES = {"frequency_x": "x", "frequency_y": "y", "frequency_perp": "xy", "frequency_z": "z"}
-# In the order in which they are listed and applied. Keys of the case come after them.
+# In the order in which they are listed. Keys of the case come after them.
 NAMES = ("cross_section", *_OF_GAS, "frequencies", *_FREQUENCIES, "quench_factor", *IMAGING, NUMBER_SCALE)
 _OF_CROSS_SECTION = (*interaction.STRENGTHS, "gas.permanent_dipole")
 _BY_SHAPE = ("trap.mean_frequency", "trap.aspect_ratio", "trap.quench_factor")
@@ -45,8 +45,13 @@ def spelt(word: str) -> str:
 
 
 def rank(name: str) -> tuple[int, bool]:
-    """A frequency that moves its initial one along comes before that."""
+    """In a list of results."""
     return NAMES.index(name) if name in NAMES else len(NAMES), name.startswith(_BEFORE)
+
+
+def turn(name: str) -> tuple[bool, bool, tuple[int, bool]]:
+    """When its value is written: after those that would move it along."""
+    return name.startswith(_BEFORE), name.endswith(("cross_section", "quench_factor")), rank(name)
 
 
 def overlap(one: str, other: str) -> bool:

@@ -1,5 +1,6 @@
 """From the tables of a fit and their settings to its series, and to the shots that count."""
 
+import math
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from hpcdsmc.errors import InputError, naming, suggestion
 from hpcdsmc.inference import entries, noise
 from hpcdsmc.inference.entries import Entries
 from hpcdsmc.inference.given import Given
-from hpcdsmc.inference.handles import handles, overlap, spelt
+from hpcdsmc.inference.handles import Handle, handles, overlap, spelt, turn
 from hpcdsmc.inference.noise import Noise
 from hpcdsmc.inference.series import IMAGING, NUMBER_SCALE, UNKNOWN_PIXEL, Series
 from hpcdsmc.io.tables.shots import NUMBER, QUANTITIES, TEMPERATURES, Setting, Shots, read_shots
@@ -214,7 +215,9 @@ def _with_new_keys(case: Case, stated: Sequence[Given]) -> Case:
 
 
 def _stating(series: Series, stated: Sequence[Given]) -> Series:
-    for given in stated:
+    """A table's own values are written over those that are given for all."""
+    written: dict[Given, tuple[Handle, float]] = {}
+    for given in sorted(stated, key=lambda each: (bool(each.table), turn(each.name))):
         with naming(given):
             handle, *others = handles(given.name, series)
             if others:
@@ -229,6 +232,12 @@ def _stating(series: Series, stated: Sequence[Given]) -> Series:
             changes = {key: new for key, new in state.items() if new != series.values[key]}
             series = replace(series, stated={**series.stated, **changes})
             series.case  # noqa: B018, to refuse a value that is out of range
+            for earlier, (its, wanted) in written.items():
+                if earlier.table == given.table and not math.isclose(its.read(series.values), wanted):
+                    raise InputError(
+                        f"it would change the value of {earlier.name} too. Give only one of them."
+                    )
+            written[given] = handle, value
     return series
 
 

@@ -12,6 +12,7 @@ from hpcdsmc.arrays import Floats, Mask
 from hpcdsmc.case import Case
 from hpcdsmc.inference import noise
 from hpcdsmc.inference.forward import ForwardModel
+from hpcdsmc.inference.handles import turn
 from hpcdsmc.inference.measurement import Block
 from hpcdsmc.inference.parameters import Input, Parameter
 from hpcdsmc.inference.series import Series
@@ -62,11 +63,11 @@ class FitProblem:
 
     def changes(self, point: Floats) -> list[dict[str, float]]:
         """To the values of each series. The inputs come first, so that a free parameter ends as it says."""
-        pairs, free = list(zip(self.unknowns, self.values(point), strict=True)), len(self.parameters)
+        values = dict(zip(self.unknowns, self.values(point), strict=True))
         changes = [dict(each.stated) for each in self.series]
-        for unknown, value in pairs[free:] + pairs[:free]:
+        for unknown in *self.inputs, *sorted(self.parameters, key=lambda each: turn(each.handle.name)):
             for index in unknown.handles:
-                unknown.apply(index, ChainMap(changes[index], self.series[index].values), value)  # type: ignore[arg-type]
+                unknown.apply(index, ChainMap(changes[index], self.series[index].values), values[unknown])  # type: ignore[arg-type]
         return changes
 
     def cases(self, point: Floats) -> list[Case]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcdsmc import units
+from hpcdsmc.inference.copies import copied
 from hpcdsmc.inference.estimates import OtherSolution
 from hpcdsmc.inference.measurement import Measurement
 from hpcdsmc.inference.noise import strays_from_fit
@@ -44,6 +45,11 @@ def fit_warnings(fit: Calibration, outcome: Outcome, tables: Measurement) -> lis
     cases = problem.cases(outcome.best.point)
     return [
         *tables.warnings,
+        *dict.fromkeys(
+            f"{count} shots in {listed([*map(tables.label, places)])} equal others to the last digit. If "
+            "they are copies, remove them: they count twice, which makes the error bars too small."
+            for count, places in copied(problem.blocks)
+        ),
         *_of_the_fit(fit, problem),
         *_of_strays(outcome, tables),
         *_of_a_missing_flight(fit, outcome),

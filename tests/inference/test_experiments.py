@@ -328,6 +328,12 @@ def test_the_command_fits_two_tables_and_writes_cases_that_run(table, tmp_path, 
         ({"given": "resolution=+- 10%"}, "10% of zero is nothing"),
         ({"given": "time_of_flight=+- 1 ms"}, "there is no flight"),
         ({"given": "temperature=650 nK +- 3%"}, "both free and given"),
+        ({"free": "frequency_z,trap.aspect_ratio"}, "trap.aspect_ratio would change frequency_z too"),
+        ({"free": "trap.frequencies.z", "given": "quench_factor=+- 1%"}, "would change quench_factor too"),
+        (
+            {"given": ["trap.aspect_ratio=0.5 +- 1%", "frequency_z=56 +- 1 Hz"]},
+            "the value of frequency_z too",
+        ),
         ({"given": "b.csv:gas.number=+- 3%"}, "is not one of the tables"),
         ({"settings": {"lab": {"gas.tilt": "3"}}}, "--set lab.csv: the case: gas.tilt: '3' has no unit"),
         ({"settings": {"gas.tilt": "3 deg"}}, "a dictionary for each table"),
@@ -349,6 +355,35 @@ def test_a_tables_own_value_comes_before_one_that_is_given_for_all(table, given)
     fit = hpcdsmc.fit(tables, case(), "temperature", given=given, settings={"b.csv": own})
     assert fit.cases["b.csv"].trap.omega[2] == pytest.approx(math.tau * 70, rel=1e-4)
     assert fit.goodness.chi2 < 0.1
+
+
+def test_a_quench_factor_is_that_of_the_fitted_frequency(table):
+    guess = case({"trap.frequencies": ["60 Hz", "60 Hz", "53 Hz"]})
+    fit = hpcdsmc.fit(table({"sigma_z (m)": free_width(0)}), guess, "quench_factor,trap.frequencies.z")
+    assert fit.parameters["quench_factor"].value == pytest.approx((AFTER / BEFORE) ** 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_given_values_hold_in_either_order(table, order):
+    guess = case({"trap.frequencies": ["60 Hz", "60 Hz", "53 Hz"]})
+    given = ["quench_factor=1.96 +- 0.01%", "trap.frequencies.z=56 Hz +- 0.01%"][::order]
+    fit = hpcdsmc.fit(table({"sigma_z (m)": free_width(0)}), guess, "temperature", given=given)
+    assert fit.case.trap.initial_omega[2] == pytest.approx(BEFORE, rel=1e-4)
+
+
+def test_shots_that_stand_twice_are_pointed_out(table):
+    """Repeats that are equal because they were rounded are no copies."""
+    generator, thrice = np.random.default_rng(0), {"t (s)": np.tile(TIMES, 3)}
+    widths = np.tile(1e6 * free_width(0), 3) * generator.normal(1, 0.01, 3 * len(TIMES))
+    whole = table({"sigma_z (um)": widths}, thrice, "all.csv")
+    first = table({"sigma_z (um)": widths[: len(TIMES)]}, name="monday.csv")
+    assert says(
+        hpcdsmc.fit([whole, first], case(), "temperature"), "12 shots in all.csv and monday.csv equal"
+    )
+    pasted = table({"sigma_z (um)": np.tile(widths[: len(TIMES)], 3)}, thrice)
+    assert says(hpcdsmc.fit(pasted, case(), "temperature"), "24 shots in lab.csv equal")
+    rounded = table({"sigma_z (um)": widths.round()}, thrice)
+    assert not says(hpcdsmc.fit(rounded, case(), "temperature"), "to the last digit")
 
 
 def test_errors_of_a_frequency_before_and_after_add_in_either_order(table):
