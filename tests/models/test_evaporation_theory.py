@@ -14,7 +14,7 @@ from hpcdsmc import InputError
 from hpcdsmc.case.bound_cloud import BoundCloud
 from hpcdsmc.kernels import beam_trap
 from hpcdsmc.kernels import evaporation as kernel
-from hpcdsmc.models.evaporation import depths
+from hpcdsmc.models.evaporation import depths, limits
 from hpcdsmc.models.evaporation.corrections import PLAIN, with_opening
 from hpcdsmc.models.evaporation.course import Evaporation
 from hpcdsmc.models.evaporation.model import EvaporationModel
@@ -175,7 +175,8 @@ def test_the_survey_agrees_with_the_thorough_search(name):
     for time, depth in evaporation.drive.knots[[0, 13, -1], :2]:
         well = find_well(case.setup.potential(time, case.gas.mass))
         assert depth == pytest.approx(well.depth, rel=0.005, abs=1e-4 * well.potential.scale)
-        assert depths.lone_depth(well.potential) == pytest.approx(well.depth, abs=1e-4 * well.potential.scale)
+        quick = depths.lone_depth(well.potential, depths.points_of(well.potential))
+        assert quick == pytest.approx(well.depth, abs=1e-4 * well.potential.scale)
     start = evaporation.course(PLAIN, np.zeros(1)).end
     assert start["peak_density_m3"] == pytest.approx(cloud.peak_density, rel=0.04)
     assert start["temperature_K"] / start["T_over_TF"] == pytest.approx(
@@ -206,6 +207,20 @@ def test_the_thorough_search_is_left_to_traps_whose_depth_is_in_doubt(monkeypatc
     monkeypatch.delattr(depths, "find_well")
     model.check(crossed())
     assert "misjudges the trap" not in " ".join(model.range_warnings(crossed()))
+
+
+def test_a_depth_that_is_missed_midway_along_a_ramp_is_warned_of():
+    evaporation = Evaporation.of(crossed(), 0.4)
+    evaporation.drive.knots[12, kernel.DEPTH] *= 1.05
+    texts = limits.warnings_of(evaporation, PLAIN, evaporation.steps(PLAIN), {})
+    assert "misjudges the trap at 200 ms" in " ".join(texts)
+
+
+def test_only_the_thorough_search_confirms_that_a_trap_holds_nothing(monkeypatch):
+    monkeypatch.setattr(depths, "points_of", lambda _: np.empty((0, 5)))
+    case = crossed({"ramp.cool.factor": 0.1})
+    holding, empty = (case.setup.potential(time, case.gas.mass) for time in (0.0, 0.4))
+    assert depths.last_misjudged([holding, empty], [0.0, 0.0]) == 0
 
 
 def test_rounding_in_a_single_beam_does_not_show_in_a_prediction():

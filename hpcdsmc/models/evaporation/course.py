@@ -12,7 +12,7 @@ from hpcdsmc.case import Case
 from hpcdsmc.kernels import evaporation as kernel
 from hpcdsmc.kernels.evaporation import Closure, Drive
 from hpcdsmc.models.evaporation.corrections import PLAIN
-from hpcdsmc.models.evaporation.drive import drive_of
+from hpcdsmc.models.evaporation.drive import Knots, drive_of, knots_of
 from hpcdsmc.models.evaporation.nodes import nodes
 from hpcdsmc.observables.quantities import LEAST_LOSS
 from hpcdsmc.physics.constants import Boltzmann, hbar
@@ -53,11 +53,12 @@ class Evaporation:
     """A case, with all that is the same for any corrections."""
 
     case: Case
+    knots: Knots
     drive: Drive
 
     @classmethod
     def of(cls, case: Case, end: float) -> "Evaporation":
-        return cls(case, drive_of(case, end))
+        return cls(case, knots := knots_of(case, end), drive_of(case, knots))
 
     @cached_property
     def start(self) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """Second opinions on the depth that the survey gives a trap of beams."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,34 +26,52 @@ def ceiling_of(potential: Potential) -> float:
     return math.inf if any(potential.pull) else 0.0
 
 
-def is_depth_of(potential: Potential, depth: float) -> bool:
-    """The thorough search takes a tenth of a second, so it is asked only if the quick one does not agree."""
-    return any(
-        abs(depth - true) < _TOLERANCE * true + _NEGLIGIBLE * potential.scale if true else not depth
-        for true in _opinions(potential)
-    )
+def last_misjudged(potentials: Sequence[Potential], depths: Sequence[float]) -> int | None:
+    """The index of the last of these traps along a ramp whose depth is another.
 
-
-def _opinions(potential: Potential) -> Iterator[float]:
-    yield lone_depth(potential)
-    yield well.depth if (well := find_well(potential)) else 0.0
-
-
-def lone_depth(potential: Potential) -> float:
-    """From the bottom up to the lowest saddle. It is NaN unless just one minimum lies under that.
-
-    The search starts from the probes of the thorough one, and knows nothing of the survey's way out.
+    Three searches are asked in turn until one agrees, and each costs far more than the one before: from
+    the points that the next trap had, from all over the beams, and the thorough one.
     """
+    points = np.empty((0, 5))
+    for k, (potential, depth) in reversed(list(enumerate(zip(potentials, depths, strict=True)))):
+        if k + 1 < len(depths) and (potential, depth) == (potentials[k + 1], depths[k + 1]):
+            continue
+        points = stationary_points(table_of(potential), points[:, :3].copy())
+        if _agrees(potential, depth, lone_depth(potential, points)):
+            continue
+        points = points_of(potential)
+        if _agrees(potential, depth, lone_depth(potential, points)):
+            continue
+        if not _agrees(potential, depth, well.depth if (well := find_well(potential)) else 0.0):
+            return k
+    return None
+
+
+def points_of(potential: Potential) -> Floats:
+    """The rows of `stationary_points` that the thorough search's probes lead to, one for each place."""
     potential = potential.keeping(lambda _, strength: strength != 0)
     if not (beams := potential.shapes):
-        return 0.0
-    finest = min(min(beam.sizes[:2]) for beam in beams)
+        return np.empty((0, 5))
     landmarks = np.array([*(beam.centre for beam in beams), *crossings(potential)])
-    seeds = np.concatenate([beam.probes(landmarks, finest) for beam in beams])
+    seeds = np.concatenate([beam.probes(landmarks, _finest(potential)) for beam in beams])
     found = stationary_points(table_of(potential), seeds)
-    places, energies, is_minimum = found[:, :3], found[:, 3], found[:, 4] > 0
+    places = np.round(found[:, :3] / (_ONE_PLACE * _finest(potential))).tolist()
+    return found[list({tuple(place): row for row, place in enumerate(places)}.values())]
+
+
+def lone_depth(potential: Potential, points: Floats) -> float:
+    """From the bottom up to the lowest saddle. It is NaN unless just one minimum lies under that."""
+    places, energies, is_minimum = points[:, :3], points[:, 3], points[:, 4] > 0
     rim = energies[~is_minimum].min(initial=ceiling_of(potential))
     bottoms = places[is_minimum & (energies < rim)]
-    if not len(bottoms) or np.ptp(bottoms, axis=0).max() > _ONE_PLACE * finest:
+    if not len(bottoms) or np.abs(bottoms - bottoms[0]).max() > _ONE_PLACE * _finest(potential):
         return math.nan
     return float(rim - energies[is_minimum].min())
+
+
+def _agrees(potential: Potential, depth: float, true: float) -> bool:
+    return abs(depth - true) < _TOLERANCE * true + _NEGLIGIBLE * potential.scale if true else not depth
+
+
+def _finest(potential: Potential) -> float:
+    return min(min(beam.sizes[:2]) for beam in potential.shapes)

@@ -35,6 +35,14 @@ _HEIGHTS = (np.arange(LEVELS) / PER_DEPTH) ** 2  # over the depth
 _TAIL = 8 / 7  # g²/2 of a collision that ends in evaporation, over the depth, when that is 7 k_BT
 
 
+class Knots(NamedTuple):
+    """From the trap that the gas starts in. A jump has two at one time."""
+
+    times: list[float]
+    instants: list[float]  # at which the setup is read
+    potentials: tuple[Potential, ...]
+
+
 class Wells(NamedTuple):
     """At each knot. The names are those of kernels.evaporation."""
 
@@ -46,18 +54,16 @@ class Wells(NamedTuple):
     power: float
 
 
-def drive_of(case: Case, end: float) -> Drive:
-    """From the trap that the gas starts in until `end`, or until the trap holds nothing."""
-    gas, setup = case.gas, case.setup
-    times, instants = _knots(case, end)
-    potentials = tuple(setup.potential(instant, gas.mass) for instant in instants)
+def drive_of(case: Case, knots: Knots) -> Drive:
+    """At all knots, or until the trap holds nothing."""
+    gas, setup, (times, instants, potentials) = case.gas, case.setup, knots
     wells = _surveyed(potentials) if setup.parts(GaussianBeam) else _cut(case, potentials, instants)
     held = len(times) if wells.depth.all() else max(int(np.argmin(wells.depth > 0)), 1)
     # The first knot without a well keeps the last one's shape, so that the gas spills as the depth vanishes.
     shapes = np.arange(min(held + 1, len(times))).clip(max=held - 1)
     instants, depth = instants[: len(shapes)], wells.depth[: len(shapes)]
     heating = 3 * Boltzmann / gas.mass * sum(each.rate for each in setup.parts(Heating))
-    knots = np.column_stack(
+    table = np.column_stack(
         [
             times[: len(shapes)],
             depth,
@@ -69,19 +75,18 @@ def drive_of(case: Case, end: float) -> Drive:
         ]
     )
     states, sign = (gas.mass / (math.tau * hbar)) ** 3, SIGNS[gas.statistics] * gas.quantum_statistics
-    return Drive(knots, wells.log_volumes[shapes], wells.arms[shapes], wells.power, states, sign)
+    return Drive(table, wells.log_volumes[shapes], wells.arms[shapes], wells.power, states, sign)
 
 
-def first_depth(case: Case) -> float:
+def surveyed_depth(potential: Potential) -> float:
     """In J/kg, of a trap of beams."""
-    return float(_surveyed((case.setup.potential(BEFORE, case.gas.mass),)).depth[0])
+    return float(_surveyed((potential,)).depth[0])
 
 
-def overlooked(case: Case, end: float) -> Iterator[tuple[str, float]]:
+def overlooked(case: Case, instants: Sequence[float]) -> Iterator[tuple[str, float]]:
     """Each key whose table does something between the knots, and when it first does so."""
     if len(case.setup.events) < _MOST_STRETCHES:
         return
-    instants = _knots(case, end)[1]
     for schedule in case.setup.schedules:
         times = [time for time in around(schedule.events) if 0 < time < instants[-1]]
         seen, true = (np.array([schedule.at(time) for time in each]) for each in (instants, times))
@@ -91,10 +96,9 @@ def overlooked(case: Case, end: float) -> Iterator[tuple[str, float]]:
             yield schedule.name, times[int(np.argmin(is_seen))]
 
 
-def _knots(case: Case, end: float) -> tuple[list[float], list[float]]:
-    """Their times, and the instants at which to read the setup. A jump has two knots at one time.
+def knots_of(case: Case, end: float) -> Knots:
+    """A stretch between two events has a fixed count, so that a prediction is smooth in the ramps' times.
 
-    A stretch between two events has a fixed count, so that a prediction is smooth in the ramps' times.
     Only one that is very long or steep gets more.
     """
     setup = case.setup
@@ -119,7 +123,7 @@ def _knots(case: Case, end: float) -> tuple[list[float], list[float]]:
             between = [each for pair in pairwise(even) for each in _halved(setup, *pair)][1:]
         times += [*between, time]
         instants += [*between, last]
-    return times, instants
+    return Knots(times, instants, tuple(setup.potential(instant, case.gas.mass) for instant in instants))
 
 
 def _halved(setup: Setup, first: float, last: float, halvings: int = _MOST_HALVINGS) -> list[float]:

@@ -13,8 +13,8 @@ from hpcdsmc.kernels import evaporation as kernel
 from hpcdsmc.kernels.evaporation import Closure
 from hpcdsmc.models.evaporation.corrections import FACTORS
 from hpcdsmc.models.evaporation.course import Evaporation, Steps
-from hpcdsmc.models.evaporation.depths import is_depth_of
-from hpcdsmc.models.evaporation.drive import first_depth, overlooked
+from hpcdsmc.models.evaporation.depths import last_misjudged
+from hpcdsmc.models.evaporation.drive import overlooked, surveyed_depth
 from hpcdsmc.models.prediction import unsupported
 from hpcdsmc.observables.trap_history import release_time
 from hpcdsmc.physics.constants import Boltzmann
@@ -62,8 +62,10 @@ def _other_obstacles(case: Case) -> Iterator[str]:
         yield "a beam repels"
     elif not (beams or setup.schedule("trap.depth")) or (beams and setup.form.confined.all()):
         yield "the trap is closed and has no depth"
-    elif beams and not is_depth_of(setup.potential(BEFORE, case.gas.mass), first_depth(case)):
-        yield "the way out of the trap does not follow one beam"
+    elif beams:
+        first = setup.potential(BEFORE, case.gas.mass)
+        if last_misjudged([first], [surveyed_depth(first)]) is not None:
+            yield "the way out of the trap does not follow one beam"
 
 
 def ranges(records: Floats) -> dict[str, tuple[float, float]]:
@@ -78,12 +80,9 @@ def warnings_of(evaporation: Evaporation, closure: Closure, steps: Steps, traine
     if outcome != kernel.FINISHED:
         what = "the cloud is lost" if outcome == kernel.LOST else "the gas begins to condense"
         yield f"{what} at about {readable(at[-1] if len(at) else 0, 's', 3)}, and the prediction ends there."
-    end, depth = knots[-1, [kernel.TIME, kernel.DEPTH]].tolist()
-    last = case.setup.potential(math.nextafter(end, 0), case.gas.mass)
-    if case.setup.parts(GaussianBeam) and not is_depth_of(last, depth):
-        found = readable(depth * case.gas.mass / Boltzmann, "K", 3)
-        yield f"the model misjudges the trap at {readable(end, 's', 3)}, where it finds a depth of {found}."
-    for key, time in overlooked(case, end):
+    if case.setup.parts(GaussianBeam):
+        yield from _depth_warnings(evaporation)
+    for key, time in overlooked(case, evaporation.knots.instants[: len(knots)]):
         yield (
             f"the model thins out the table of {key}, and so misses what that does at "
             f"{readable(time, 's', 3)}. Give it fewer rows."
@@ -118,6 +117,17 @@ def density_warnings(case: Case, eta: Floats) -> Iterator[str]:
             f"η falls to {eta.min():.1f}. Under {_SHALLOW} the peak density, the phase-space density and the "
             "efficiency are rough: the densities can be 50% off. Only N and T are trained, so take the "
             "others from a run."
+        )
+
+
+def _depth_warnings(evaporation: Evaporation) -> Iterator[str]:
+    times, _, potentials = evaporation.knots
+    depths = evaporation.drive.knots[:, kernel.DEPTH].tolist()
+    if (k := last_misjudged(potentials[: len(depths)], depths)) is not None:
+        found = readable(depths[k] * evaporation.case.gas.mass / Boltzmann, "K", 3)
+        yield (
+            f"the model misjudges the trap at {readable(times[k], 's', 3)}, where it finds a depth of "
+            f"{found}. Simulate the case with `hpcdsmc run`."
         )
 
 
