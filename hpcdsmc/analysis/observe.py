@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _MOMENTS = [name.format(axis) for name in ("sigma_{}_m", "vrms_{}_m_s", "rv_{}_m2_s") for axis in "xyz"]
 _NEEDED = (*_MOMENTS, "number", "collisions")
 _CLEAR_TILT = 6  # standard errors, which noise does not reach in a long trace
+_DEEP_LOSS = 10  # the factor in number, beyond which seeds scatter by clearly more than the error bars
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,6 +210,11 @@ def notes(observables: Observables) -> Iterator[str]:
         yield "The cloud still rings at the end, so its temperature and density are those of its energy."
     if (case := observables._trace.case) and "rotation" in case.features:
         yield "The trap is turned, and any shear or rotation of the cloud counts as heat in its temperatures."
+    if observables.start["number"] > _DEEP_LOSS * observables.end["number"]:
+        yield (
+            f"The number fell over {_DEEP_LOSS}-fold, so seeds can scatter by several error bars at the end. "
+            "Sweep run.seed to measure that."
+        )
     ends = observables.start, observables.end
     if any(math.isnan(end.get("T_over_TF", end.get("T_over_Tc", 0))) for end in ends):
         yield "There is no degeneracy temperature where the trap is off, or is shallower than that would be."

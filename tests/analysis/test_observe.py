@@ -39,6 +39,12 @@ def test_phase_space_density_and_degeneracy_of_a_harmonic_gas(gas, name, at_one)
     assert math.isnan(start["eta"])
 
 
+@pytest.mark.parametrize(("left", "is_said"), [(3300, False), (2700, True)])
+def test_error_bars_are_said_to_be_too_small_after_a_deep_loss(left, is_said):
+    trace = thermal(gases.case(gases.IDEAL, TRAP), np.array([3e4, left]), np.full(2, 4e-7))
+    assert ("several error bars" in observe(trace)._repr_html_()) == is_said
+
+
 def test_phase_space_density_stays_when_one_axis_expands_adiabatically():
     trace = thermal(gases.case(gases.IDEAL, TRAP), np.full(2, 3e4), np.full(2, 4e-7))
     stretched = {"sigma_z_m": trace["sigma_z_m"] * [1, 5], "vrms_z_m_s": trace["vrms_z_m_s"] / [1, 5]}
