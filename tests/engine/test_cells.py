@@ -188,15 +188,16 @@ def test_a_diagonal_beam_loses_molecules_at_the_rate_of_its_density():
     assert trace["lost_two_body"][-1] / 1e6 == pytest.approx(lost, rel=3 * error + exact.scatter**2 * lost)
 
 
-def test_the_correction_restores_what_coarse_cells_lose_of_a_ring():
-    """Cells of 64 lose far more than the noise."""
+def test_the_correction_restores_half_of_what_coarse_cells_lose_and_the_run_measures_the_rest():
+    """Cells of 64 lose far more of a ring than the noise. Only their slopes can be corrected."""
     shape = SHAPES["ring"]
     trace = hpcdsmc.simulate(Case.from_dict(shape.tables, {"run.cell_particles": 64}))
-    exact = quadrature(trace.case, shape)
-    assert trace.info["cells"]["corrected_share"] > 0.07
-    assert trace["mean_density_m3"].mean() == pytest.approx(
-        exact.density, rel=0.03 + 2 * noise(exact.scatter)[0]
-    )
+    exact, cells = quadrature(trace.case, shape), trace.info["cells"]
+    seen, error = trace["mean_density_m3"].mean() / exact.density, noise(exact.scatter)[0]
+    lost, restored = 1 - seen, seen * cells["corrected_share"]
+    assert lost + restored > 6 * error
+    assert -2 * error < lost < restored + 2 * error
+    assert cells["lost_share"] == pytest.approx(lost, abs=3 * math.hypot(cells["lost_share_error"], error))
 
 
 def test_twins_are_not_taken_for_an_uneven_density():
