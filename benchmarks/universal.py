@@ -136,7 +136,8 @@ def others(study: Path) -> None:
             example.delta2(closure),
             example.delta2(replace(closure, softening=0)),
         )
-        expected = "{median:.1%}, {worst:.1%}".format(**info["expected_delta2"])
+        median, worst = (info["expected_delta2"][key] for key in ("median", "worst"))
+        expected = "not known" if np.isnan(worst) else f"{median:.1%}, {worst:.1%}"
         rows.append([name, *(_percents(each, example.moving) for each in errors), expected])
     print_table(
         ["case", "noise floor", "Δ2", "with the bottom's frequencies", "expected, and at worst"], rows
