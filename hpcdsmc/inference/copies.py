@@ -6,10 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hpcdsmc.arrays import Floats
 from hpcdsmc.inference.measurement import Block
 
 _FEWEST_TIMES = 3  # simulated tables agree at t = 0, whatever their settings
 _BEYOND_CHANCE = 3  # times as many equal shots as rounding explains
+_ROUNDING = 1e-10  # over that of a conversion to SI
 
 
 def copied(blocks: Sequence[Block]) -> Iterator[tuple[int, list[int]]]:
@@ -32,9 +34,22 @@ def _equal_by_chance(blocks: Sequence[Block]) -> float:
     """The pairs of shots at one time that rounding is expected to make equal."""
     values = np.vstack([block.shots.values for block in blocks])
     errors = np.vstack([block.noise.errors for block in blocks])
-    last_digits = [np.diff(np.unique(each[~np.isnan(each)])).min(initial=np.inf) for each in values.T]
-    # The difference of two shots has a density of 1/(2√π σ) at zero.
-    chances = np.fmin(last_digits / (2 * math.sqrt(math.pi) * errors), 1).prod(axis=1)
+    last_digits = np.column_stack([_last_digits(each) for each in values.T])
+    # The difference of two shots has a density of 1/(2√π σ) at zero, and more if their axes are correlated.
+    each_alone = np.fmin(last_digits / (2 * math.sqrt(math.pi) * errors), 1)
+    determinant = min(np.linalg.det(block.noise.correlation) for block in blocks)
+    chances = np.minimum(each_alone.prod(axis=1) / math.sqrt(determinant), each_alone.min(axis=1))
     images = np.concatenate([block.shots.t + 1j * block.shots.flights for block in blocks])
     _, places, repeats = np.unique(images, return_inverse=True, return_counts=True)
     return float(chances @ (repeats[places] - 1) / 2)
+
+
+def _last_digits(values: Floats) -> Floats:
+    """The step to which each was rounded, whether by decimal places or by significant digits."""
+    decades = 10 ** np.floor(np.log10(values) + _ROUNDING)
+    mantissas = _ROUNDING * np.round(values / decades / _ROUNDING)
+    return np.maximum(_least_gap(values), decades * _least_gap(mantissas))
+
+
+def _least_gap(values: Floats) -> float:
+    return float(np.diff(np.unique(values[~np.isnan(values)])).min(initial=np.inf))

@@ -386,6 +386,27 @@ def test_shots_that_stand_twice_are_pointed_out(table):
     assert not says(hpcdsmc.fit(rounded, case(), "temperature"), "to the last digit")
 
 
+def test_numbers_that_are_rounded_to_significant_digits_are_no_copies(table):
+    """Their last digit is ten times as large above 1e4 as below."""
+    times = np.tile(TIMES, 8)
+    numbers = 3e4 * np.exp(-times / 0.01) * np.random.default_rng(0).normal(1, 0.01, len(times))
+    data = table({"N": [float(f"{each:.2g}") for each in numbers]}, {"t (s)": times})
+    fit = hpcdsmc.fit(data, case({"loss.lifetime": "20 ms"}), "gas.number,loss.lifetime")
+    assert not says(fit, "to the last digit")
+
+
+def test_rounded_widths_that_scatter_together_are_no_copies(table):
+    """A warmer shot is wider on every axis, so two that agree on one axis often agree on all."""
+    generator, times = np.random.default_rng(0), np.tile(TIMES, 10)
+    warmth = generator.normal(1, 0.01, len(times))
+    widths = {
+        name: np.round(np.tile(each, 10) * warmth * generator.normal(1, 0.002, len(times)), 7)
+        for name, each in model_widths(case()).items()
+    }
+    fit = hpcdsmc.fit(table(widths, {"t (s)": times}), case(), "temperature")
+    assert not says(fit, "to the last digit")
+
+
 def test_errors_of_a_frequency_before_and_after_add_in_either_order(table):
     """σx² goes as T/ω², so each of the two calibrations costs twice its error."""
     data, given = table({"sigma_x (m)": model_widths(case())["sigma_x (m)"]}), []
