@@ -23,6 +23,7 @@ from hpcdsmc.report.blocks import Block, Heading, Paragraph, Picture, Table, of_
 from hpcdsmc.report.limit_marks import marked
 from hpcdsmc.trace import Trace
 from hpcdsmc.units import readable
+from hpcdsmc.views.figure import measured_rows
 from hpcdsmc.views.summary import scan_in_words
 
 _OF_EACH_SPECIES = ("simulation", "resolution")  # among the rows on a run
@@ -152,9 +153,8 @@ def _widths(trace: Trace) -> Iterator[Picture]:
     quench = trace.case if trace.case and trace.case.setup.stays_gaussian else None
     figure, panels = style.panels(len(axes), height=1.4, sharex=True)
     for panel, axis in zip(panels, axes, strict=True):
-        panel.plot(
-            1e3 * trace.t, 1e6 * trace.width(axis), ".-" if len(trace) < 100 else "-", color=style.BLUE
-        )
+        t, widths = measured_rows({"t_s": trace.t, axis: trace.width(axis)}, axis).values()
+        panel.plot(1e3 * t, 1e6 * widths, ".-" if len(t) < 100 else "-", color=style.BLUE)
         if quench:
             thermal = thermal_widths(_settled(quench), (axis,))
             panel.axhline(1e6 * thermal[0], color=style.GREY, linestyle=":")

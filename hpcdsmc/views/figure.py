@@ -95,9 +95,12 @@ def fill(
     abscissa = meaning(along, bool(scans))
     for panel, name in zip(panels, names, strict=True):
         for index, curve in enumerate(curves):
+            look = _look(curve, index, len(curves), are_points)
             if name in curve.columns:
-                look = _look(curve, index, len(curves), are_points)
-                _plot(panel, curve.columns[along] / abscissa.size, curve.columns, name, look)
+                own = measured_rows(curve.columns, name) if are_points or name in WIDTHS else curve.columns
+                _plot(panel, own[along] / abscissa.size, own, name, look)
+            else:  # so that each curve has one colour in all panels, and its place in the legend
+                panel.plot([], [], **look)
         panel.set(xlabel=abscissa.label, ylabel=meaning(name).label)
         if name in ("number", "phase_space_density", "peak_density_m3", "temperature_K"):
             panel.set_yscale(scale_for(*panel.dataLim.intervaly))
@@ -111,6 +114,12 @@ def fill(
             ncols=max(1, min(len(named), 70 // (longest + 7))),
             frameon=False,
         )
+
+
+def measured_rows(columns: Columns, name: str) -> Columns:
+    """Those in which a table has that column. A line would break at each of the others."""
+    rows = ~np.isnan(columns[name])
+    return {key: values[rows] for key, values in columns.items()}
 
 
 def scale_for(low: float, high: float) -> str:

@@ -16,6 +16,7 @@ from hpcdsmc import Case, InputError, Trace
 from hpcdsmc.analysis.convergence.measurement import Measurement
 from hpcdsmc.batch.convergence.ladder import plan
 from hpcdsmc.observables.quantities import OBSERVABLES, cloud_tilts
+from hpcdsmc.report import run_section
 from hpcdsmc.views.meanings import MEANINGS
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdsmc.HpcdsmcWarning")
@@ -148,6 +149,24 @@ def test_a_plot_shows_the_columns_in_a_labs_units(things):
     (panel,) = observables.plot("temperature_K").axes
     assert panel.lines[0].get_ydata() == pytest.approx(1e9 * observables["temperature_K"])
     assert len(panel.collections) == 1
+
+
+def test_a_species_keeps_its_colour_where_another_lacks_a_column():
+    names = "t_s", "gas.number", "K.number", "Na.number", "gas.log_fugacity", "Na.log_fugacity"
+    figure = Trace(dict.fromkeys(names, np.arange(3.0))).plot(["log_fugacity", "number"])
+    first, second = ({line.get_label(): line.get_color() for line in each.lines} for each in figure.axes)
+    assert first == second
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["gas", "K", "Na"]
+
+
+def test_widths_that_were_measured_in_turn_are_drawn(tmp_path):
+    rows = (f"{k},1e-5," if k % 2 else f"{k},,2e-5" for k in range(300))
+    (path := tmp_path / "a.csv").write_text("\n".join(["t_s,sigma_x_m,sigma_z_m", *rows]))
+    table = hpcdsmc.load_trace(path)
+    *_, on_a_page = run_section.blocks(table)
+    for figure in table.plot(), on_a_page.figure:
+        drawn = np.array([panel.lines[0].get_ydata() for panel in figure.axes])
+        assert drawn == pytest.approx(np.outer([10, 20], np.ones(150)))
 
 
 def test_everything_plots_and_shows_itself(thing):
