@@ -3,12 +3,14 @@
 import csv
 import json
 import re
+from dataclasses import replace
 
 import experiments
 import gases
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from matplotlib import pyplot
 
 import hpcdsmc
 from hpcdsmc import InputError, Study
@@ -167,3 +169,31 @@ def test_the_sweep_axis_is_what_the_user_meant_to_vary():
     assert found.series[:2] == ["ramp.a.shape = linear", "ramp.a.shape = exponential"]
     assert SweepAxis.of(points[:2]).ticks == ["linear", "exponential"]
     assert SweepAxis.of([{"run.seed": 1}, {"run.seed": 2}]) is None
+
+
+@pytest.mark.parametrize(
+    ("values", "label", "places"),
+    [
+        (["1 uK/s", "50 nK/s"], "key (uK/s)", [1, 0.05]),
+        (["1e2 G/cm", "300 G/cm"], "key (G/cm)", [100, 300]),
+        (["2π × 100 Hz", "0.2 kHz"], "key (Hz)", [100, 200]),
+        (["5 s", "never"], "key", [0, 1]),
+        (["Rb-87", "K-40"], "key", [0, 1]),
+        (["1e4", "2e4"], "key", [0, 1]),
+        ([True, False], "key", [0, 1]),
+        ([[1, 0, 0], [0, 1, 0]], "key", [0, 1]),
+    ],
+)
+def test_swept_quantities_of_any_kind_are_placed_by_their_size(values, label, places):
+    found = SweepAxis.of([{"key": value} for value in values])
+    assert (found.label, found.places) == (label, pytest.approx(places))
+
+
+def test_long_values_that_differ_only_at_the_end_are_not_taken_for_seeds(lifetimes):
+    ramps = [{"ramp.a.depths": ["10 uK"] * 12 + [last]} for last in ("1 uK", "2 uK")]
+    points = [{"gas.number": number} | ramp for number in (1, 2, 3) for ramp in ramps]
+    assert list(SweepAxis.of(points).members.values()) == [[0, 2, 4], [1, 3, 5]]
+    runs = tuple(replace(run, values=values) for run, values in zip(lifetimes.runs, points, strict=False))
+    figure = replace(lifetimes, runs=runs).plot("number")
+    pyplot.close(figure)
+    assert len({line.get_label() for line in figure.axes[0].lines}) == 4

@@ -60,7 +60,23 @@ def shown(value: Any) -> str:
 
 
 def described(values: Values) -> str:
-    return ", ".join(f"{key} = {shown(value):.60}" for key, value in values.items())
+    """For a message. Long values are cut short, so only `labels` tells runs apart."""
+    return labels([values])[0]
+
+
+def labels(points: Sequence[Values]) -> list[str]:
+    """Like "gas.tilt = 90 deg, run.seed = 2". Points that differ have labels that differ."""
+    keys = dict.fromkeys(key for point in points for key in point)
+    texts = {key: abridged([shown(point.get(key, NONE)) for point in points]) for key in keys}
+    return [", ".join(f"{key} = {texts[key][k]}" for key in point) for k, point in enumerate(points)]
+
+
+def abridged(texts: Sequence[str], most: int = 60) -> list[str]:
+    """Long ones are cut short. Those that would then look alike are numbered, in their order."""
+    long = [text for text in dict.fromkeys(texts) if len(text) > most]
+    are_alike = len({text[:most] for text in long}) < len(long)
+    short = {text: f"{text[:most]}…" + f" ({k})" * are_alike for k, text in enumerate(long, 1)}
+    return [short.get(text, text) for text in texts]
 
 
 def swept_rows(runs: Sequence[PlannedRun]) -> list[list[str]]:

@@ -7,7 +7,7 @@ from functools import cached_property
 from hpcdsmc.analysis.monomials import ansatz_delta2, describe
 from hpcdsmc.analysis.published import published_model
 from hpcdsmc.analysis.results import Analysis, ByWidth, worst
-from hpcdsmc.analysis.study.runs import RunResult, by_seed, described
+from hpcdsmc.analysis.study.runs import RunResult, by_seed, labels
 from hpcdsmc.io.formats.traces import load_trace
 from hpcdsmc.models.monomials.model import Model
 from hpcdsmc.models.records import Record
@@ -83,11 +83,11 @@ class Series:
 def series_in(runs: Sequence[RunResult]) -> list[Series]:
     """Each has models of a harmonic quench, with no other physics, at two aspect ratios or more."""
     swept = [r for r in runs if r.state == "finished" and _RATIO in r.values and not r.case.features]
+    learned = [seeds for seeds in by_seed(swept) if any(m.delta2 for run in seeds for m in run.models)]
+    others = [{k: v for k, v in seeds[0].values.items() if k not in (_RATIO, _SEED)} for seeds in learned]
     groups: dict[str, list[RatioRuns]] = {}
-    for siblings in by_seed(swept):
-        if any(model.delta2 for run in siblings for model in run.models):
-            others = {key: value for key, value in siblings[0].values.items() if key not in (_RATIO, _SEED)}
-            groups.setdefault(described(others), []).append(RatioRuns(tuple(siblings)))
+    for label, seeds in zip(labels(others), learned, strict=True):
+        groups.setdefault(label, []).append(RatioRuns(tuple(seeds)))
     return [
         Series(label, tuple(sorted(points, key=lambda point: point.ratio)))
         for label, points in groups.items()

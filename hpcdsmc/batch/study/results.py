@@ -57,11 +57,9 @@ class StudyResults:
         """As `Trace.plot`, with a curve for each finished run and species: of its scan, if all have one."""
         from hpcdsmc.views import figure
 
-        traces = {
-            study_runs.described(own.values): trace
-            for run in finished_runs(self)
-            for own, trace in readings.by_species(run)
-        }
+        found = [each for run in finished_runs(self) for each in readings.by_species(run)]
+        labels = study_runs.labels([run.values for run, _ in found])
+        traces = {label: trace for label, (_, trace) in zip(labels, found, strict=True)}
         scans = {label: trace.scan.columns for label, trace in traces.items() if trace.scan}
         sources = scans if len(scans) == len(traces) else {k: trace.columns for k, trace in traces.items()}
         return figure.draw(

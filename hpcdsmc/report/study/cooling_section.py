@@ -1,6 +1,7 @@
 """The parts of a study's report that compare how well its runs cool, and how fast they relax."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from hpcdsmc import units
 from hpcdsmc.analysis.results import Estimate
 from hpcdsmc.analysis.study import readings
 from hpcdsmc.analysis.study.readings import Reading
-from hpcdsmc.analysis.study.runs import RunResult, Values, shown
+from hpcdsmc.analysis.study.runs import RunResult, Values, abridged, labels, shown
 from hpcdsmc.arrays import Floats
 from hpcdsmc.display import NONE
 from hpcdsmc.errors import InputError
@@ -49,7 +50,7 @@ class SweepAxis:
             for other in varied
             if len(set(zip(texts[key], texts[other], strict=True))) > len(set(texts[key]))
         ]
-        series = [", ".join(f"{other} = {texts[other][k]:.40}" for other in free) for k in range(len(points))]
+        series = labels([{other: texts[other][k] for other in free} for k in range(len(points))])
         if numbers := _numbers([point.get(key) for point in points]):
             places, unit = numbers
             return cls(key, f"{key} ({unit})" if unit else key, places, None, series)
@@ -70,8 +71,9 @@ def _numbers(values: Sequence[Any]) -> tuple[list[float], str] | None:
     """In the unit of the first."""
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         return [float(value) for value in values], ""
-    for dimension in units.DIMENSIONS:
-        for unit in str(values[0]).lstrip("0123456789+-. "), dimension.example.partition(" ")[2]:
+    written = re.sub(r"^[-+−]?[\d.]+([eE][-+]?\d+)?\s*", "", str(values[0]))
+    for dimension in (*units.DIMENSIONS, units.dimension_of(written)):
+        for unit in written, dimension.example.partition(" ")[2]:
             with suppress(InputError):
                 size = units.parse(f"1 {unit}", dimension)
                 return [units.parse(value, dimension) / size for value in values], unit
@@ -160,7 +162,7 @@ def _label_sweep(panel: Axes, sweep: SweepAxis) -> None:
     if sweep.logarithmic:
         panel.set_xscale("log")
     if sweep.ticks:
-        panel.set_xticks(places, [style.literal(f"{tick:.24}") for tick in sweep.ticks], rotation=20)
+        panel.set_xticks(places, list(map(style.literal, abridged(sweep.ticks, 24))), rotation=20)
     elif len(places) <= _MOST_TICKS:
         panel.set_xticks(places, [f"{place:.4g}" for place in places])
         panel.xaxis.set_minor_locator(NullLocator())
