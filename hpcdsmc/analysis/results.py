@@ -127,7 +127,8 @@ class Analysis(WidthFindings):
         if self.linear:
             yield "Small oscillations", mode_rows(self)
         if flows := [row for row in self.terms if ":" not in row.term]:
-            yield "Vortical flow", [(row.term, f"{measured(row.coefficient)} m⁴/s²") for row in flows]
+            rows = [(row.term, measured(row.coefficient)) for row in flows]
+            yield "Vortical flow", [("term", "coefficient (m⁴/s²)"), *rows]
         yield verdict(self)
 
     def _in_notebook(self) -> Iterable[TitledRows | str]:

@@ -1,5 +1,6 @@
 """The part of a report that shows a model of evaporation."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import cycle
 from operator import attrgetter
@@ -25,7 +26,7 @@ from hpcdsmc.report.blocks import (
 )
 from hpcdsmc.trace import Trace
 
-_MOST_CURVES = 12
+_MOST_CURVES, _MOST_POINTS = 12, 50  # in a figure, and on a curve
 
 
 def equation_blocks(model: EvaporationModel) -> list[Block]:
@@ -68,8 +69,9 @@ def _figure(model: EvaporationModel, runs: Sequence[History]) -> Figure:
     figure, panels = style.panels(2, 2, height=2.2, sharex=True, height_ratios=[2, 1])
     for run, colour in zip(runs, cycle(style.COLOURS)):
         own, plain = run.predicted(model.closure), run.predicted(PLAIN)
+        shown = slice(None, None, math.ceil(len(run.t) / _MOST_POINTS))
         for i, unit in enumerate((1, 1e-9)):
-            panels[i].plot(run.t[::4], run.values[::4, i] / unit, ".", color=colour, markersize=2.5)
+            panels[i].plot(run.t[shown], run.values[shown, i] / unit, ".", color=colour, markersize=2.5)
             panels[i].plot(run.t, own[:, i] / unit, color=colour)
             panels[i].plot(run.t, plain[:, i] / unit, ":", color=colour, linewidth=0.7, scaley=False)
             panels[2 + i].plot(run.t, 100 * (own[:, i] / run.values[:, i] - 1), color=colour, linewidth=0.7)

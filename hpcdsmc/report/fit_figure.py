@@ -1,18 +1,20 @@
 """A model of the widths, drawn over its traces and scored on them."""
 
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from hpcdsmc import display
 from hpcdsmc.analysis.results import ERROR_HEADER, LEFT_OUT_TITLE, Score, error_cells, left_out_rows, percent
-from hpcdsmc.analysis.unseen import Data
+from hpcdsmc.analysis.unseen import Data, Sifted
 from hpcdsmc.arrays import Floats
 from hpcdsmc.models.ansatz import ansatz_for
 from hpcdsmc.models.axes import width_label
 from hpcdsmc.models.records import Record
 from hpcdsmc.report import mathml, style
-from hpcdsmc.report.blocks import Block, Heading, Picture, Table
+from hpcdsmc.report.blocks import Block, Heading, Listing, Picture, Table, warning_paragraphs
 
 _MOST_FIGURES = 4  # of each kind of trace
 _MOST_POINTS = 4000  # of a curve
@@ -47,6 +49,15 @@ def fit_blocks(
     )
     if left_out := left_out_rows([score for _, score in trained]):
         yield Table.headed(left_out, f"{LEFT_OUT_TITLE}.")
+
+
+def remarks(tests: Sifted[Data]) -> Iterator[Block]:
+    """The refusals are folded away, as in a study most runs are of other traps than a model's."""
+    yield from warning_paragraphs(tests.warnings)
+    if tests.refused:
+        reasons = (textwrap.fill(f"{source}: {why}", 100) for source, why in tests.refused.items())
+        count = display.count(len(tests.refused), "trace")
+        yield Listing(f"Why it is not tested on {count} of this page", "\n\n".join(reasons))
 
 
 def drawn_times(record: Record, stretch: float, step: float) -> Floats:

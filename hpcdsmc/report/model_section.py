@@ -32,7 +32,7 @@ from hpcdsmc.models.records import Record, temperature_ratio
 from hpcdsmc.models.terms import parse_term
 from hpcdsmc.report import mathml, style
 from hpcdsmc.report.blocks import Block, Heading, Listing, Paragraph, Picture, Table, warning_paragraphs
-from hpcdsmc.report.fit_figure import drawn_times, fit_blocks, fit_figure
+from hpcdsmc.report.fit_figure import drawn_times, fit_blocks, fit_figure, remarks
 from hpcdsmc.report.run_section import case_rows
 from hpcdsmc.trace import Trace
 
@@ -59,7 +59,7 @@ def blocks(model: Model, analysis: Analysis, runs: Sequence[Trace]) -> Iterator[
         )
     )
     yield from fit_blocks(trained, tested, partial(model_figure, model))
-    yield from warning_paragraphs(tests.warnings)
+    yield from remarks(tests)
     if analysis.linear:
         yield from _oscillations(analysis, analysis.linear)
     if (ansatz := ansatz_for(model.records[0])) and model.settings.strategy != "nd":
@@ -88,7 +88,10 @@ def _method(model: Model, analysis: Analysis) -> str:
 
 def _read(model: Model, run: Trace) -> tuple[Record, list[str]]:
     if not (run.case and model.case):
-        raise InputError("without both cases it is not known to be of the model's gas and trap.")
+        raise InputError(
+            "it or the model has no case, so they are not known to be of one gas and trap. "
+            "Score it with `hpcdsmc learn --test`."
+        )
     temperature_ratio(run.case, model.case)
     run, texts = screened(model, run)
     return record_to_score(run, model.equations.axes), texts

@@ -34,7 +34,7 @@ from hpcdsmc.report import (
 )
 from hpcdsmc.report.blocks import Block, PageSection, Picture
 from hpcdsmc.trace import Trace
-from hpcdsmc.views.meanings import WIDTHS
+from hpcdsmc.views.meanings import WIDTHS, owners
 
 MOST_ITEMS = 200
 
@@ -67,6 +67,9 @@ def write_report(
     given = [items] if isinstance(items, Trace | LearnedModel) else list(items)
     if not 1 <= len(given) <= MOST_ITEMS:
         raise InputError(f"a report shows from 1 to {MOST_ITEMS} traces and models. Give such a list.")
+    for item in given:
+        if isinstance(item, Trace) and not len(item):
+            raise InputError(f"{item.source} has no samples. Leave it out of the report.")
     write_page(item_sections(given), Path(path), title, figures, figure_format)
 
 
@@ -106,7 +109,7 @@ def item_sections(
         yield PageSection(f"model-{k}", title, list(_MODEL_BLOCKS[model.kind](model, analysis, runs)))
     # A table of other variables has no widths to show, and is in the section of their model.
     is_tested = any(model.reads for model, _ in analysed)
-    shown = [run for run in runs if not is_tested or any(name in run.columns for name in WIDTHS)]
+    shown = [run for run in runs if not is_tested or any(owners(name)[1] in WIDTHS for name in run.columns)]
     for k, run in enumerate(shown, 1):
         yield PageSection(
             f"run-{k}",

@@ -23,7 +23,7 @@ from hpcdsmc.report.blocks import (
     Table,
     warning_paragraphs,
 )
-from hpcdsmc.report.fit_figure import drawn_times, fit_blocks, fit_figure
+from hpcdsmc.report.fit_figure import drawn_times, fit_blocks, fit_figure, remarks
 from hpcdsmc.report.run_section import case_rows
 from hpcdsmc.trace import Trace
 
@@ -47,9 +47,7 @@ def blocks(model: StressModel, analysis: StressAnalysis, runs: Sequence[Trace]) 
     yield from fit_blocks(
         trained, [(each, score(model, each)) for each in tests.new], partial(_figure, model)
     )
-    yield from warning_paragraphs(tests.warnings)
-    if others := ", ".join(tests.refused):
-        yield Paragraph(f"It is not tested on {others}, for lack of a case that it describes.")
+    yield from remarks(tests)
     for title, rows in analysis.tables():
         yield Heading(title)
         yield Table.headed(rows)

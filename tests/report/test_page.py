@@ -11,8 +11,9 @@ import hpcdsmc
 from hpcdsmc import Model, Trace
 from hpcdsmc.analysis.monomials import describe
 from hpcdsmc.models.records import Record
-from hpcdsmc.report import model_section
+from hpcdsmc.report import evaporation_section, model_section
 from hpcdsmc.report.blocks import Paragraph, Table
+from hpcdsmc.report.page import item_sections
 from hpcdsmc.views.meanings import WIDTHS
 
 HOSTILE = '<script>alert("$x_$")</script>{{ 7 * 7 }}'
@@ -65,12 +66,18 @@ def test_run_of_one_sample(page):
     assert "1, up to 0 s" in page(picked(reference(), slice(1)))
 
 
+def test_run_of_no_samples_is_refused(page):
+    with pytest.raises(hpcdsmc.InputError, match="has no samples"):
+        page(picked(reference(), slice(0)))
+
+
 def test_model_is_tested_on_the_runs_of_its_trap(page, model):
     same, other = (replace(reference(ratio), source=f"run-{ratio}") for ratio in ("8", "2"))
     html = page([same, other, model])
     (row,) = re.findall(r"run-8 \(test\)</td><td>.*?<mi>z</mi>.*?</td><td>([\d.]+)%", html)
     assert float(row) == pytest.approx(100 * model.delta2(same)["z"], abs=0.05)
     assert "run-2 (test)" not in html
+    assert re.search(r"not tested on 1 trace .*<pre>run-2: [^<]*differ\s+in\s+trap.frequencies", html)
 
 
 def words(model, *runs):
@@ -128,3 +135,17 @@ def test_users_text_stays_text(page, model):
     html = page([named, run], title=HOSTILE)
     assert "<script" not in html
     assert html.count("&lt;script&gt;alert(&#34;$x_$&#34;)&lt;/script&gt;{{ 7 * 7 }}") > 8
+
+
+def test_a_mixture_keeps_its_section_beside_a_model_of_other_variables():
+    model = Model.load(DATA / "formats" / "model-v1-variables.json")
+    mixture = Trace(dict.fromkeys(("t_s", "gas.sigma_z_m", "K.sigma_z_m"), np.arange(1.0, 4)))
+    with pytest.warns(hpcdsmc.HpcdsmcWarning, match="not tested"):
+        assert [section.name for section in item_sections([model, mixture])] == ["model-1", "run-1"]
+
+
+def test_every_point_of_a_short_evaporation_is_drawn():
+    model = Model.load(DATA / "formats" / "model-v1-evaporation.json")
+    short = replace(model.runs[0], t=model.runs[0].t[:8], values=model.runs[0].values[:8])
+    points = evaporation_section._figure(model, [short]).axes[0].lines[0]
+    assert points.get_ydata() == pytest.approx(short.values[:, 0])
