@@ -27,6 +27,7 @@ from hpcdsmc.report import style
 from hpcdsmc.report.blocks import Block, PageSection, Picture, Table, warning_paragraphs
 
 _MOST_TICKS = 7
+_HALF_A_LINE = 50  # characters of a legend
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ def _figure(
         panel.set_ylabel(quantity)
         _label_sweep(panel, sweep)
     if 1 < len(sweep.members) <= len(style.COLOURS):
-        style.legend_above(figure, panels[0], 2)
+        style.legend_above(figure, panels[0], 2 if max(map(len, sweep.series)) <= _HALF_A_LINE else 1)
     return figure
 
 
