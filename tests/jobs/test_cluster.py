@@ -8,7 +8,7 @@ import time
 from importlib.resources import files
 
 import pytest
-from evaporations import knife
+from evaporating import knife
 from gases import case_file
 from launching import ENVIRONMENT, TIMEOUT, hpcdsmc, python_command
 from studies import study_file

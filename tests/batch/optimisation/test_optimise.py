@@ -13,7 +13,7 @@ from pathlib import Path
 import launching
 import pytest
 from click.testing import CliRunner
-from evaporations import QUESTION, knife
+from evaporating import QUESTION, knife
 
 import hpcdsmc
 from hpcdsmc import Case, HpcdsmcError, InputError, UnfinishedError

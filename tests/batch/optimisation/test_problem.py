@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 import pint
 import pytest
-from evaporations import QUESTION, knife
+from evaporating import QUESTION, knife
 from scipy.constants import Boltzmann
 
 import hpcdsmc
