@@ -17,6 +17,9 @@ from hpcdsmc.kernels.triples import dot, part_of, row_of
 CENTRE, VELOCITY, GRADIENT, WIDTHS, THERMAL, FLOW_ROWS = 0, 1, 2, 5, 6, 7
 # The rows of its sums. Those of r ⊗ r lack the lower triangle, and COUNT is followed by Σc².
 _R, _C, _RR, _CR, _CR_AFTER, _COUNT, SUM_ROWS = 0, 1, 2, 5, 8, 11, 12
+# The rows of a core, which is an ellipsoid: its CENTRE, and the inverse covariance of its particles.
+_METRIC, CORE_ROWS = 1, 4
+_CORE_EDGE = 10.0  # in that metric. Fitted over and over, it keeps 97% of a Gaussian and all of an even box
 
 _UNIT = 2.0**25  # what the largest r and the largest c are scaled to
 _TERMS = 2048  # of up to 2^51, that a 64-bit sum can take
@@ -25,6 +28,7 @@ _FEWEST, _FEWEST_TO_RESTORE = 300, 10
 _FLATTEST = 1e-9  # determinant of the correlations between x, y and z, for a cloud to have three dimensions
 
 Sums = tuple[int, int, int]
+Inverse = tuple[tuple[Triple, Triple, Triple], float]  # a matrix, and a factor on it
 
 
 class Frame(NamedTuple):
@@ -114,17 +118,8 @@ def refit(frame: Frame, back: Array) -> float:
 
     metre, speed = 1 / frame.per_metre, 1 / frame.per_speed
     r, c = _mean(sums, _R, metre / _UNIT / count), _mean(sums, _C, speed / _UNIT / count)
-    xx, xy, xz = _less(_mean(sums, _RR, metre * metre / count), r[0], r)
-    _, yy, yz = _less(_mean(sums, _RR + 1, metre * metre / count), r[1], r)
-    _, _, zz = _less(_mean(sums, _RR + 2, metre * metre / count), r[2], r)
-    adjugate = (
-        (yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy),
-        (xz * yz - xy * zz, xx * zz - xz * xz, xy * xz - xx * yz),
-        (xy * yz - xz * yy, xy * xz - xx * yz, xx * yy - xy * xy),
-    )
-    determinant = dot(adjugate[0], (xx, xy, xz))
-    is_solid = determinant > _FLATTEST * abs(xx * yy * zz)
-    inverse = adjugate, 1 / determinant if is_solid else 0.0
+    variances, inverse = _spread(sums, r, metre * metre / count)
+    is_solid = inverse[1] != 0
 
     # What is left of the flow in c is the `rest` of its gradient, and collisions have added a `kick` to that.
     thermal, lost = _mean(sums, _COUNT, speed * speed / count)[1] - dot(c, c), 0.0
@@ -143,7 +138,7 @@ def refit(frame: Frame, back: Array) -> float:
         flow[CENTRE, axis] += r[axis]
         flow[VELOCITY, axis] += dot(row_of(back, GRADIENT + axis), r) + c[axis]
         flow[WIDTHS, axis], flow[THERMAL, axis] = (
-            math.sqrt(abs((xx, yy, zz)[axis])),
+            math.sqrt(abs(variances[axis])),
             math.sqrt(abs(thermal) / 3),
         )
         for other in range(3):
@@ -157,6 +152,47 @@ def refit(frame: Frame, back: Array) -> float:
                 flow[VELOCITY, axis] - factor * c[axis],
             )
     return factor
+
+
+@kernel
+def enclose(frame: Frame, core: Array) -> None:
+    """Fit a core to the positions in the sums, before `refit` moves their centre."""
+    sums, metre, count = frame.sums, 1 / frame.per_metre, max(frame.sums[1, _COUNT, 0], 1)
+    r = _mean(sums, _R, metre / _UNIT / count)
+    _, (adjugate, scale) = _spread(sums, r, metre * metre / count)
+    for axis in range(3):
+        core[CENTRE, axis] = frame.flow[CENTRE, axis] + r[axis]
+        for other in range(3):
+            core[_METRIC + axis, other] = scale * adjugate[axis][other]
+
+
+@kernel
+def copy_core(position: Vectors, velocity: Vectors, core: Array, places: Vectors, speeds: Vectors) -> int:
+    """Copy the particles that lie in a core, and count them."""
+    (x, y, z), centre, count = position, row_of(core, CENTRE), 0
+    metric = row_of(core, _METRIC), row_of(core, _METRIC + 1), row_of(core, _METRIC + 2)
+    for i in range(len(x)):
+        places[0][count], places[1][count], places[2][count] = x[i], y[i], z[i]
+        speeds[0][count], speeds[1][count], speeds[2][count] = velocity[0][i], velocity[1][i], velocity[2][i]
+        r = _from(centre, x[i], y[i], z[i], 1.0)
+        count += dot(r, _times((metric, 1.0), r)) < _CORE_EDGE
+    return count
+
+
+@inline
+def _spread(sums: Array, r: Triple, scale: float) -> tuple[Triple, Inverse]:
+    """The variances about the mean `r`, and the inverse of their matrix, which is zero if they are flat."""
+    xx, xy, xz = _less(_mean(sums, _RR, scale), r[0], r)
+    _, yy, yz = _less(_mean(sums, _RR + 1, scale), r[1], r)
+    _, _, zz = _less(_mean(sums, _RR + 2, scale), r[2], r)
+    adjugate = (
+        (yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy),
+        (xz * yz - xy * zz, xx * zz - xz * xz, xy * xz - xx * yz),
+        (xy * yz - xz * yy, xy * xz - xx * yz, xx * yy - xy * xy),
+    )
+    determinant = dot(adjugate[0], (xx, xy, xz))
+    is_solid = determinant > _FLATTEST * abs(xx * yy * zz)
+    return (xx, yy, zz), (adjugate, 1 / determinant if is_solid else 0.0)
 
 
 @inline
@@ -185,7 +221,7 @@ def _joined(upper: Triple, lower: Triple, scale: float) -> Triple:
 
 
 @inline
-def _times(inverse: tuple[tuple[Triple, Triple, Triple], float], vector: Triple) -> Triple:
+def _times(inverse: Inverse, vector: Triple) -> Triple:
     (a, b, c), scale = inverse
     return scale * dot(a, vector), scale * dot(b, vector), scale * dot(c, vector)
 
