@@ -1,6 +1,7 @@
 """What the corrected scheme takes out of the cells and the step, beside the plain one that leaves it in."""
 
 from dataclasses import replace
+from importlib.resources import files
 
 import gases
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.spatial.transform import Rotation
 import hpcdsmc
 from hpcdsmc import Case
 from hpcdsmc.engine.simulation import Simulation
+from hpcdsmc.kernels.flow import GRADIENT
 from hpcdsmc.parallel.world import World
 from hpcdsmc.physics.equilibrium import Equilibrium
 
@@ -26,6 +28,7 @@ FLOWS = {
     "expanding": np.eye(3),
 }
 PARTICLES = 8000
+FERMI_SEA = str(files("hpcdsmc_jobs") / "cases" / "fermi_sea.toml")
 
 
 def flowing(gradient, scheme, shift=0.0):
@@ -169,3 +172,33 @@ def test_a_long_step_does_not_delay_the_relaxation_of_a_hot_axis():
     # A collision changes each v_z² by about its mean.
     assert cooling(1) == pytest.approx(cooling(10), abs=4 * np.sqrt(2 * 0.25 / 100_000))
     assert cooling(1) > 0.07
+
+
+def test_molecules_that_fall_out_do_not_set_the_flow_of_the_core():
+    """One in thirty is on its way down, which a fit to all would take for a stretching of over 200/s."""
+    simulation = Simulation(Case.from_toml(FERMI_SEA, {"run.particles": 3000}), World.alone())
+    (_, _, z), (_, _, vz) = simulation.particles.position, simulation.particles.velocity
+    strain, error = -150.0, vz.std() / z.std() / np.sqrt(len(z))
+    vz += strain * (z - z.mean())
+    depths = np.linspace(40e-6, 100e-6, 100)
+    z[:100], vz[:100] = z.mean() - depths, -np.sqrt(2 * 9.8 * depths)
+    simulation.ledger["evaporated"] = 1.0
+    simulation.decomposition.arrange(simulation)
+    for _ in range(5):
+        simulation.elastic.collide(simulation, 1e-9)
+    (flow,) = simulation.elastic.frame.flows
+    assert flow[GRADIENT + 2, 2] == pytest.approx(strain, abs=4 * error)
+
+
+@pytest.mark.full
+def test_an_evaporation_under_gravity_ends_as_in_the_plain_scheme():
+    """With partners a third of a free path apart, the plain scheme needs no correction."""
+
+    def end(scheme):
+        changes = {"run.particles": 1e4, "run.scheme": scheme, "gas.quantum_statistics": False}
+        return hpcdsmc.observe(hpcdsmc.simulate(Case.from_toml(FERMI_SEA, changes)))
+
+    ours, plain = end("corrected"), end("plain")
+    for name in "number", "temperature_K":
+        error = np.hypot(ours.end_errors[name], plain.end_errors[name])
+        assert ours.end[name] == pytest.approx(plain.end[name], abs=3 * error)
