@@ -1,6 +1,6 @@
 """`optimise` against a grid of exponential ramps and a Gaussian-process optimiser, on the example fermi_sea.
 
-    python benchmarks/optimise.py FOLDER [grid] [process] [ours] [judge] [theory]
+    python benchmarks/optimise.py FOLDER [grid] [process] [ours] [early] [judge] [theory]
 
 Without a step it takes all. The runs stay in FOLDER, so the same command does only what is left.
 """
@@ -93,17 +93,24 @@ def grid(folder: Path) -> None:
     conclude(folder, cases[np.nanargmin(scores)], ends)
 
 
-def process(folder: Path) -> None:
+def process(folder: Path, count: int = 3 * BUDGET, runs: Path | None = None) -> None:
     """Expected improvement times the chance to meet the limit (Gardner et al., ICML 2014)."""
     points = [start_point(), *qmc.LatinHypercube(len(BOUNDS), seed=1).random(FIRST_POINTS - 1)]
     ends: list[dict[str, float]] = []
-    for k in range(3 * BUDGET):
+    for k in range(count):
         if k >= FIRST_POINTS:
             points.append(most_promising(np.array(points), ends))
-        ends.append(measure(through_knots(points[k]), 200 + k, folder / f"{k + 1:02}"))
+        ends.append(measure(through_knots(points[k]), 200 + k, (runs or folder) / f"{k + 1:02}"))
     conclude(
         folder, through_knots(points[incumbent(np.array(points), *regress(np.array(points), ends))]), ends
     )
+
+
+def early(folder: Path) -> None:
+    """The same process, stopped at three times the runs that `optimise` took of its budget."""
+    taken = json.loads((folder.parent / "ours" / "cost.json").read_text())["runs"]
+    folder.mkdir(exist_ok=True)
+    process(folder, 3 * taken, folder.parent / "process")
 
 
 def regress(points: np.ndarray, ends: list[dict[str, float]]) -> list[GaussianProcessRegressor]:
@@ -155,7 +162,7 @@ def ours(folder: Path) -> None:
         (folder / "cost.json").write_text(json.dumps(cost))
 
 
-def judge(folder: Path, names: Sequence[str] = ("grid", "process", "ours")) -> None:
+def judge(folder: Path, names: Sequence[str] = ("grid", "early", "process", "ours")) -> None:
     """Each winner on the same seeds, which none of the searches has seen."""
     print("| method | runs | core-minutes | T/T_F | molecules | above the last, in standard errors |")
     print("|---|---|---|---|---|---|")
@@ -192,6 +199,7 @@ if __name__ == "__main__":
         "grid": grid,
         "process": process,
         "ours": ours,
+        "early": early,
         "judge": judge,
         "theory": theory,
     }
